@@ -1,0 +1,1 @@
+"""Follow every yarn through an X-ray CT scan of a woven composite."""
