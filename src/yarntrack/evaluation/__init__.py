@@ -1,0 +1,1 @@
+"""How good the tracks are, and what they say about the weave."""

@@ -1,0 +1,23 @@
+"""Fixtures for every area. The session's ones are shared, so tests must not change them."""
+
+import pytest
+from hypothesis import settings
+
+from yarntrack.simulation import simulate
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def sample():
+    """A simulated scan of 60 warp yarns on 101 slices, with its truth and tables of points."""
+    small = simulate("small")
+    small.scan.flags.writeable = False
+    return small
+
+
+@pytest.fixture(scope="session")
+def sample_folder(sample, tmp_path_factory):
+    """The same on disk: scan.tif, annotations.csv, seeds.csv, reference.csv and the weft's."""
+    return sample.write(tmp_path_factory.mktemp("sample"))
