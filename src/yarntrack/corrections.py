@@ -1,0 +1,108 @@
+"""What a person corrected, laid over what was computed, so that it outlives a new run.
+
+Corrections are kept as places, not as ids alone: a new run may number its yarns differently.
+`metric` is the section's, so a distance of 1 is the edge of a yarn.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from yarntrack.yarns import NO_ID, Floats, Ints, Mask, Points, Track, Tracks
+
+SAME_SPOT = 0.5  # a rejection reaches this far, so that it spares the other half of a double
+TRACE_POINTS = 9
+
+
+def nearest(points: Points, among: Points, metric: Floats, reach: float = 1.0) -> Ints:
+    """For each point, the row of the closest of `among` on its slice, or -1 if out of reach."""
+    if not len(points) or not len(among):
+        return np.full(len(points), -1)
+
+    def mapped(some: Points) -> Floats:
+        return np.column_stack([some.slices * 2.0 * reach, some.centres @ metric.T])
+
+    distance, rows = KDTree(mapped(among)).query(mapped(points), distance_upper_bound=reach)
+    return np.where(np.isfinite(distance), rows, -1)
+
+
+def standing(detected: Points, placed: Points, rejected: Points, metric: Floats) -> Mask:
+    """Tell which detections a person has neither rejected nor replaced by a point of their own."""
+    kept = nearest(detected, placed, metric) < 0
+    struck = nearest(rejected, detected, metric, SAME_SPOT)
+    kept[struck[struck >= 0]] = False
+    return kept
+
+
+def start_centres(detected: Points, seeds: Points, rejected: Points, metric: Floats) -> Points:
+    """A person's seeds, then the detections that still stand. Seeds keep their ids."""
+    found = detected[standing(detected, seeds, rejected, metric)]
+    clash = np.isin(found.yarn, seeds.yarn) & (found.yarn != NO_ID)
+    ids = found.yarn.copy()
+    ids[clash] = fresh_ids(np.concatenate([seeds.yarn, detected.yarn]), int(clash.sum()))
+    return Points.joined(seeds, replace(found, yarn=ids))
+
+
+def fresh_ids(taken: Ints, count: int) -> Ints:
+    return np.arange(count) + int(taken.max(initial=0)) + 1
+
+
+def renumber(found: Points, known: Points, taken: Ints, metric: Floats) -> Points:
+    """Give each new centre the id of the known one that it replaces, or else one not yet taken."""
+    known = known[known.yarn != NO_ID]
+    known = known[np.sort(np.unique(known.yarn, return_index=True)[1])]
+    ids = np.full(len(found), NO_ID)
+    heirs = nearest(known, found, metric)
+    # Written backwards, so that the earlier of two claims on a centre wins.
+    ids[heirs[heirs >= 0][::-1]] = known.yarn[heirs >= 0][::-1]
+    new = ids == NO_ID
+    ids[new] = fresh_ids(np.concatenate([taken, known.yarn]), int(new.sum()))
+    return replace(found, yarn=ids)
+
+
+def end_mark(track: Track, z: int, direction: int) -> Points:
+    """Record that a yarn goes no further than slice `z`, towards higher (1) or lower (-1) ones."""
+    mark = Points.on_one_slice(z, track.centres[z - track.first], [track.yarn])
+    return replace(mark, extra={"direction": np.array([float(direction)])})
+
+
+def trace(track: Track) -> Points:
+    """A few points by which a deleted track is known again."""
+    rows = np.unique(np.linspace(0, len(track.centres) - 1, TRACE_POINTS).astype(int))
+    return Points(np.full(len(rows), track.yarn), track.position[rows].astype(float))
+
+
+def apply_corrections(tracks: Tracks, ends: Points, deleted: Points, metric: Floats) -> Tracks:
+    """Drop the tracks that a person deleted, and cut short those that they ended."""
+    if not len(tracks) or not (len(ends) or len(deleted)):
+        return tracks
+    gone = {
+        _known_by(deleted[deleted.yarn == yarn], tracks, metric) for yarn in np.unique(deleted.yarn)
+    } - {NO_ID}
+    cut: dict[int, Track] = {}
+    for row, direction in enumerate(ends.extra.get("direction", np.ones(len(ends)))):
+        mark = ends[row : row + 1]
+        yarn, z = _known_by(mark, tracks, metric), int(mark.slices[0])
+        if yarn != NO_ID and yarn not in gone:
+            track = cut.get(yarn) or tracks[yarn]
+            cut[yarn] = track.between(*((0, z) if direction > 0 else (z, track.last)))
+    return tracks.replaced(cut.values(), without=gone)
+
+
+def _known_by(marks: Points, tracks: Tracks, metric: Floats) -> int:
+    """The track that passes through these marks of one yarn, or NO_ID."""
+    hits = np.zeros(len(tracks))
+    for z, centre in zip(marks.slices, marks.centres, strict=True):
+        frame = tracks.on_slice(int(z))
+        inside = np.linalg.norm((frame.centres - centre) @ metric.T, axis=1) <= 1
+        hits[np.searchsorted(tracks.yarn, frame.yarn[inside])] += 1
+    share = hits / len(marks)
+    if (share[tracks.yarn == marks.yarn[0]] > 0.5).any():
+        return int(marks.yarn[0])
+    if len(marks) > 1:
+        # A deleted scrap may have lain on a sound yarn, which is much longer and must stay.
+        share[tracks.lengths > 2 * (np.ptp(marks.slices) + 1)] = 0
+    return int(tracks.yarn[share.argmax()]) if share.max() > 0.75 else NO_ID

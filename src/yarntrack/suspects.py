@@ -1,0 +1,62 @@
+"""Places on one slice where the centres look wrong: holes in the lattice, and doubles."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import Delaunay, KDTree, QhullError
+
+from yarntrack.yarns import Floats
+
+FEWEST = 12  # centres needed to tell what is usual
+HOLE = 1.3  # a gap this many times wider than those around it has room for a yarn
+WIDEST_OPENING = np.radians(140)  # seen from a hole, there are yarns on every side
+
+
+def doubles(centres: Floats, metric: Floats) -> Floats:
+    """The midpoints, (n, 2), of pairs of centres too close together to be two yarns."""
+    pairs = KDTree(centres @ metric.T).query_pairs(1.2, output_type="ndarray")
+    return centres[pairs].mean(axis=1)
+
+
+def holes(centres: Floats, metric: Floats) -> Floats:
+    """The middles, (n, 2), of gaps among the centres that could hold a yarn, widest first."""
+    if len(centres) < FEWEST:
+        return np.empty((0, 2))
+    try:
+        even = _evening(centres, metric)
+        points = centres @ even.T
+        middles, radii = _empty_circles(points)
+    except (QhullError, np.linalg.LinAlgError):  # a single row of yarns has no inside
+        return np.empty((0, 2))
+    around = KDTree(middles).query(middles, min(40, len(middles)))[1].reshape(len(middles), -1)
+    usual = np.median(radii[around], axis=1)
+    tree = KDTree(points)
+    found: list[Floats] = []
+    for row in np.argsort(-radii / usual)[: int((radii > HOLE * usual).sum())]:
+        rim = points[tree.query_ball_point(middles[row], 1.3 * radii[row])] - middles[row]
+        angles = np.sort(np.arctan2(*rim.T))
+        enclosed = np.diff(angles, append=angles[0] + 2 * np.pi).max() < WIDEST_OPENING
+        if enclosed and all(np.linalg.norm(middles[row] - at) > radii[row] for at in found):
+            found.append(middles[row])
+    return np.reshape(found, (-1, 2)) @ np.linalg.inv(even).T
+
+
+def _evening(centres: Floats, metric: Floats) -> Floats:
+    """The linear map after which neighbours are equally far apart in every direction."""
+    for _ in range(3):
+        points = centres @ metric.T
+        corners = points[Delaunay(points).simplices]
+        edges = (corners - np.roll(corners, 1, axis=1)).reshape(-1, 2)
+        lengths = np.linalg.norm(edges, axis=1)
+        edges = edges[lengths < 2.5 * np.median(lengths)]
+        metric = np.linalg.inv(np.linalg.cholesky(edges.T @ edges / len(edges))) @ metric
+    return metric
+
+
+def _empty_circles(points: Floats) -> tuple[Floats, Floats]:
+    """Centres and radii of the circles through three points that hold no other."""
+    corners = points[Delaunay(points).simplices]
+    sides = corners[:, 1:] - corners[:, :1]
+    sound = np.abs(np.linalg.det(sides)) > 1e-6
+    offsets = np.linalg.solve(2 * sides[sound], (sides[sound] ** 2).sum(axis=2)[..., None])[..., 0]
+    return corners[sound, 0] + offsets, np.linalg.norm(offsets, axis=1)
