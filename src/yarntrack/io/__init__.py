@@ -1,0 +1,1 @@
+"""Scans, point tables, the project folder and exports."""

@@ -1,0 +1,185 @@
+"""A scan as slices along any of its axes, read in an order that suits how it is stored."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import operator
+import os
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from yarntrack.io import scratch
+from yarntrack.io.regions import Region
+from yarntrack.io.volumes import Chunked, Voxels
+from yarntrack.yarns import Orientation
+
+Image = NDArray[Any]
+
+BRICK_BYTES = 2**25
+BAND_BYTES = 2**27
+RECENT_BYTES = 2**25
+_CACHE_LINE = 64
+
+
+def working_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
+    """The type in which slices are handed out: one that compiled code can take."""
+    native = np.dtype(dtype.name)
+    return np.dtype({"bool": "u1", "float16": "f4"}.get(dtype.name, native))
+
+
+class Slices:
+    """Read-only, contiguous slices of a region along `axis`. Safe to use from several threads."""
+
+    ndim = 3
+
+    def __init__(
+        self, voxels: Voxels, axis: int, region: Region, mend: Callable[[Image, int], Image]
+    ) -> None:
+        order = Orientation(axis).order
+        self.shape = tuple(region[each][1] - region[each][0] for each in order)
+        self.dtype = dtype = working_type(voxels.dtype)
+        read = _reader(voxels, order, region)
+
+        @lru_cache(max(2, RECENT_BYTES // (math.prod(self.shape[1:]) * dtype.itemsize)))
+        def recent(index: int) -> Image:
+            image = mend(np.require(read(index), dtype, "CA"), index).view()
+            image.flags.writeable = False
+            return image
+
+        self._recent = recent
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, index: int) -> Image:
+        return self._recent(range(len(self))[operator.index(index)])
+
+
+def _reader(voxels: Voxels, order: list[int], region: Region) -> Callable[[int], Image]:
+    if isinstance(voxels, Chunked):
+        return _Bricks(voxels, order, region).read
+    view = voxels[tuple(slice(*pair) for pair in region)].transpose(order)
+    steps = np.abs(view.strides)
+    if steps.argmin() != 0:
+        return view.__getitem__
+    if _fits_memory(voxels.nbytes):
+        return _Bands(view).read
+    # Each band would read the whole file from the disk again.
+    chunks = tuple(1 if a == order[steps.argmax()] else n for a, n in enumerate(voxels.shape))
+    chunked = Chunked(voxels.shape, voxels.dtype, chunks, voxels.__getitem__)
+    return _Bricks(chunked, order, region).read
+
+
+def _fits_memory(size: int) -> bool:
+    import psutil
+
+    return bool(size < 0.6 * psutil.virtual_memory().total)
+
+
+def _copy(source: Image, into: Image) -> None:
+    """Copy a (slice, row, column) view a row at a time, so that a transposition stays in cache."""
+    if np.abs(source.strides).argmin() == 2:
+        into[...] = source
+        return
+    for row in range(source.shape[1]):
+        for start in range(0, source.shape[2], 256):
+            into[:, row, start : start + 256] = source[:, row, start : start + 256]
+
+
+class _Bands:
+    """Slices across the fastest axis of an array, where one alone would waste each cache line."""
+
+    def __init__(self, view: Image) -> None:
+        self._view = view
+        self._width = max(1, min(_CACHE_LINE // view.itemsize, BAND_BYTES // view[0].nbytes))
+        self._bands: dict[int, Image] = {}
+        self._lock = threading.Lock()
+
+    def read(self, index: int) -> Image:
+        number, within = divmod(index, self._width)
+        with self._lock:
+            band = self._bands.pop(number, None)
+            if band is None:
+                if len(self._bands) > 1:
+                    del self._bands[next(iter(self._bands))]
+                source = self._view[number * self._width :][: self._width]
+                band = np.empty(source.shape, source.dtype)
+                _copy(source, band)
+            self._bands[number] = band
+        return band[within].copy()
+
+
+class _Bricks:
+    """Slices of chunked voxels. Each chunk is decoded once, turned, and kept in a scratch file."""
+
+    def __init__(self, voxels: Chunked, order: list[int], region: Region) -> None:
+        self._voxels, self._order = voxels, order
+        self._region = [region[axis] for axis in order]
+        self._dtype = working_type(voxels.dtype)
+        sides = [voxels.chunks[axis] for axis in order]
+        size = math.prod(stop - start for start, stop in region) * self._dtype.itemsize
+        self._keep = sides[0] > 1 or (voxels.compressed and scratch.has_room(2 * size))
+        for axis in (2, 1):
+            growth = max(1, BRICK_BYTES // (math.prod(sides) * self._dtype.itemsize))
+            sides[axis] = min(sides[axis] * growth, voxels.shape[order[axis]])
+        self._thickness = sides[0]
+        self._cuts = [_cut(*pair, side) for pair, side in zip(self._region, sides, strict=True)]
+        self._workers = 1 if math.prod(sides) * self._dtype.itemsize > 2 * BRICK_BYTES else 3
+        self._scratch = scratch.Scratch(size)
+        self._starts: dict[int, list[int]] = {}
+        self._lock = threading.Lock()
+
+    def read(self, index: int) -> Image:
+        (first, _), (top, bottom), (left, right) = self._region
+        layer = (first + index) // self._thickness - first // self._thickness
+        boxes = list(itertools.product([self._cuts[0][layer]], *self._cuts[1:]))
+        if not self._keep:
+            return self._decode((boxes[0][0], slice(top, bottom), slice(left, right)))[0]
+        if layer not in self._starts:
+            self._unpack(layer, boxes)
+        image = np.empty((bottom - top, right - left), self._dtype)
+        for (slices, rows, cols), start in zip(boxes, self._starts[layer], strict=True):
+            part = image[rows.start - top : rows.stop - top, cols.start - left : cols.stop - left]
+            piece = np.ascontiguousarray(part)
+            self._scratch.read(start + (first + index - slices.start) * piece.nbytes, piece)
+            if piece is not part:
+                part[...] = piece
+        return image
+
+    def _unpack(self, layer: int, boxes: list[tuple[slice, ...]]) -> None:
+        with self._lock:
+            if layer in self._starts:
+                return
+            if len(boxes) == 1:
+                self._starts[layer] = [self._store(boxes[0])]
+                return
+            pool = ThreadPoolExecutor(min(self._workers, os.cpu_count() or 1))
+            try:
+                self._starts[layer] = list(pool.map(self._store, boxes))
+            finally:
+                pool.shutdown(cancel_futures=True)
+
+    def _store(self, box: tuple[slice, ...]) -> int:
+        source = self._decode(box)
+        if source.flags.c_contiguous and source.dtype == self._dtype:
+            return self._scratch.append(source)
+        brick = np.empty(source.shape, self._dtype)
+        _copy(source, brick)
+        return self._scratch.append(brick)
+
+    def _decode(self, box: tuple[slice, ...]) -> Image:
+        in_scan = tuple(box[self._order.index(axis)] for axis in range(3))
+        return self._voxels[in_scan].transpose(self._order)
+
+
+def _cut(start: int, stop: int, side: int) -> list[slice]:
+    """Split a range at the multiples of `side`."""
+    edges = [start, *range(start // side * side + side, stop, side), stop]
+    return [slice(*pair) for pair in itertools.pairwise(edges)]

@@ -1,0 +1,58 @@
+"""tracks.csv, written a block at a time from tables of ready-made text."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from yarntrack.io.files import PathLike, atomic
+from yarntrack.yarns import Floats, Orientation, Tracks
+
+_BLOCK = 2**15  # rows
+_THOUSANDTHS = np.array([b".%03d" % value for value in range(1000)])
+
+
+def write_tracks(path: PathLike, tracks: Tracks, orientation: Orientation | None = None) -> None:
+    """Write yarn, z, y, x and confidence in the scan's coordinates, to a thousandth of a voxel."""
+    with atomic(path) as temporary, temporary.open("wb") as file:
+        file.write(b"yarn,z,y,x,confidence\n")
+        file.writelines(_blocks(tracks, orientation or Orientation()))
+
+
+def _blocks(tracks: Tracks, orientation: Orientation) -> Iterator[bytes]:
+    if not len(tracks.centres):
+        return
+    first, top, left = (orientation.origin[axis] for axis in orientation.order)
+    ids = _table([b"\n%d" % yarn for yarn in tracks.yarn.tolist()])
+    low = int(tracks.first.min())
+    slices = _table([b",%d" % (first + z) for z in range(low, int(tracks.last.max()) + 1)])
+    largest = max(tracks.centres.max(), -tracks.centres.min(), tracks.confidence.max())
+    if not largest < 10**6 or not np.isfinite(tracks.confidence.sum()):
+        raise ValueError("Tracks must have finite centres and confidences.")
+    span = range(int(largest) + max(top, left) + 2)
+    wholes = _table([sign + b"%d" % value for value in span for sign in (b",", b",-")])
+
+    def decimal(values: Floats, origin: int = 0) -> list[NDArray[Any]]:
+        scaled = np.rint(np.multiply(values, 1000, dtype=float)).astype(np.int32) + 1000 * origin
+        size = np.abs(scaled)
+        whole = size // 1000
+        return [wholes.take(2 * whole + (scaled < 0)), _THOUSANDTHS.take(size - 1000 * whole)]
+
+    for start in range(0, len(tracks.centres), _BLOCK):
+        rows = slice(start, min(start + _BLOCK, len(tracks.centres)))
+        owner = np.repeat(np.arange(len(tracks)), np.diff(tracks.offsets.clip(start, rows.stop)))
+        z = np.arange(start, rows.stop) + (tracks.first - tracks.offsets[:-1] - low).take(owner)
+        position = [decimal(tracks.centres[rows, 0], top), decimal(tracks.centres[rows, 1], left)]
+        position.insert(orientation.axis, [slices.take(z)])
+        fields = [ids.take(owner), *position[0], *position[1], *position[2]]
+        fields += decimal(tracks.confidence[rows])
+        # Each field is padded with zero bytes to a fixed width, and one pass drops them all.
+        yield np.rec.fromarrays(fields).tobytes().translate(None, b"\0")[1:] + b"\n"
+
+
+def _table(texts: Sequence[bytes]) -> NDArray[np.bytes_]:
+    """Texts at a width that NumPy copies as machine words."""
+    return np.array(texts, f"S{8 * -(-max(map(len, texts)) // 8)}")

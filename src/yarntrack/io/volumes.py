@@ -1,0 +1,173 @@
+"""What every scan reader returns: voxels that are mapped, or decoded on demand."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from yarntrack.errors import YarnTrackError
+from yarntrack.io import limits
+from yarntrack.io.files import reading
+
+Box = tuple[slice, ...]  # one slice an axis, each with a start and a stop and no step
+VoxelSize = tuple[float, float, float]
+
+_MICRONS = {
+    **dict.fromkeys(("nm", "nanometer", "nanometre"), 1e-3),
+    **dict.fromkeys(("um", "μm", "micron", "micrometer", "micrometre", r"\u00b5m"), 1.0),
+    **dict.fromkeys(("mm", "millimeter", "millimetre"), 1e3),
+    **dict.fromkeys(("cm", "centimeter", "centimetre"), 1e4),
+    **dict.fromkeys(("m", "meter", "metre"), 1e6),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Chunked:
+    """Voxels that can only be had a whole chunk at a time."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    chunks: tuple[int, ...]
+    read: Callable[[Box], NDArray[Any]]
+    compressed: bool = True
+
+    def __getitem__(self, box: Box) -> NDArray[Any]:
+        return self.read(box)
+
+
+Voxels = NDArray[Any] | Chunked
+
+
+@dataclass(frozen=True, eq=False)
+class Volume:
+    """(z, y, x) voxels, their sides in microns, and remarks for the user."""
+
+    voxels: Voxels
+    voxel_size: VoxelSize | None = None
+    notes: tuple[str, ...] = ()
+
+
+def plane(voxels: Voxels, z: int) -> NDArray[Any]:
+    """One slice along axis 0, as stored."""
+    return voxels[slice(z, z + 1), slice(0, voxels.shape[1]), slice(0, voxels.shape[2])][0]
+
+
+def from_planes(
+    shape: Sequence[int], dtype: Any, read: Callable[[int], NDArray[Any]], compressed: bool
+) -> Chunked:
+    """Voxels stored as one image for each z."""
+
+    def read_box(box: Box) -> NDArray[Any]:
+        block = np.empty([part.stop - part.start for part in box], dtype)
+        for index, z in enumerate(range(box[0].start, box[0].stop)):
+            block[index] = read(z)[box[1:]]
+        return block
+
+    return Chunked(tuple(shape), np.dtype(dtype), (1, *shape[1:]), read_box, compressed)
+
+
+def from_array(array: Any, name: object, axes: str | None = None) -> Voxels:
+    """The grey (z, y, x) voxels of an array of NumPy, h5py, Zarr or dask.
+
+    Axes of length 1 are dropped. `axes` has a letter an axis, with S for red, green and blue.
+    """
+    shape = tuple(int(side) for side in array.shape)
+    dtype = np.dtype(array.dtype)
+    if dtype.kind not in "buif":
+        raise YarnTrackError(f"{name} holds {dtype}, not grey levels: export it as a grey volume.")
+    space, colour = spatial_axes(shape, name, axes)
+    size = tuple(shape[axis] for axis in space)
+    limits.check_shape(size, name)
+
+    def select(box: Box) -> tuple[slice | int, ...]:
+        parts = dict(zip(space, box, strict=True))
+        return tuple(parts.get(a, slice(None) if a == colour else 0) for a in range(len(shape)))
+
+    if isinstance(array, np.ndarray) and colour is None:
+        return np.asarray(array)[select((slice(None),) * 3)]
+
+    def read(box: Box) -> NDArray[Any]:
+        with reading(str(name), "a scan"):
+            block = np.asarray(array[select(box)])
+        if colour is None:
+            return block
+        return grey(np.moveaxis(block, sum(axis < colour for axis in space), -1))
+
+    stored = getattr(array, "chunksize", None) or getattr(array, "chunks", None)
+    chunks = tuple(min(int(stored[a]), shape[a]) for a in space) if stored else (1, *size[1:])
+    limits.check_bytes(math.prod(chunks) * dtype.itemsize, limits.CHUNK_BYTES, f"A chunk of {name}")
+    return Chunked(size, dtype, chunks, read, compressed=bool(stored))
+
+
+def spatial_axes(
+    shape: Sequence[int], name: object, axes: str | None = None
+) -> tuple[list[int], int | None]:
+    """The three axes of space, and the axis of colour if there is one."""
+    long = [axis for axis, side in enumerate(shape) if side != 1]
+    colour = None
+    if axes and "S" in axes and axes.index("S") in long:
+        colour = axes.index("S")
+    elif not axes and len(long) > 2 and shape[long[-1]] in (3, 4):
+        colour = long[-1]
+    space = [axis for axis in long if axis != colour]
+    if len(space) < 3:
+        raise single_slice(name)
+    if len(space) > 3:
+        raise YarnTrackError(
+            f"{name} has several channels or time points ({limits.by(shape)}): "
+            "save the one to track as a volume of its own."
+        )
+    return space, colour
+
+
+def single_slice(name: object) -> YarnTrackError:
+    return YarnTrackError(
+        f"{name} holds a single slice, and yarns are followed through many: "
+        "give the whole stack, or the folder that holds all its slices."
+    )
+
+
+def grey(image: NDArray[Any]) -> NDArray[Any]:
+    """Drop a last axis of grey and alpha, or of red, green, blue and perhaps alpha."""
+    first = image[..., 0]
+    if image.shape[-1] < 3 or all(np.array_equal(first, image[..., band]) for band in (1, 2)):
+        return first
+    return image[..., :3].mean(axis=-1, dtype=np.float32).astype(image.dtype)
+
+
+def mapped(
+    path: Path, shape: Sequence[int], dtype: Any, offset: int = 0, header: object = "its header"
+) -> NDArray[Any]:
+    """Map the voxels that fill `path` from `offset` to its end."""
+    check_length(path.stat().st_size - offset, shape, dtype, path, header)
+    return np.asarray(np.memmap(path, dtype, "r", offset, tuple(shape)))
+
+
+def check_length(found: int, shape: Sequence[int], dtype: Any, path: Path, header: object) -> None:
+    needed = math.prod(shape) * np.dtype(dtype).itemsize
+    if found != needed:
+        cure = "copy it again if it was cut short, or correct" if found < needed else "correct"
+        raise YarnTrackError(
+            f"{path} holds {max(found, 0):,} bytes of voxels, but {header} gives "
+            f"{limits.by(shape)} of {np.dtype(dtype).name}, which is {needed:,}: "
+            f"{cure} the size and type."
+        )
+
+
+def microns(sides: Sequence[Any], units: str | Sequence[str]) -> VoxelSize | None:
+    """Voxel sides in microns, or None unless all three are positive lengths in known units."""
+    units = [units] * 3 if isinstance(units, str) else units
+    try:
+        z, y, x = (
+            float(f"{float(side) * _MICRONS[unit.strip().casefold().removesuffix('s')]:.7g}")
+            for side, unit in zip(sides, units, strict=True)
+        )
+    except (KeyError, ValueError, TypeError, AttributeError):
+        return None
+    return (z, y, x) if all(0 < side < math.inf for side in (z, y, x)) else None
