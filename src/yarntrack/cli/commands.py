@@ -1,0 +1,238 @@
+"""One function a command, named as the command is. Results go to standard output."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+from argparse import Namespace
+from typing import TYPE_CHECKING
+
+from yarntrack import workflow
+from yarntrack.cli import summaries
+from yarntrack.cli.terminal import Terminal
+from yarntrack.errors import YarnTrackError
+from yarntrack.inputs import prepare, saved_model, stack_slice
+from yarntrack.io.points import write_points
+from yarntrack.io.project import Project
+from yarntrack.io.scans import open_scan
+from yarntrack.settings import Settings
+
+if TYPE_CHECKING:
+    from yarntrack.model import Model
+
+_PASSED_ON = {
+    *("annotations", "seeds", "reference", "complete", "axis", "region", "voxel_size", "avoid"),
+    *Settings.model_fields,
+}
+_LEARNT = ("yarn_size", "patch_size", "neighbour_radius", "neighbour_count", "step_components")
+
+
+def _prepared(options: Namespace, terminal: Terminal) -> tuple[Project, Model | None]:
+    """The project that the options describe, and the saved model that they apply to it."""
+    given = {name: value for name, value in vars(options).items() if value is not None}
+    model = saved_model(given["model"]) if "model" in given else None
+    if model is not None:
+        for name in (*_LEARNT, "alpha", "beta"):
+            if name in given:
+                option = f"--{name.replace('_', '-')}"
+                raise YarnTrackError(f"A saved model has its own {option}: leave out one of them.")
+        if given.setdefault("method", model.method) != model.method:
+            raise YarnTrackError(f"That model is for --method {model.method}: leave out --method.")
+    source = options.source
+    if not Project.is_project(source):
+        source = open_scan(source, **{key: given.get(key) for key in ("shape", "dtype", "dataset")})
+    passed = {name: given[name] for name in _PASSED_ON.intersection(given)}
+    terminal.patient_in = workflow.TRACKING
+    return prepare(source, given.get("output"), tell=terminal.note, **passed), model
+
+
+def _opened(options: Namespace, terminal: Terminal) -> Project:
+    """An existing project. It is written to, and so must be free, only if an option changes it."""
+    project = Project.open(options.source)
+    if any(getattr(options, name, None) is not None for name in _PASSED_ON):
+        options.source = project.folder
+        return _prepared(options, terminal)[0]
+    return project
+
+
+def _tell(project: Project, terminal: Terminal) -> None:
+    for note in workflow.notes(project):
+        terminal.note(note)
+
+
+def _run(project: Project, terminal: Terminal, model: Model | None = None) -> None:
+    evaluation = workflow.run(project, terminal, model)
+    _tell(project, terminal)
+    terminal.result(summaries.tracks(project, project.family().tracks))
+    terminal.result(summaries.scores(evaluation))
+    terminal.result(f"Report: {project.folder / 'report.html'}")
+
+
+def run(options: Namespace, terminal: Terminal) -> None:
+    project, model = _prepared(options, terminal)
+    _run(project, terminal, model)
+
+
+def fit(options: Namespace, terminal: Terminal) -> None:
+    project, _ = _prepared(options, terminal)
+    with project.lock():
+        model = workflow.fit(project, terminal)
+    _tell(project, terminal)
+    terminal.result(summaries.model(project, model))
+
+
+def detect(options: Namespace, terminal: Terminal) -> None:
+    if options.to and options.to.exists():
+        raise YarnTrackError(f"{options.to} already exists: choose another name.")
+    project, model = _prepared(options, terminal)
+    z = None if options.slice is None else stack_slice(project, options.slice)
+    with project.lock():
+        if model is not None:
+            project.save_model(model)
+        workflow.ready_model(project, terminal)
+        z = workflow.start_slice(project) if z is None else z
+        found = workflow.detect(project, z, save=options.to is None)
+    if options.to:
+        write_points(options.to, found.to_scan(project.orientation))
+    z += project.orientation.origin[project.axis]
+    path = options.to or project.computed / "detected.csv"
+    terminal.result(f"{len(found):,} centres on slice {z}: {path}")
+
+
+def track(options: Namespace, terminal: Terminal) -> None:
+    project, model = _prepared(options, terminal)
+    with project.lock():
+        if model is not None:
+            project.save_model(model)
+        tracks = workflow.track(project, terminal)
+    _tell(project, terminal)
+    terminal.result(summaries.tracks(project, tracks))
+
+
+def evaluate(options: Namespace, terminal: Terminal) -> None:
+    project = _opened(options, terminal)
+    evaluation = workflow.evaluate(project)
+    if not len(evaluation.counted) + len(evaluation.left_out):
+        raise YarnTrackError(f"{project.folder} has nothing to score against: give --reference.")
+    _tell(project, terminal)
+    figures = evaluation.to_dict(project.orientation)
+    if options.json:
+        terminal.result(json.dumps({"version": 1, **figures}))
+    else:
+        terminal.result(summaries.slice_table(figures["slices"]))
+        terminal.result(summaries.scores(evaluation))
+
+
+def report(options: Namespace, terminal: Terminal) -> None:
+    terminal.result(f"Report: {workflow.write_report(_opened(options, terminal))}")
+
+
+def study(options: Namespace, terminal: Terminal) -> None:
+    from yarntrack.evaluation.study import annotation_study
+    from yarntrack.report.study import save_study
+
+    project, _ = _prepared(options, terminal)
+    with project.lock():
+        annotations = project.points("annotations")
+        trials = annotation_study(workflow.stack(project), annotations, project.settings, terminal)
+        plot = save_study(trials, project.computed)
+    terminal.result(summaries.study(trials))
+    terminal.result(f"Plot: {plot}")
+
+
+def measure(options: Namespace, terminal: Terminal) -> None:
+    from yarntrack import inspection
+
+    project = _opened(options, terminal)
+    found = inspection.measure(
+        project, sections=not options.no_sections, also=options.also, progress=terminal
+    )
+    page = inspection.save_measurements(project, found)
+    if options.json:
+        terminal.result(json.dumps(found.summary()))
+    else:
+        terminal.result(f"{found.text()}\nMeasurements: {page}")
+
+
+def export(options: Namespace, terminal: Terminal) -> None:
+    from yarntrack import inspection
+
+    written = inspection.export(
+        _opened(options, terminal),
+        options.kind,
+        options.file,
+        tolerance=options.tolerance,
+        also=options.also,
+        overwrite=options.overwrite,
+        progress=terminal,
+    )
+    terminal.result(written)
+
+
+def batch(options: Namespace, terminal: Terminal) -> int:
+    from yarntrack.batch import run_batch
+
+    done = run_batch(
+        options.model,
+        options.scans,
+        options.output,
+        scheduler=options.scheduler,
+        workers=options.workers,
+        voxel_size=options.voxel_size,
+        progress=terminal,
+    )
+    for part in done.parts:
+        terminal.result(f"{part.name}: {part.status}" + (f". {part.error}" if part.error else ""))
+    terminal.result(f"Table: {done.table}")
+    return int(bool(done.failed))
+
+
+def _has_screen() -> bool:
+    return sys.platform != "linux" or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+
+
+def _has_qt() -> bool:
+    from importlib.util import find_spec
+
+    return any(map(find_spec, ("PySide6", "PyQt6", "PyQt5")))
+
+
+def _why_no_viewer() -> str:
+    if not _has_screen():
+        return "There is no screen for the viewer: open the project on a computer that has one."
+    if not _has_qt():
+        return "The viewer needs Qt, which is not installed: run 'pip install PySide6'."
+    return ""
+
+
+def view(options: Namespace, terminal: Terminal) -> None:
+    if options.source and not options.source.exists():
+        raise YarnTrackError(f"{options.source} does not exist: check its name and folder.")
+    if reason := _why_no_viewer():
+        raise YarnTrackError(reason)
+    from yarntrack.gui import launch
+
+    terminal.release()
+    names = ("also", "shape", "dtype", "dataset", "axis", "region")
+    launch(options.source, **{name: getattr(options, name) for name in names})
+
+
+def demo(options: Namespace, terminal: Terminal) -> None:
+    from yarntrack.demo import demo_scan, warp_project, weft_project
+
+    terminal.patient_in = workflow.TRACKING
+    folder = demo_scan(options.output, terminal)
+    terminal.result("Warp of a simulated scan")
+    _run(warp := warp_project(folder), terminal)
+    terminal.result("\nWeft, avoiding the warp")
+    _run(weft := weft_project(folder), terminal)
+    if options.no_gui:
+        return
+    if reason := _why_no_viewer():
+        terminal.note(reason)
+        return
+    from yarntrack.gui import launch
+
+    terminal.release()
+    launch(warp.folder, also=weft.folder)

@@ -1,0 +1,170 @@
+"""One self-contained HTML page about a project."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from html import escape
+from importlib.resources import files
+
+import numpy as np
+
+from yarntrack._version import __version__
+from yarntrack.detection import heatmap
+from yarntrack.evaluation import confidence
+from yarntrack.report import charts
+from yarntrack.report.markup import figure, paragraph, section, side_by_side, table, tiles
+from yarntrack.report.overlays import GREEN, Marks, graded, overlay, scale_key
+from yarntrack.report.result import Result
+from yarntrack.report.scores import scores
+from yarntrack.yarns import Floats
+
+YARNS_LISTED = 10
+CROP = 14  # yarn widths on each side of the heatmap's centre
+CREDIT = (
+    "After H. El Herichi, A. Mendoza, Y. Wielhorski, H. Talbot and S. Roux, "
+    '"Yarn tracking of large-scale 3D textile reinforcements using topological material features".'
+)
+
+
+def page(result: Result, avoided: Result | None, notes: list[str], weave_html: str) -> str:
+    """The report on `result`, with the family that it avoided and the weave's measurements."""
+    path = result.project.scan.path
+    title = escape(f"Yarn tracks of {path.name if path else result.project.folder.name}")
+    parts = [f"<h1>{title}</h1>", paragraph(_setting(result), "quiet")]
+    parts += [paragraph(note, "note") for note in notes]
+    for family in filter(None, (result, avoided)):
+        parts += [f"<h3>{escape(family.name)}</h3>" if avoided else "", _summary(family)]
+    if avoided:
+        parts.append(_both(avoided, result))
+    parts += [scores(result), _confidence(result), weave_html, _model(result)]
+    parts.append(paragraph(f"Yarn Tracker {__version__}. {CREDIT}", "quiet"))
+    style = files(__package__).joinpath("style.css").read_text(encoding="utf-8")
+    body = "\n".join(parts)
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{title}</title><style>{style}</style></head>\n"
+        f"<body><main>{body}</main></body></html>\n"
+    )
+
+
+def _setting(result: Result) -> str:
+    project = result.project
+    size = " of unknown size"
+    if project.voxel_size:
+        size = f" of {' by '.join(f'{side:g}' for side in project.voxel_size)} µm"
+    method = "the paper's method" if result.model.method == "paper" else "the default method"
+    return (
+        f"Project {project.folder.name}: {' by '.join(map(str, project.scan.shape))} voxels "
+        f"(z, y, x){size}, tracked along {result.axes[0]} with {method}."
+    )
+
+
+def _summary(result: Result) -> str:
+    tracks, evaluation = result.tracks, result.evaluation
+    count, _ = confidence.along(tracks, result.project.stack.shape[0])
+    figures = [(f"{len(tracks):,}", "yarns tracked"), (f"{len(tracks.centres):,}", "centres")]
+    if len(tracks):
+        figures += [
+            (f"{np.median(tracks.lengths):,.0f}", f"median length, of {len(count):,} slices"),
+            (f"{tracks.confidence.mean():.2f}", "mean confidence"),
+        ]
+    if len(evaluation.yarns):
+        label = f"of {len(evaluation.yarns):,} reference yarns valid throughout"
+        figures.append((f"{evaluation.valid_share:.1%}", label))
+    return tiles(figures)
+
+
+def _both(first: Result, second: Result) -> str:
+    pictures = []
+    for cut, crossing in ((first, second), (second, first)):
+        z, lines = _crossing(cut, crossing)
+        marks = [Marks(cut.tracks.on_slice(z).centres, GREEN, "dot", cut.name)]
+        caption = f"Slice {cut.slice_name(z)}. Orange lines: {crossing.name}, where near the slice."
+        pictures.append(figure(cut.picture(z, marks, lines), caption))
+    return section("Both families", first.gallery(pictures))
+
+
+def _crossing(cut: Result, other: Result) -> tuple[int, list[Floats]]:
+    """A central slice of `cut` in which many of the other family lie, and their paths in it."""
+    here, there = cut.project.orientation, other.project.orientation
+    paths = [here.to_stack(there.to_scan(track.position[::2])) for track in other.tracks]
+    slices = cut.project.stack.shape[0]
+    edges = np.arange(slices // 3, 2 * slices // 3 + 2) - 0.5
+    busy = np.histogram(np.concatenate([[], *(path[:, 0] for path in paths)]), edges)[0]
+    z, reach = slices // 3 + int(busy.argmax()), float(max(other.model.section.radii))
+
+    def near(path: Floats) -> Iterator[Floats]:
+        runs = np.flatnonzero(np.diff(np.abs(path[:, 0] - z) <= reach, prepend=0, append=0))
+        return (path[start:stop, 1:] for start, stop in runs.reshape(-1, 2))
+
+    return z, [line for path in paths for line in near(path)]
+
+
+def _confidence(result: Result) -> str:
+    tracks, slices = result.tracks, result.project.stack.shape[0]
+    if not len(tracks):
+        return ""
+    lowest, where = confidence.weakest(tracks)
+    rows = []
+    for row in np.argsort(lowest, kind="stable")[:YARNS_LISTED]:
+        track = tracks[tracks.yarn[row]]
+        place = result.project.orientation.to_scan(track.position[where[row] - track.first])
+        span = f"{track.first + result.offset} to {track.last + result.offset}"
+        rows.append((track.yarn, float(lowest[row]), *(f"{at:.0f}" for at in place), span))
+    pictures = []
+    first, last = int(tracks.first.min()), int(tracks.last.max())
+    for z in np.unique(np.linspace(first, last, 2 if result.evaluation.matches else 4).astype(int)):
+        frame = tracks.on_slice(int(z))
+        picture = result.picture(int(z), graded(frame.centres, frame.confidence))
+        caption = f"Slice {result.slice_name(int(z))}: {len(frame.yarn):,} tracks."
+        pictures.append(figure(picture + scale_key("Confidence", "0", "1"), caption))
+    chart = charts.confidence(*confidence.along(tracks, slices), lowest, result.offset)
+    return section(
+        "Confidence",
+        paragraph(
+            "Confidence is the tracker's own view of each centre, from 0 to 1, and needs no "
+            "reference. Use it to choose where to look; it is not a measured error rate."
+        ),
+        figure(chart, "Tracks and their confidence along the scan, and the yarns' lowest."),
+        result.gallery(pictures),
+        "<h3>Check these yarns first</h3>",
+        table(("Yarn", "Lowest confidence", "at z", "y", "x", "Slices"), rows),
+    )
+
+
+def _model(result: Result) -> str:
+    model, z = result.model, result.evaluation.start_slice
+    height, width = 2 * model.section.radii
+    image, centres = result.project.stack[z], result.tracks.on_slice(z).centres
+    middle = np.median(centres, axis=0) if len(centres) else np.array(image.shape) / 2
+    reach = CROP * max(height, width) * np.array([0.5, 1])
+    crop = tuple(slice(max(0, int(a - b)), int(a + b)) for a, b in zip(middle, reach, strict=True))
+    learnt = (
+        f"{height:.1f} by {width:.1f}",
+        "dark" if model.section.dark else "bright",
+        " by ".join(map(str, model.section.modes.shape[1:])),
+        model.arrangement.count,
+        f"{model.arrangement.radius:.1f}",
+        f"{model.arrangement.strength:.2f}",
+        f"{model.alpha:.3g}",
+        f"{model.beta:.3g}",
+    )
+    header = ("Section (voxels)", "Yarns are", "Patch", "Neighbours", "Within (voxels)")
+    response = heatmap(result.seen, z, model)
+    return section(
+        "The model",
+        table((*header, "Lattice (0 to 1)", "Alpha", "Beta"), [learnt]),
+        figure(charts.modes(model), "The section's modes and the variance that each explains."),
+        side_by_side(
+            [
+                figure(overlay(image[crop], [], 1), f"Part of slice {result.slice_name(z)}."),
+                figure(overlay(response[crop], [], 1), "Its heatmap: yarn centres are bright."),
+            ]
+        ),
+        figure(
+            charts.statistics(model, *result.axes[1:]),
+            "The modes' cumulative variance, then histograms of the steps between slices and of "
+            "the places of neighbours, each under its fitted mixture at two standard deviations.",
+        ),
+    )
