@@ -10,6 +10,7 @@ import threading
 import weakref
 from typing import IO, Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from yarntrack.errors import YarnTrackError
@@ -57,6 +58,13 @@ class Scratch:
             assert isinstance(self._file, io.BufferedIOBase)
             self._file.seek(start)
             self._file.readinto(into.data.cast("B"))
+
+    def mapped(self, dtype: np.dtype[Any]) -> NDArray[Any]:
+        """All that was stored, as an array that outlives this object."""
+        assert self._file is not None
+        if isinstance(self._file, io.BytesIO):
+            return np.frombuffer(self._file.getvalue(), dtype)
+        return np.asarray(np.memmap(self._file, dtype, "r"))
 
     def _open(self) -> IO[bytes]:
         if not has_room(self._size):

@@ -49,7 +49,7 @@ class Slices:
 
         @lru_cache(max(2, RECENT_BYTES // (math.prod(self.shape[1:]) * dtype.itemsize)))
         def recent(index: int) -> Image:
-            image = mend(np.require(read(index), dtype, "CA"), index).view()
+            image = mend(np.require(read(index), dtype, ["C", "A"]), index).view()
             image.flags.writeable = False
             return image
 

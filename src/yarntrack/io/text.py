@@ -18,11 +18,11 @@ _MARKS = (
 def read_text(path: Path, limit: int = limits.HEADER_BYTES) -> str:
     """The text of a file in any common encoding, with plain line ends."""
     limits.check_bytes(path.stat().st_size, limit, path)
-    text = _decode(path.read_bytes()).replace("\ufeff", "").rstrip("\x1a\0")
+    text = decode(path.read_bytes()).replace("\ufeff", "").rstrip("\x1a\0")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _decode(data: bytes) -> str:
+def decode(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)

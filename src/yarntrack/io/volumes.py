@@ -18,12 +18,13 @@ from yarntrack.io.files import reading
 Box = tuple[slice, ...]  # one slice an axis, each with a start and a stop and no step
 VoxelSize = tuple[float, float, float]
 
-_MICRONS = {
+MICRONS = {
     **dict.fromkeys(("nm", "nanometer", "nanometre"), 1e-3),
     **dict.fromkeys(("um", "μm", "micron", "micrometer", "micrometre", r"\u00b5m"), 1.0),
     **dict.fromkeys(("mm", "millimeter", "millimetre"), 1e3),
     **dict.fromkeys(("cm", "centimeter", "centimetre"), 1e4),
     **dict.fromkeys(("m", "meter", "metre"), 1e6),
+    "inch": 25400.0,
 }
 
 
@@ -141,33 +142,32 @@ def grey(image: NDArray[Any]) -> NDArray[Any]:
     return image[..., :3].mean(axis=-1, dtype=np.float32).astype(image.dtype)
 
 
-def mapped(
-    path: Path, shape: Sequence[int], dtype: Any, offset: int = 0, header: object = "its header"
-) -> NDArray[Any]:
-    """Map the voxels that fill `path` from `offset` to its end."""
-    check_length(path.stat().st_size - offset, shape, dtype, path, header)
-    return np.asarray(np.memmap(path, dtype, "r", offset, tuple(shape)))
-
-
-def check_length(found: int, shape: Sequence[int], dtype: Any, path: Path, header: object) -> None:
-    needed = math.prod(shape) * np.dtype(dtype).itemsize
-    if found != needed:
-        cure = "copy it again if it was cut short, or correct" if found < needed else "correct"
-        raise YarnTrackError(
-            f"{path} holds {max(found, 0):,} bytes of voxels, but {header} gives "
-            f"{limits.by(shape)} of {np.dtype(dtype).name}, which is {needed:,}: "
-            f"{cure} the size and type."
-        )
-
-
 def microns(sides: Sequence[Any], units: str | Sequence[str]) -> VoxelSize | None:
     """Voxel sides in microns, or None unless all three are positive lengths in known units."""
     units = [units] * 3 if isinstance(units, str) else units
     try:
         z, y, x = (
-            float(f"{float(side) * _MICRONS[unit.strip().casefold().removesuffix('s')]:.7g}")
+            float(f"{float(side) * MICRONS[unit.strip().casefold().removesuffix('s')]:.7g}")
             for side, unit in zip(sides, units, strict=True)
         )
     except (KeyError, ValueError, TypeError, AttributeError):
         return None
     return (z, y, x) if all(0 < side < math.inf for side in (z, y, x)) else None
+
+
+def with_sides(
+    voxels: Voxels, path: Path, sides: Sequence[Any], units: str | Sequence[str]
+) -> Volume:
+    """A volume whose file gives (z, y, x) voxel sides, perhaps without their unit."""
+    if size := microns(sides, units):
+        return Volume(voxels, size)
+    bare = microns(sides, "um")
+    if bare is None or bare == (1, 1, 1) or units not in ("", "?", []):
+        return Volume(voxels)
+    # Medical tools mean millimetres and industrial ones microns, but no yarn shows at 1 mm.
+    unit = "millimetres" if min(bare) < 1 else "microns"
+    note = (
+        f"{path.name} gives voxel sides of {' x '.join(f'{side:g}' for side in bare)} with no "
+        f"unit, taken as {unit}: give the voxel size if that is wrong."
+    )
+    return Volume(voxels, microns(sides, unit), (note,))

@@ -2,41 +2,32 @@
 
 from __future__ import annotations
 
-import hashlib
-import json
-import os
-import re
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
 
-import numpy as np
-from filelock import FileLock, Timeout
-
-from yarntrack._version import __version__
 from yarntrack.errors import YarnTrackError
-from yarntrack.io.files import PathLike, atomic, sweep, write_text, writing
-from yarntrack.io.limits import by
-from yarntrack.io.names import Names
-from yarntrack.io.points import points_text, read_own_points, read_points, write_points
-from yarntrack.io.project import archives
+from yarntrack.io.files import PathLike, atomic, writing
 from yarntrack.io.project.folder import ProjectBusyError, ScanMissingError
-from yarntrack.io.project.manifest import NAME, SPARE, Manifest, Place
+from yarntrack.io.project.manifest import Manifest, Place
 from yarntrack.io.project.results import Results
 from yarntrack.io.project.tables import digest
-from yarntrack.io.regions import Region, RegionLike, region_of
-from yarntrack.io.scans import Scan, open_scan, voxel_size_of
-from yarntrack.io.stacks import Slices
-from yarntrack.io.track_files import write_tracks
-from yarntrack.io.volumes import VoxelSize
+from yarntrack.io.regions import RegionLike, region_of
+from yarntrack.io.scans import Scan
 from yarntrack.settings import Settings
-from yarntrack.yarns import Family, Mask, Orientation, Points, Tracks
 
 __all__ = ["Project", "ProjectBusyError", "ScanMissingError"]
 
 # What a project writes. A folder that already has any of these is someone else's.
-RESERVED = ("points", "computed", "backups", "image", "names.csv", "tracks.csv", "report.html")
+RESERVED = (
+    "points",
+    "computed",
+    "backups",
+    "image",
+    "measurements",
+    "names.csv",
+    "tracks.csv",
+    "report.html",
+)
 
 
 class Project(Results):

@@ -38,6 +38,7 @@ class ProjectFolder:
     def __init__(self, folder: Path, manifest: Manifest, scan: Scan | None = None) -> None:
         self.folder = folder
         self.computed = folder / "computed"
+        self.notes: list[str] = []  # remarks for the user on the files of points read so far
         self._manifest, self._scan = manifest, scan
         self._lock = FileLock(folder / ".yarntrack.lock", timeout=0, thread_local=False)
 
@@ -103,7 +104,7 @@ class ProjectFolder:
     @property
     def avoid(self) -> Path | None:
         place = self._manifest.avoid
-        return place and next(iter(place.found(self.folder)), Path(place.path))
+        return next(iter(place.found(self.folder)), Path(place.path)) if place else None
 
     @property
     def complete_slices(self) -> tuple[int, ...]:

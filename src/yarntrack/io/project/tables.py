@@ -78,11 +78,17 @@ class PointTables(ProjectFolder):
     def _read(self, path: PathLike, z: int | None) -> Points:
         names = self._names()
         known = len(names.of)
-        for table in (self.folder / "points").glob("[!.]*.csv") if known else ():
+        for table in (self.folder / "points").glob("[!.]*.csv"):
             with suppress(YarnTrackError):
                 names.taken.update(self._stored(table).yarn.tolist())
         points = read_points(
-            path, shape=self.shape, axis=self.axis, z=z, names=names, voxel_size=self.voxel_size
+            path,
+            shape=self.shape,
+            axis=self.axis,
+            z=z,
+            names=names,
+            voxel_size=self.voxel_size,
+            notes=self.notes,
         )
         if not self._inside(points).any():
             raise YarnTrackError(
@@ -97,8 +103,9 @@ class PointTables(ProjectFolder):
         """Make a user's file the table `name`. Returns the backup of a different earlier table."""
         table = self._table(name)
         with self.lock():
-            if name == "seeds" and z is None:
-                z = self._manifest.settings.start_slice
+            z = self._manifest.settings.start_slice if z is None else z
+            if z is None and name == "seeds":
+                z = self.region[self.axis][0]
             points = self._read(path, z)
             if table.exists() and table.samefile(path):
                 return None

@@ -1,0 +1,197 @@
+"""A text table or a workbook as a header and cells, whatever stands around them."""
+
+from __future__ import annotations
+
+import csv
+import io
+import itertools
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from yarntrack.errors import YarnTrackError
+from yarntrack.io import limits
+from yarntrack.io.marks.columns import Columns
+from yarntrack.io.marks.found import LARGEST_ID
+from yarntrack.io.text import read_text
+from yarntrack.yarns import NO_ID, Floats
+
+Row = tuple[int, list[str]]  # its number, from 1 as editors show it, and its cells
+
+_SEARCHED = 200  # rows in which a header is looked for
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
+
+
+@dataclass(eq=False)
+class Table:
+    """`cells` has one entry a column: numbers if the file was plain, or else texts."""
+
+    path: Path
+    columns: Columns
+    cells: Sequence[Floats | Sequence[str]]
+    row: Callable[[int], int]
+    notes: list[str] = field(default_factory=list)
+
+
+def read_csv(path: Path) -> Table:
+    limits.check_bytes(path.stat().st_size, limits.TABLE_BYTES, path)
+    if table := _plain(path):
+        return table
+    text = read_text(path, limits.UNTIDY_TABLE_BYTES)
+    head = text.split("\n", _SEARCHED)[:_SEARCHED]
+    for (start, line), delimiter in itertools.product(enumerate(head), ",;\t| "):
+        if len(line) < 2**16 and Columns(next(_split(line, delimiter), (0, []))[1]).is_header:
+            body = text.split("\n", start)[-1]
+            rows = ((start + number, cells) for number, cells in _split(body, delimiter))
+            return _table(path, rows)
+    raise _no_header(path, head)
+
+
+def _plain(path: Path) -> Table | None:
+    """Read a header and nothing but numbers at the speed that millions of rows need."""
+    with path.open("rb") as file:
+        line = file.readline(2**16).decode("utf-8-sig", "replace").strip()
+    columns = Columns(line.split(","))
+    if not columns.is_header or '"' in line or "\r" in line:
+        return None
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about a file with no rows
+            with path.open(encoding="utf-8-sig") as text:
+                rows = np.loadtxt(text, delimiter=",", skiprows=1, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    if rows.shape[1] != len(columns.all) or not np.isfinite(rows).all():
+        return None
+    # Ids such as 3.1 and 3.10 are two names, which only the text tells apart.
+    for column in (*columns.role["yarn"], *columns.role["label"]):
+        ids = rows[:, column.index]
+        if (ids != np.rint(ids)).any() or ids.min() < NO_ID or ids.max() >= LARGEST_ID:
+            return None
+
+    def row(index: int) -> int:
+        with path.open(encoding="utf-8-sig") as text:
+            filled = (number for number, line in enumerate(text, 1) if line.strip())
+            return next(itertools.islice(filled, index + 1, None))
+
+    return Table(path, columns, list(rows.T), row)
+
+
+def _split(text: str, delimiter: str) -> Iterator[Row]:
+    lines: Iterable[str] = io.StringIO(text)
+    if delimiter == " ":
+        lines = (" ".join(line.lstrip("#%").split()) for line in lines)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    number = 1
+    for cells in reader:
+        yield number, [_clean(cell) for cell in cells]
+        number = reader.line_num + 1
+
+
+def _clean(cell: str) -> str:
+    """Drop padding, and the marks with which spreadsheets keep a cell as text."""
+    cell = (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip()
+    if cell[:1] in ("'", "=", "\u201c", "\u2018"):
+        quoted = re.fullmatch("'(.*)'|=\"(.*)\"|\u201c(.*)\u201d|\u2018(.*)\u2019|'(.*)", cell)
+        return "".join(quoted.groups("")).strip() if quoted else cell
+    return cell
+
+
+def _table(path: Path, rows: Iterator[Row]) -> Table:
+    """Gather the rows under the header, which is the first of `rows`."""
+    _, titles = next(rows)
+    columns = Columns(titles)
+    width = max(at for at, title in enumerate(titles) if title) + 1
+    coordinates = [column.index for axis in "zyx" if (column := columns.first(axis))]
+    labels = [column.index for column in columns.role["label"][:1] if columns.is_fiji]
+    numbers, kept, remarks = [], [], []
+    for number, cells in rows:
+        if not any(cells) or cells == titles:
+            continue
+        if any(cells[len(titles) :]) and all(map(_DIGIT, filter(None, cells[width:]))):
+            raise YarnTrackError(
+                f"Row {number} of {path} has {len(cells)} cells under {len(titles)} titles: "
+                "remove the extra ones, or use semicolons between numbers with decimal commas."
+            )
+        cells += [""] * (len(titles) - len(cells))
+        if any(cells[at] in ("Mean", "SD", "Min", "Max") for at in labels):
+            continue
+        if cells[0].startswith("#") and not (cells[0][1:].isdigit() and len(cells) > 3):
+            continue
+        if not any(_DIGIT(cells[at]) for at in coordinates) and not any(map(str.isdigit, cells)):
+            remarks.append(number)
+            continue
+        numbers.append(number)
+        kept.append(cells[: len(titles)])
+    by_column = list(zip(*kept, strict=True)) or [()] * len(titles)
+    table = Table(path, columns, by_column, numbers.__getitem__)
+    if remarks:
+        listed = ", ".join(map(str, remarks[:5])) + (" and more" if len(remarks) > 5 else "")
+        table.notes.append(f"Rows of {path.name} with no numbers were skipped: {listed}.")
+    return table
+
+
+_DIGIT = re.compile(r"[^\w]*\d").match
+
+
+def _no_header(path: Path, lines: Sequence[str]) -> YarnTrackError:
+    first = next((line.strip() for line in lines if line.strip()), "")
+    if not first:
+        return YarnTrackError(f"{path} is empty: give a table with the columns yarn, z, y and x.")
+    start = f"starts with '{first[:60]}' and " if first.replace("\t", "").isprintable() else ""
+    return YarnTrackError(
+        f"{path} {start}has no row that names its columns: "
+        "give a table whose columns are titled yarn, z, y and x."
+    )
+
+
+def check_archive(path: Path) -> list[str]:
+    """The names in a zip file, if it unpacks to a sensible size."""
+    with zipfile.ZipFile(path) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        limits.check_bytes(size, limits.UNTIDY_TABLE_BYTES, path)
+        return archive.namelist()
+
+
+def read_workbook(path: Path) -> Table:
+    """The table on the sheet that was showing, or else on the first that has one."""
+    import openpyxl
+
+    tables = {}
+    with path.open("rb") as file, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about styles and extensions
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True)
+        order = sorted(
+            book.worksheets, key=lambda s: (s.sheet_state != "visible", s != book.active)
+        )
+        for sheet in order:
+            sheet.reset_dimensions()  # some programs state a wrong size
+            values = enumerate(sheet.iter_rows(values_only=True), 1)
+            rows = ((number, [_text(value) for value in row]) for number, row in values)
+            for row in itertools.islice(rows, _SEARCHED):
+                if Columns(row[1]).is_header:
+                    tables[sheet.title] = itertools.chain([row], rows)
+                    break
+        if not tables:
+            raise _no_header(path, ["\0"])
+        title = next(iter(tables))
+        table = _table(path, tables[title])
+    if len(tables) > 1:
+        table.notes.append(f"Of the sheets of {path.name}, only '{title}' was read.")
+    return table
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() else Exact(repr(value))
+    return "" if value is None else _clean(str(value))
+
+
+class Exact(str):
+    """A number that a workbook stored as one, so that its point is surely a decimal point."""

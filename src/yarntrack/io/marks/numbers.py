@@ -1,0 +1,53 @@
+"""Numbers as people write them: with decimal commas, thousands marks or a typographic minus."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from yarntrack.io.marks.cells import Exact
+
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?").fullmatch
+_GROUPED = re.compile(r"[+-]?[1-9]\d?([.,' ])\d{3}((?!\1)[.,]\d*)?").fullmatch
+_SIGNS = str.maketrans("\u2212\u2013\u2019", "--'")
+
+
+class Notation:
+    """What the point and the comma mean in one table's coordinates.
+
+    Only 1,234 and 1.234 can be read both ways, and no coordinate reaches 100,000.
+    """
+
+    def __init__(self, cells: Iterable[str]) -> None:
+        self._decimal: set[str] = set()
+        doubtful, large = {}, False
+        for cell in cells:
+            text = _plain(cell)
+            grouped = None if isinstance(cell, Exact) else _GROUPED(text)
+            if grouped and not grouped[2] and grouped[1] in ".,":
+                doubtful[grouped[1]] = cell
+            elif mark := re.search(r"[.,](?=[^.,]*$)", text):
+                self._decimal.add(mark[0])
+            else:
+                large = large or len(text) > 2
+        self.ambiguous = None  # a cell that nothing else in the table explains
+        if not self._decimal and doubtful:
+            if len(doubtful) > 1 or (large and "," in doubtful):
+                self.ambiguous = doubtful[","]
+            self._decimal = set(doubtful)
+
+    def number(self, cell: str) -> float:
+        """NaN if the cell is not a finite number."""
+        text = _plain(cell)
+        grouped = _GROUPED(text)
+        if grouped and (grouped[2] or grouped[1] not in self._decimal):
+            text = text.replace(grouped[1], "")
+        text = text.replace(",", ".")
+        value = float(text) if _NUMBER(text) else math.nan
+        return value if math.isfinite(value) else math.nan
+
+
+def _plain(cell: str) -> str:
+    return cell if cell.isascii() else unicodedata.normalize("NFKC", cell).translate(_SIGNS)
