@@ -1,0 +1,139 @@
+"""What a yarn's own path tells: length, crimp, undulation and misalignment."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import fft
+
+from yarntrack.evaluation.measurements.samples import Samples, between
+from yarntrack.yarns import Floats, Tracks
+
+SAMPLES_A_WAVE = 24
+HARMONICS = 3.5  # ripples this many times shorter than the weave's wave are tracking noise
+
+
+def repeat_length(tracks: Tracks, baseline: int) -> float:
+    """The number of slices after which the longest yarns' slopes, taken over `baseline`, repeat.
+
+    Yarns that are too short to repeat get twice the lag at which they are least alike.
+    """
+    longer = np.argsort(-tracks.lengths, kind="stable")[: -(-len(tracks) // 2)]
+    chosen = longer[:: -(-len(longer) // 64)]
+    reach = int(0.8 * (np.median(tracks.lengths[chosen]) - baseline))
+    if reach < 4:
+        return 4.0 * baseline
+    likeness, pairs = np.zeros(reach), np.zeros(reach)
+    for index in chosen[tracks.lengths[chosen] > reach + baseline]:
+        centres = tracks.centres[tracks.offsets[index] : tracks.offsets[index + 1]].astype(float)
+        slope = centres[baseline:] - centres[:-baseline]
+        size = fft.next_fast_len(2 * len(slope), real=True)
+        power = np.abs(fft.rfft(slope - slope.mean(axis=0), size, axis=0)) ** 2
+        lagged = fft.irfft(power.sum(axis=1), size)[:reach]
+        likeness += lagged / (lagged[0] + 1e-12) * len(slope)  # a lost track must not outvote
+        pairs += len(slope) - np.arange(reach)
+    likeness /= np.maximum(pairs, 1)
+    opposed = int(np.argmax(likeness <= 0.5 * likeness.min()))
+    later = likeness[opposed:]
+    if later.max() < -0.3 * likeness.min():
+        return max(2.0 * int(likeness.argmin()), 4.0 * baseline)
+    high = np.r_[later >= 0.75 * later.max(), False]
+    start = int(high.argmax())
+    peak = start + int(later[start : start + max(int(high[start:].argmin()), 1)].argmax())
+    return max(float(opposed + peak), 4.0 * baseline)
+
+
+class Paths:
+    """Smoothed paths in physical units. `spacing` is a voxel's (slice, row, column) size.
+
+    A yarn's course is its path averaged over one wave: where it would run without its crimp.
+    """
+
+    def __init__(self, tracks: Tracks, spacing: Floats, thickness: float) -> None:
+        self.spacing = spacing
+        self.repeat = repeat_length(tracks, max(round(thickness / spacing[0]), 1))
+        self.samples = samples = Samples(tracks, max(int(self.repeat / SAMPLES_A_WAVE), 1))
+        self.centres = samples.smoothed(samples.centres() * spacing[1:], self.repeat / HARMONICS)
+        self.slope = samples.slope(self.centres) / spacing[0]
+        self.course = self._course()
+        self.course_slope = samples.slope(self.course) / spacing[0]
+        self.stretch, self.course_stretch = _stretch(self.slope), _stretch(self.course_slope)
+
+    def _course(self) -> Floats:
+        samples = self.samples
+        window = np.minimum(self.repeat, 0.9 * samples.steps * samples.step)
+        course, middle = samples.running_mean(self.centres, window)
+        # The last half wave at each end continues in a straight line.
+        beyond = np.arange(len(samples)) - middle
+        ends = np.flatnonzero(beyond)
+        owner, outward = samples.owner[ends], np.sign(beyond[ends])
+        waves = window / samples.step
+        inward = np.minimum(waves, samples.steps - waves)[owner]
+        trend = (course[ends] - between(course, middle[ends] - outward * inward)) / inward[:, None]
+        course[ends] += trend * np.abs(beyond[ends, None])
+        return course
+
+    @property
+    def length(self) -> Floats:
+        return self.samples.integral(self.stretch) * self.spacing[0]
+
+    @property
+    def crimp(self) -> Floats:
+        """How much longer than its course each yarn is, in percent."""
+        integral = self.samples.integral
+        return 100 * np.maximum(integral(self.stretch) / integral(self.course_stretch) - 1, 0)
+
+    def local_mean(self, values: Floats) -> Floats:
+        """(m, k) values averaged over half a wave, which evens out anything that goes by slope."""
+        window = np.full(len(self.samples.first), self.repeat / 2)
+        return self.samples.running_mean(values, window)[0]
+
+    def main_slope(self) -> Floats:
+        """The family's mean direction, as a slope."""
+        return self.course_slope.mean(axis=0)
+
+    def misalignment(self) -> Floats:
+        """The angle in degrees between each sample's tangent and the family's mean direction."""
+        main = self.main_slope()
+        cosine = (1 + self.slope @ main) / (self.stretch * np.sqrt(1 + main @ main))
+        return np.degrees(np.arccos(np.minimum(cosine, 1)))
+
+    def wave_direction(self) -> Floats:
+        """The (row, column) direction in which the family undulates most."""
+        swing = self.centres - self.course
+        return np.linalg.eigh(swing.T @ swing)[1][:, 1]
+
+    def waves(self) -> tuple[Floats, Floats]:
+        """Amplitude and wavelength of the half wave in which each sample lies.
+
+        Both are NaN outside whole half waves, and on yarns shorter than one wave.
+        """
+        samples = self.samples
+        rows, cols = (self.centres - self.course).T
+        roll = np.arctan2(2 * samples.mean(rows * cols), samples.mean(rows**2 - cols**2)) / 2
+        swing = rows * samples.spread(np.cos(roll)) + cols * samples.spread(np.sin(roll))
+        # Samples close to the course do not count, or noise there would add crossings.
+        band = np.maximum(0.4 * np.sqrt(samples.mean(swing**2)), 0.05 * self.spacing.min())
+        band[samples.steps * samples.step < self.repeat] = np.inf
+        clear = np.flatnonzero(np.abs(swing) > samples.spread(band))
+        before, after = clear[:-1], clear[1:]
+        turns = (swing[before] * swing[after] < 0) & (samples.owner[before] == samples.owner[after])
+        before, after = before[turns], after[turns]
+        if len(after) < 2:
+            return np.full(len(samples), np.nan), np.full(len(samples), np.nan)
+        share = swing[before] / (swing[before] - swing[after])
+        crossing = samples.slice[before] + share * (samples.slice[after] - samples.slice[before])
+        whole = np.where(np.diff(samples.owner[after]) == 0, 1.0, np.nan)
+        amplitude = whole * np.maximum.reduceat(np.abs(swing), after)[:-1]
+        wavelength = (
+            whole * 2 * np.diff(crossing) * self.spacing[0] * self.course_stretch[after[1:]]
+        )
+        counts = np.diff(after, prepend=0, append=len(samples))
+        return (
+            np.repeat(np.r_[np.nan, amplitude, np.nan], counts),
+            np.repeat(np.r_[np.nan, wavelength, np.nan], counts),
+        )
+
+
+def _stretch(slope: Floats) -> Floats:
+    """Length along a line for each unit along the axis."""
+    return np.sqrt(1 + slope[:, 0] ** 2 + slope[:, 1] ** 2)

@@ -1,0 +1,186 @@
+"""Measuring a project's yarns and exporting them, for the command line, the viewer and scripts."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+from yarntrack.errors import YarnTrackError
+from yarntrack.evaluation.inspection import Inspection
+from yarntrack.evaluation.measurements import Weave
+from yarntrack.io.exports import KINDS, kind_for
+from yarntrack.io.files import PathLike, write_text
+from yarntrack.io.project import RESERVED, Project
+from yarntrack.yarns import Progress
+
+__all__ = ["Inspection", "export", "measure", "save_measurements"]
+
+TOLERANCE = 0.25  # of the voxel's shortest side
+
+
+def measure(
+    project: Project,
+    *,
+    sections: bool = True,
+    also: Sequence[PathLike] = (),
+    progress: Progress | None = None,
+) -> Inspection:
+    """Measure the project's yarns, the family that it avoids, and those of the projects `also`.
+
+    Without `sections`, which adds width and height, no voxel is read.
+    """
+    projects, notes = _families(project, also)
+    voxel_size = project.voxel_size or next((p.voxel_size for p in projects if p.voxel_size), None)
+    if voxel_size is None:
+        notes.append("The voxel size is not known, so lengths are in voxels: give --voxel-size.")
+    names = ["yarns"] if len(projects) == 1 else ["warp", "weft"]
+    names += [f"family{number}" for number in range(3, len(projects) + 1)]
+    weaves = []
+    for each, name in zip(projects, names, strict=True):
+        family, model = each.family(), each.model()
+        shape = tuple(each.region[a][1] - each.region[a][0] for a in each.orientation.order)
+        metric = model.section.metric if model else None
+        weaves.append(Weave(family, shape, voxel_size, metric, name, each.names))
+        if sections:
+            share = _part_of(progress, len(weaves) - 1, len(projects))
+            weaves[-1].measure_sections(project.scan.along(each.axis, each.region), share)
+    return Inspection(weaves, notes)
+
+
+def _families(project: Project, also: Sequence[PathLike]) -> tuple[list[Project], list[str]]:
+    """The projects to measure together, the warp first."""
+    projects, notes = [project, *map(Project.open, also)], []
+    if project.avoid:
+        try:
+            other = Project.open(project.avoid)
+            other.family()
+            projects.insert(0, other)
+        except YarnTrackError:
+            notes.append(f"The other family is left out: {project.avoid} has no tracks any more.")
+    projects = list({each.folder.resolve(): each for each in projects}.values())
+    for each in projects:
+        if each.shape != project.shape:
+            raise YarnTrackError(
+                f"{each.folder} is a project on another scan: "
+                f"give one that was tracked on the same scan as {project.folder}."
+            )
+    return sorted(projects, key=lambda each: (each.avoid is not None, each.axis)), notes
+
+
+def _part_of(progress: Progress | None, index: int, count: int) -> Progress | None:
+    if progress is None:
+        return None
+    return lambda text, share: progress(text, (index + share) / count)
+
+
+def save_measurements(project: Project, inspection: Inspection) -> Path:
+    """Write the tables and a page of maps into the project, and return the page."""
+    from yarntrack.io.exports import tables
+    from yarntrack.report.weave import weave_page
+
+    folder = project.folder / "measurements"
+    tables.write_table(folder / "yarns.csv", tables.yarn_table(inspection))
+    tables.write_table(folder / "defects.csv", tables.defect_table(inspection))
+    tables.write_table(folder / "maps.csv", tables.map_table(inspection))
+    write_text(folder / "index.html", weave_page(project.folder.name, inspection))
+    return folder / "index.html"
+
+
+def export(
+    project: Project,
+    kind: str | None,
+    path: PathLike,
+    *,
+    tolerance: float | None = None,
+    also: Sequence[PathLike] = (),
+    overwrite: bool = False,
+    inspection: Inspection | None = None,
+    progress: Progress | None = None,
+) -> str:
+    """Write one of the `KINDS`, chosen by the suffix if None, and say what was written.
+
+    Paths are thinned to `tolerance`, in millimetres if the voxel size is known and else in voxels.
+    An `inspection` of the present tracks saves measuring them again.
+    """
+    path = Path(path).expanduser().absolute()
+    kind = kind_for(path, kind)
+    if tolerance is not None and not (math.isfinite(tolerance) and tolerance >= 0):
+        raise YarnTrackError(f"A tolerance of {tolerance} is not a distance: give 0 or more.")
+    _check_target(project, path, overwrite)
+    sections = kind not in ("defects", "rois")
+    stages = 2 if kind == "labels" else 1
+    if inspection is None or (sections and not all(w.sections for w in inspection.weaves)):
+        first = _part_of(progress, 0, stages)
+        inspection = measure(project, sections=sections, also=also, progress=first)
+    weaves, unit = inspection.weaves, inspection.unit
+    if tolerance is None:
+        tolerance = TOLERANCE * float(weaves[0].voxel.min())
+
+    thinned = _write(kind, path, inspection, project.shape, tolerance, _part_of(progress, 1, 2))
+    counts = " and ".join(f"{len(weave.tracks):,} {weave.name}" for weave in weaves)
+    said = f"{KINDS[kind].title}: wrote {path}, with {counts}{' yarns' * (len(weaves) > 1)}"
+    said += ", in the scan's voxels" if kind in ("labels", "rois") else f", in {unit}"
+    if unit != "mm" and kind not in ("labels", "rois"):
+        said += " since the voxel size is not known"
+    return said + (f", thinned to {tolerance:.3g} {unit}." if thinned and tolerance else ".")
+
+
+def _write(
+    kind: str,
+    path: Path,
+    inspection: Inspection,
+    shape: tuple[int, ...],
+    tolerance: float,
+    progress: Progress | None,
+) -> bool:
+    """Returns whether this kind of file holds thinned paths."""
+    from yarntrack.io.exports import abaqus, labels, paraview, rois, tables, texgen
+    from yarntrack.io.exports.strands import Strands, origin_note
+
+    if kind == "labels":
+        labels.write_labels(path, inspection.weaves, shape, origin_note(inspection.unit), progress)
+        return False
+    whole = {"yarns": tables.yarn_table, "defects": tables.defect_table, "maps": tables.map_table}
+    if kind in whole:
+        tables.write_table(path, whole[kind](inspection))
+        return False
+    families = [Strands(weave, tolerance) for weave in inspection.weaves]
+    if kind == "paths":
+        tables.write_table(path, tables.path_table(families))
+        return True
+    write = {
+        "centrelines": paraview.write_centrelines,
+        "surfaces": paraview.write_surfaces,
+        "texgen": texgen.write_texgen,
+        "abaqus": abaqus.write_abaqus,
+        "rois": rois.write_rois,
+    }[kind]
+    if kind == "rois":
+        note = origin_note("voxels", tolerance / float(inspection.weaves[0].voxel.min()))
+    else:
+        note = origin_note(inspection.unit, tolerance)
+    write(path, families, note)
+    return True
+
+
+def _check_target(project: Project, path: Path, overwrite: bool) -> None:
+    """Refuse to write over a scan or a project's own files, and over anything else unasked."""
+    target = path.resolve()
+    for folder in target.parents:
+        if Project.is_project(folder) and target.relative_to(folder).parts[0].lower() in RESERVED:
+            raise YarnTrackError(f"{path} is part of a project: export under another name.")
+    if not target.exists():
+        return
+    try:
+        scan = project.scan.path and project.scan.path.resolve()
+    except YarnTrackError:  # it is not there, so it is not at risk
+        scan = None
+    if scan and (target.is_relative_to(scan) or scan.is_relative_to(target)):
+        raise YarnTrackError(f"{path} is the scan itself: export under another name.")
+    if target.is_dir() and not (
+        path.suffix.lower() == ".zarr" and (target / "zarr.json").is_file()
+    ):
+        raise YarnTrackError(f"{path} is a folder: export under another name.")
+    if not overwrite:
+        raise YarnTrackError(f"{path} already exists: choose another name, or give --overwrite.")

@@ -1,0 +1,114 @@
+"""Tables for spreadsheets and scripts. Every heading of a quantity ends in its unit."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from yarntrack.errors import YarnTrackError
+from yarntrack.evaluation.inspection import Inspection
+from yarntrack.io.exports.strands import Strands, labels_of
+from yarntrack.io.files import atomic, spreadsheet_text
+
+EXCEL_ROWS = 1_048_576
+
+
+def yarn_table(inspection: Inspection) -> pd.DataFrame:
+    weaves = inspection.weaves
+    parts = (
+        pd.DataFrame({"family": weave.name, **weave.table(), "label": labels})
+        for weave, labels in zip(weaves, labels_of(weaves), strict=True)
+    )
+    return pd.concat(parts)
+
+
+def path_table(families: Sequence[Strands]) -> pd.DataFrame:
+    def part(strands: Strands) -> pd.DataFrame:
+        weave, values = strands.weave, strands.values()
+        place = {f"{a}_{weave.unit}": v for a, v in zip("xyz", strands.position.T, strict=True)}
+        return pd.DataFrame({"family": weave.name, "yarn": values.pop("yarn"), **place, **values})
+
+    return pd.concat(map(part, families))
+
+
+def defect_table(inspection: Inspection) -> pd.DataFrame:
+    voxel = inspection.weaves[0].voxel
+    units = dict.fromkeys(["voxels", inspection.unit])
+    places = [f"{axis}_{unit}" for unit in units for axis in "zyx"]
+    rows = [
+        (
+            defect.family,
+            defect.kind,
+            *[*defect.position, *(defect.position * voxel)][: len(places)],
+            " ".join(map(str, defect.yarns)),
+            defect.message,
+        )
+        for defect in inspection.defects
+    ]
+    return pd.DataFrame(rows, columns=["family", "kind", *places, "yarns", "message"])
+
+
+def map_table(inspection: Inspection) -> pd.DataFrame:
+    """One row for each cell that holds a yarn, placed by its middle."""
+    parts = []
+    for weave in inspection.weaves:
+        maps = weave.maps()
+        ends = maps.pop("ends")
+        cells = np.nonzero(np.isfinite(ends.values))
+        table: dict[str, Any] = {"family": weave.name}
+        for axis, (low, high), count, index in zip(
+            ends.axes, ends.extent, ends.values.shape, cells, strict=True
+        ):
+            middle = low + (index + 0.5) * (high - low) / count
+            table[f"{'zyx'[axis]}_{weave.unit}"] = middle * weave.voxel[axis]
+        table |= {weave.heading(name): found.values[cells] for name, found in maps.items()}
+        parts.append(pd.DataFrame(table | {"ends": ends.values[cells].astype(int)}))
+    return pd.concat(parts)
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
+    """Write CSV or Excel, by the suffix. Text stays text, whatever it starts with."""
+    if path.suffix.lower() == ".xlsx":
+        _write_workbook(path, table)
+        return
+    texts = [name for name in table if not pd.api.types.is_numeric_dtype(table[name])]
+    safe = {name: table[name].map(spreadsheet_text, na_action="ignore") for name in texts}
+    accented = not all("".join(column.dropna().unique()).isascii() for column in safe.values())
+    with atomic(path) as temporary:
+        table.assign(**safe).to_csv(
+            temporary,
+            index=False,
+            float_format="%.7g",
+            lineterminator="\n",
+            encoding="utf-8-sig" if accented else "utf-8",  # Excel needs the mark to see UTF-8
+        )
+
+
+def _write_workbook(path: Path, table: pd.DataFrame) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    if len(table) >= EXCEL_ROWS:
+        raise YarnTrackError(
+            f"Excel cannot hold {len(table):,} rows: export to .csv, or give a larger tolerance."
+        )
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str):
+            return None if pd.isna(value) else value
+        text = WriteOnlyCell(sheet, ILLEGAL_CHARACTERS_RE.sub(" ", value))
+        text.data_type = "s"
+        return text
+
+    with atomic(path) as temporary, temporary.open("wb") as file:
+        book = Workbook(write_only=True)
+        sheet = book.create_sheet("Yarn Tracker")
+        sheet.freeze_panes = "A2"
+        sheet.append(list(table))
+        for row in table.itertuples(index=False):
+            sheet.append([cell(value) for value in row])
+        book.save(file)

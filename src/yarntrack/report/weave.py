@@ -1,0 +1,124 @@
+"""The weave's measurements, maps and defects as HTML. Maps are plain images, which is quick."""
+
+from __future__ import annotations
+
+import io
+from collections.abc import Iterator, Sequence
+from html import escape
+from importlib.resources import files
+
+import numpy as np
+from PIL import Image, ImageColor
+
+from yarntrack.evaluation.defects import Defect
+from yarntrack.evaluation.inspection import Inspection
+from yarntrack.evaluation.measurements import QUANTITIES, Map, Weave
+from yarntrack.report.markup import data_address, figure, paragraph, section, table, tiles
+from yarntrack.report.overlays import SCALE, scale_key
+
+DEFECTS_LISTED = 200
+SYMBOLS = {"percent": "%", "deg": "°"}
+_COLOURS = np.array([ImageColor.getrgb(colour) for colour in SCALE])
+_GRID = "display:grid;grid-template-columns:repeat(auto-fill,minmax(300px,1fr));gap:0 20px"
+
+
+def weave_section(inspection: Inspection) -> str:
+    """A section for a page that has the report's style."""
+    parts = [paragraph(note, "note") for note in inspection.notes]
+    parts += _defects(inspection)
+    for weave in inspection.weaves:
+        title = weave.name.capitalize() if len(inspection.weaves) > 1 else "Measurements"
+        parts += [f"<h3>{escape(title)}</h3>", *_measurements(weave)]
+        listed = enumerate(inspection.defects[:DEFECTS_LISTED], 1)
+        marked = [(number, defect) for number, defect in listed if defect.family == weave.name]
+        maps = "".join(_map(found, weave, marked) for found in weave.maps().values())
+        parts.append(f'<div style="{_GRID}">{maps}</div>')
+    words = "Maps are means through the thickness, on the scan's voxel axes. Rings mark defects."
+    if not any(weave.sections for weave in inspection.weaves):
+        words += " For section widths and heights, run: yarntrack measure DIR"
+    return section("The weave", *parts, paragraph(words, "quiet"))
+
+
+def weave_page(name: str, inspection: Inspection) -> str:
+    return document(f"Measurements of {name}", weave_section(inspection))
+
+
+def document(title: str, body_html: str) -> str:
+    """A self-contained page in the report's style."""
+    style = files("yarntrack.report").joinpath("style.css").read_text(encoding="utf-8")
+    return (
+        f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        f"<title>{escape(title)}</title><style>{style}</style></head>\n"
+        f"<body><main><h1>{escape(title)}</h1>{body_html}</main></body></html>\n"
+    )
+
+
+def _defects(inspection: Inspection) -> Iterator[str]:
+    defects = inspection.defects
+    yield "<h3>Defects</h3>"
+    if not defects:
+        judged = any(weave.lattice for weave in inspection.weaves)
+        yield paragraph("None found." if judged else "Not searched for.")
+        return
+    yield tiles((str(count), kind) for kind, count in inspection.counts().items())
+    rows = (
+        (number, d.family, d.kind, *(round(value) for value in d.position), d.message)
+        for number, d in enumerate(defects[:DEFECTS_LISTED], 1)
+    )
+    yield table(("", "Family", "Kind", "z", "y", "x", "Finding"), rows)
+    words = "A lost track can look like a defect: see each place in the viewer."
+    if len(defects) > DEFECTS_LISTED:
+        words += f" These are the first {DEFECTS_LISTED}; the exported table of defects has all."
+    yield paragraph(words, "quiet")
+
+
+def _measurements(weave: Weave) -> Iterator[str]:
+    yarns, summary = weave.table(), weave.summary()
+    counts = {"yarns": "yarns", "columns": "columns", "layers": "layers"}
+    counts |= {"ends_surface": "ends at the surface", "ends_inside": "ends inside the part"}
+    yield tiles((f"{summary[key]:,}", label) for key, label in counts.items() if key in summary)
+    titles = {f"length_{weave.unit}": f"Length ({weave.unit})"}
+    for name, (title, unit) in QUANTITIES.items():
+        titles[weave.heading(name)] = f"{title} ({SYMBOLS.get(unit or '', weave.unit)})"
+    rows = (
+        (title, *(f"{value:.4g}" for value in np.nanquantile(yarns[heading], (0.5, 0.05, 0.95))))
+        for heading, title in titles.items()
+        if heading in summary
+    )
+    yield table(("Over the yarns", "Median", "5% are below", "5% are above"), rows)
+
+
+def _map(found: Map, weave: Weave, defects: Sequence[tuple[int, Defect]]) -> str:
+    """The map to scale, with the yarns running from left to right."""
+    known = np.isfinite(found.values.T)
+    low, high = np.quantile(found.values.T[known], (0.005, 0.995))
+    if found.unit == "count":
+        low, high = 0, max(np.ceil(high), 1)
+    level = (np.nan_to_num(found.values.T) - low) / ((high - low) or 1) * (len(SCALE) - 1)
+    colours = [np.interp(level, range(len(SCALE)), channel) for channel in _COLOURS.T]
+    file = io.BytesIO()
+    Image.fromarray(np.dstack([*colours, 255 * known]).astype(np.uint8)).save(file, "PNG")
+
+    start, stop = np.array(found.extent).T
+    size = (stop - start) * weave.voxel[list(found.axes)]
+    width, height = 300, 300 * np.clip(size[1] / size[0], 0.2, 1.5)
+    marks = ""
+    for number, defect in defects:
+        x, y = (np.take(defect.position, found.axes) - start) / (stop - start) * (width, height)
+        ring = f'cx="{x:.1f}" cy="{y:.1f}" r="6"'
+        marks += (
+            f'<g fill="transparent"><title>{number}: {escape(defect.message)}</title>'
+            f'<circle {ring} stroke="#000" stroke-width="3"/><circle {ring} stroke="#fff"/></g>'
+        )
+    along, across = (
+        f"{'zyx'[axis]} {first + 0.5:.0f} to {last - 0.5:.0f}"
+        for axis, (first, last) in zip(found.axes, found.extent, strict=True)
+    )
+    address = data_address(file.getvalue(), "png")
+    picture = (
+        f'<svg role="img" viewBox="0 0 {width} {height:.0f}" style="background:#f1f4f7">'
+        f'<image width="{width}" height="{height:.0f}" preserveAspectRatio="none" '
+        f'style="image-rendering:pixelated" href="{address}"/>{marks}</svg>'
+    )
+    key = scale_key(SYMBOLS.get(found.unit, found.unit), f"{low:.3g}", f"{high:.3g}")
+    return figure(picture + key, f"{found.title}. Rightwards {along}, downwards {across}.")
