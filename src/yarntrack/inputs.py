@@ -68,6 +68,8 @@ def prepare(
                 tell(f"The project's earlier table of {name} is kept as {backup}.")
                 if name == "reference":
                     project.update(complete_slices=())
+        while project.notes:
+            tell(project.notes.pop(0))
         if complete is not None:
             project.update(complete_slices=_complete(project, complete))
     return project

@@ -7,6 +7,7 @@ steps holds it, as the viewer does for as long as it is open.
 from __future__ import annotations
 
 import time
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -209,8 +210,13 @@ def write_report(project: Project, evaluation: validity.Evaluation | None = None
     from yarntrack.report.page import page
     from yarntrack.report.weave import weave_section
 
-    result = _result(project, evaluation)
-    avoided = None if project.avoid is None else _result(Project.open(project.avoid))
+    seen: Stack = project.stack
+    avoided = None
+    if project.avoid is not None:
+        with suppress(YarnTrackError):  # it has gone, and the weave's section says so
+            seen, other = stack(project), Project.open(project.avoid)
+            avoided = _result(other, other.stack)
+    result = _result(project, seen, evaluation)
     weave = weave_section(measure(project, sections=False)) if len(result.tracks) else ""
     path = project.folder / "report.html"
     write_text(path, page(result, avoided, [*project.scan.notes, *notes(project)], weave))
@@ -233,13 +239,13 @@ def run(
     return evaluation
 
 
-def _result(project: Project, evaluation: validity.Evaluation | None = None) -> Result:
+def _result(project: Project, seen: Stack, evaluation: validity.Evaluation | None = None) -> Result:
     from yarntrack.report.result import Result
 
     tracks = project.family().tracks
     name = f"Yarns along {'zyx'[project.axis]} ({project.folder.name})"
     evaluation = evaluation or evaluate(project, tracks)
-    return Result(name, project, stack(project), _model(project), tracks, evaluation)
+    return Result(name, project, seen, _model(project), tracks, evaluation)
 
 
 def _model(project: Project) -> Model:

@@ -68,14 +68,14 @@ def statistics(model: Model, row: str, column: str) -> str:
     variance.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     variance.set(xlabel="Modes", ylabel="Variance explained (%)", ylim=(0, 103))
     motion, arrangement = model.motion, model.arrangement
-    _mixture(steps, motion.steps, motion.means, motion.covariances)
+    mixture(steps, motion.steps, motion.means, motion.covariances)
     steps.set(xlabel=f"Step in {column} (voxels a slice)", ylabel=f"Step in {row}")
-    _mixture(neighbours, arrangement.vectors, arrangement.means, arrangement.covariances)
+    mixture(neighbours, arrangement.vectors, arrangement.means, arrangement.covariances)
     neighbours.set(xlabel=f"Neighbour in {column} (voxels)", ylabel=f"Neighbour in {row}")
     return _image(figure, "Explained variance, steps and neighbours")
 
 
-def _mixture(plot: Axes, sample: Floats, means: Floats, covariances: Floats) -> None:
+def mixture(plot: Axes, sample: Floats, means: Floats, covariances: Floats) -> None:
     """A histogram of (n, 2) vectors under each component's ellipse at two standard deviations."""
     angle = np.linspace(0, 2 * np.pi, 60)
     circle = 2 * np.array([np.sin(angle), np.cos(angle)])

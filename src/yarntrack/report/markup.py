@@ -6,6 +6,21 @@ import base64
 import math
 from collections.abc import Iterable, Sequence
 from html import escape
+from importlib.resources import files
+
+PROSE = 30  # characters; a longer cell is text to read, and is set from the left
+
+
+def document(title: str, *parts_html: str) -> str:
+    """A whole page, which needs no other file."""
+    style = files("yarntrack.report").joinpath("style.css").read_text(encoding="utf-8")
+    body = "\n".join(parts_html)
+    return (
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>{escape(title)}</title><style>{style}</style></head>\n"
+        f"<body><main><h1>{escape(title)}</h1>\n{body}</main></body></html>\n"
+    )
 
 
 def section(title: str, *parts_html: str) -> str:
@@ -45,6 +60,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 def _cell(value: object) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "&ndash;"
+    if isinstance(value, str) and len(value) > PROSE:
+        return f'<div class="prose">{escape(value)}</div>'
     return f"{value:.3f}" if isinstance(value, float) else escape(str(value))
 
 

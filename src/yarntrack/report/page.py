@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from html import escape
-from importlib.resources import files
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from yarntrack._version import __version__
 from yarntrack.detection import heatmap
 from yarntrack.evaluation import confidence
 from yarntrack.report import charts
-from yarntrack.report.markup import figure, paragraph, section, side_by_side, table, tiles
+from yarntrack.report.markup import document, figure, paragraph, section, side_by_side, table, tiles
 from yarntrack.report.overlays import GREEN, Marks, graded, overlay, scale_key
 from yarntrack.report.result import Result
 from yarntrack.report.scores import scores
@@ -29,8 +28,7 @@ CREDIT = (
 def page(result: Result, avoided: Result | None, notes: list[str], weave_html: str) -> str:
     """The report on `result`, with the family that it avoided and the weave's measurements."""
     path = result.project.scan.path
-    title = escape(f"Yarn tracks of {path.name if path else result.project.folder.name}")
-    parts = [f"<h1>{title}</h1>", paragraph(_setting(result), "quiet")]
+    parts = [paragraph(_setting(result), "quiet")]
     parts += [paragraph(note, "note") for note in notes]
     for family in filter(None, (result, avoided)):
         parts += [f"<h3>{escape(family.name)}</h3>" if avoided else "", _summary(family)]
@@ -38,14 +36,7 @@ def page(result: Result, avoided: Result | None, notes: list[str], weave_html: s
         parts.append(_both(avoided, result))
     parts += [scores(result), _confidence(result), weave_html, _model(result)]
     parts.append(paragraph(f"Yarn Tracker {__version__}. {CREDIT}", "quiet"))
-    style = files(__package__).joinpath("style.css").read_text(encoding="utf-8")
-    body = "\n".join(parts)
-    return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f"<title>{title}</title><style>{style}</style></head>\n"
-        f"<body><main>{body}</main></body></html>\n"
-    )
+    return document(f"Yarn tracks of {path.name if path else result.project.folder.name}", *parts)
 
 
 def _setting(result: Result) -> str:
@@ -111,7 +102,9 @@ def _confidence(result: Result) -> str:
         track = tracks[tracks.yarn[row]]
         place = result.project.orientation.to_scan(track.position[where[row] - track.first])
         span = f"{track.first + result.offset} to {track.last + result.offset}"
-        rows.append((track.yarn, float(lowest[row]), *(f"{at:.0f}" for at in place), span))
+        rows.append(
+            (result.yarn_name(track.yarn), float(lowest[row]), *(f"{at:.0f}" for at in place), span)
+        )
     pictures = []
     first, last = int(tracks.first.min()), int(tracks.last.max())
     for z in np.unique(np.linspace(first, last, 2 if result.evaluation.matches else 4).astype(int)):

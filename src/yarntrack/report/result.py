@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 from yarntrack.report import markup
@@ -38,6 +39,14 @@ class Result:
     def axes(self) -> list[str]:
         """The scan's names for the stack's slice, row and column."""
         return ["zyx"[axis] for axis in self.project.orientation.order]
+
+    @cached_property
+    def _names(self) -> dict[int, str]:
+        return self.project.names
+
+    def yarn_name(self, yarn: int) -> str:
+        """The yarn's id, and the name that a user's file gave it."""
+        return f"{yarn} ({self._names[yarn]})" if yarn in self._names else str(yarn)
 
     def slice_name(self, z: int) -> str:
         return f"{self.axes[0]} = {z + self.offset}"

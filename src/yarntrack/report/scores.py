@@ -65,7 +65,7 @@ def _left_out(result: Result) -> str:
         "so they are left out of every score."
     )
     rows = [
-        (z + result.offset, ", ".join(map(str, np.sort(points.on_slice(z).yarn))))
+        (z + result.offset, ", ".join(map(result.yarn_name, np.sort(points.on_slice(z).yarn))))
         for z in np.unique(points.slices)
     ]
     return paragraph(note, "note") + folded("The points left out", table(("Slice", "Yarns"), rows))
@@ -125,7 +125,7 @@ def _wrong_yarns(result: Result) -> str:
         return ""
     rows = [
         (
-            yarns.yarn[row],
+            result.yarn_name(yarns.yarn[row]),
             None if yarns.track[row] == NO_ID else yarns.track[row],
             f"{yarns.percent[row]:.0f}%",
             yarns.first_wrong[row] + result.offset,

@@ -28,6 +28,7 @@ class Sample:
 
     def __init__(self, preset: Preset, defects: Iterable[Defect] = ()) -> None:
         self.preset = p = preset
+        defects = list(defects)
         rng = np.random.default_rng(p.seed)
         self.weave = Weave(p, rng, defects)
         self.truth = self.weave.warp_tracks()
@@ -43,7 +44,8 @@ class Sample:
         self.annotations = clicked(marked[chosen & (column < p.columns)], 0.7)
         self.seeds = clicked(self._truth_on([0]), 0.4)
         self.reference = self._truth_on(range(0, p.shape[0], REFERENCE_EVERY))
-        self._imaging_rng = rng
+        # A defect changes the number of clicks drawn above, but must not change the noise.
+        self._imaging_rng: np.random.Generator = Sample(p)._imaging_rng if defects else rng
 
     def _truth_on(self, slices: Iterable[int]) -> Points:
         frames = (self.truth.on_slice(z) for z in slices)
