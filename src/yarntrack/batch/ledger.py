@@ -121,7 +121,7 @@ class Ledger:
         import pandas as pd
 
         from yarntrack.io.exports.tables import write_table
-        from yarntrack.report.weave import document
+        from yarntrack.report.markup import document
 
         parts = [part for part in self.parts.values() if part.recipe in (self.recipe, "")]
         rows = [

@@ -5,7 +5,6 @@ from __future__ import annotations
 import io
 from collections.abc import Iterator, Sequence
 from html import escape
-from importlib.resources import files
 
 import numpy as np
 from PIL import Image, ImageColor
@@ -13,7 +12,7 @@ from PIL import Image, ImageColor
 from yarntrack.evaluation.defects import Defect
 from yarntrack.evaluation.inspection import Inspection
 from yarntrack.evaluation.measurements import QUANTITIES, Map, Weave
-from yarntrack.report.markup import data_address, figure, paragraph, section, table, tiles
+from yarntrack.report.markup import data_address, document, figure, paragraph, section, table, tiles
 from yarntrack.report.overlays import SCALE, scale_key
 
 DEFECTS_LISTED = 200
@@ -41,16 +40,6 @@ def weave_section(inspection: Inspection) -> str:
 
 def weave_page(name: str, inspection: Inspection) -> str:
     return document(f"Measurements of {name}", weave_section(inspection))
-
-
-def document(title: str, body_html: str) -> str:
-    """A self-contained page in the report's style."""
-    style = files("yarntrack.report").joinpath("style.css").read_text(encoding="utf-8")
-    return (
-        f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
-        f"<title>{escape(title)}</title><style>{style}</style></head>\n"
-        f"<body><main><h1>{escape(title)}</h1>{body_html}</main></body></html>\n"
-    )
 
 
 def _defects(inspection: Inspection) -> Iterator[str]:

@@ -213,7 +213,12 @@ def _numbered(draft: Lattice) -> tuple[Ints, Ints]:
         return float(np.nan_to_num(np.nanmean(both) / pitch))
 
     rises = np.array([rise(a, b) for a, b in pairwise(mains)])
-    shifts = np.r_[0, np.cumsum(_whole_layers(rises, size[mains]))]
+    # By the stagger's pattern or, where there is none, by the nearest yarn: whichever is tighter.
+    ways = (_whole_layers(rises, size[mains]), np.rint(rises).astype(int))
+    tops = (present.any(axis=0) * layers).max(axis=1)[mains]
+    shifts = min(
+        (np.r_[0, np.cumsum(way)] for way in ways), key=lambda s: (s + tops).max() - s.min()
+    )
     number, shift = np.full(len(size) + 1, EMPTY), np.zeros(len(size) + 1, int)
     for index, (group, main) in enumerate(zip(groups, mains, strict=True)):
         number[group] = index

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from yarntrack.evaluation.measurements.samples import Samples, between
 from yarntrack.yarns import Floats, Tracks
@@ -12,34 +12,39 @@ SAMPLES_A_WAVE = 24
 HARMONICS = 3.5  # ripples this many times shorter than the weave's wave are tracking noise
 
 
-def repeat_length(tracks: Tracks, baseline: int) -> float:
+def repeat_length(tracks: Tracks, baseline: int) -> float | None:
     """The number of slices after which the longest yarns' slopes, taken over `baseline`, repeat.
 
-    Yarns that are too short to repeat get twice the lag at which they are least alike.
+    None if they do not: the yarns are straight, or too short to show a whole wave.
     """
     longer = np.argsort(-tracks.lengths, kind="stable")[: -(-len(tracks) // 2)]
     chosen = longer[:: -(-len(longer) // 64)]
     reach = int(0.8 * (np.median(tracks.lengths[chosen]) - baseline))
     if reach < 4:
-        return 4.0 * baseline
+        return None
     likeness, pairs = np.zeros(reach), np.zeros(reach)
     for index in chosen[tracks.lengths[chosen] > reach + baseline]:
         centres = tracks.centres[tracks.offsets[index] : tracks.offsets[index + 1]].astype(float)
         slope = centres[baseline:] - centres[:-baseline]
+        slope -= slope.mean(axis=0)
+        ramp = np.linspace(-1, 1, len(slope))
+        slope -= np.outer(ramp, ramp @ slope / (ramp @ ramp))  # the curve of the part
         size = fft.next_fast_len(2 * len(slope), real=True)
-        power = np.abs(fft.rfft(slope - slope.mean(axis=0), size, axis=0)) ** 2
+        power = np.abs(fft.rfft(slope, size, axis=0)) ** 2
         lagged = fft.irfft(power.sum(axis=1), size)[:reach]
         likeness += lagged / (lagged[0] + 1e-12) * len(slope)  # a lost track must not outvote
         pairs += len(slope) - np.arange(reach)
     likeness /= np.maximum(pairs, 1)
-    opposed = int(np.argmax(likeness <= 0.5 * likeness.min()))
-    later = likeness[opposed:]
-    if later.max() < -0.3 * likeness.min():
-        return max(2.0 * int(likeness.argmin()), 4.0 * baseline)
-    high = np.r_[later >= 0.75 * later.max(), False]
-    start = int(high.argmax())
-    peak = start + int(later[start : start + max(int(high[start:].argmin()), 1)].argmax())
-    return max(float(opposed + peak), 4.0 * baseline)
+    recovery = likeness - np.minimum.accumulate(likeness)
+    peaks = np.flatnonzero(
+        recovery[:-1] == ndimage.maximum_filter1d(recovery, 2 * baseline + 1)[:-1]
+    )
+    peaks = peaks[(recovery[peaks] >= 0.5 * recovery.max()) & (peaks >= 2 * baseline)]
+    peaks = peaks[recovery[peaks] > 0.3 * (likeness[0] - likeness[peaks] + recovery[peaks])]
+    if not len(peaks):
+        return None
+    # The first that is about as good as the best: later ones are its multiples.
+    return float(peaks[np.argmax(likeness[peaks] >= likeness[peaks].max() - 0.15 * recovery.max())])
 
 
 class Paths:
@@ -50,7 +55,12 @@ class Paths:
 
     def __init__(self, tracks: Tracks, spacing: Floats, thickness: float) -> None:
         self.spacing = spacing
-        self.repeat = repeat_length(tracks, max(round(thickness / spacing[0]), 1))
+        baseline = max(round(thickness / spacing[0]), 1)
+        repeat = repeat_length(tracks, baseline)
+        self.undulates = repeat is not None
+        self.repeat = repeat or float(
+            np.clip(np.median(tracks.lengths), 4 * baseline, 30 * baseline)
+        )
         self.samples = samples = Samples(tracks, max(int(self.repeat / SAMPLES_A_WAVE), 1))
         self.centres = samples.smoothed(samples.centres() * spacing[1:], self.repeat / HARMONICS)
         self.slope = samples.slope(self.centres) / spacing[0]
@@ -113,7 +123,7 @@ class Paths:
         swing = rows * samples.spread(np.cos(roll)) + cols * samples.spread(np.sin(roll))
         # Samples close to the course do not count, or noise there would add crossings.
         band = np.maximum(0.4 * np.sqrt(samples.mean(swing**2)), 0.05 * self.spacing.min())
-        band[samples.steps * samples.step < self.repeat] = np.inf
+        band[(samples.steps * samples.step < self.repeat) | (not self.undulates)] = np.inf
         clear = np.flatnonzero(np.abs(swing) > samples.spread(band))
         before, after = clear[:-1], clear[1:]
         turns = (swing[before] * swing[after] < 0) & (samples.owner[before] == samples.owner[after])
@@ -123,7 +133,10 @@ class Paths:
         share = swing[before] / (swing[before] - swing[after])
         crossing = samples.slice[before] + share * (samples.slice[after] - samples.slice[before])
         whole = np.where(np.diff(samples.owner[after]) == 0, 1.0, np.nan)
-        amplitude = whole * np.maximum.reduceat(np.abs(swing), after)[:-1]
+        # The largest of three places: noise would raise the largest of all.
+        places = crossing[:-1] + np.outer([0.3, 0.5, 0.7], np.diff(crossing))
+        crests = between(swing[:, None], samples.rows(samples.owner[after[1:]], places).ravel())
+        amplitude = whole * np.abs(crests).reshape(3, -1).max(axis=0)
         wavelength = (
             whole * 2 * np.diff(crossing) * self.spacing[0] * self.course_stretch[after[1:]]
         )

@@ -54,17 +54,23 @@ class Profiler:
         present = (samples.tracks.first <= slices[:, None]) & (
             slices[:, None] <= samples.tracks.last
         )
+        row, owner = np.nonzero(present)
+        centres = np.zeros((*present.shape, 2))
+        centres[present] = between(self.paths.centres, samples.rows(owner, slices[row]))
+        centres /= self.paths.spacing[1:]
+        # A section that the scan's border cuts has no width.
+        margin = np.abs(self.offsets).max(axis=(1, 2, 3)) * GAP[0] / REACH
+        present &= ((centres > margin) & (centres < self.stack.shape[1:] - margin - 1)).all(axis=2)
         owner = np.flatnonzero(present.mean(axis=0) >= 0.4)
         if not len(owner):
             return None
         owner = owner[:: -(-len(owner) // (most or len(owner)))]
-        present = present[:, owner]
+        present, centres = present[:, owner], centres[:, owner]
         grey = np.full((*present.shape, *self.offsets.shape[1:3]), np.nan, np.float32)
-        for row, z in enumerate(slices):
-            centres = between(self.paths.centres, samples.rows(owner[present[row]], z))
-            at = (centres / self.paths.spacing[1:]).T[..., None, None, None] + self.offsets[:, None]
+        for z, here, places, out in zip(slices, present, centres, grey, strict=True):
+            at = places[here].T[..., None, None, None] + self.offsets[:, None]
             lines = ndimage.map_coordinates(self.stack[int(z)], at, np.float32, 1, mode="nearest")
-            grey[row, present[row]] = lines @ np.full(len(LINES), 1 / len(LINES), np.float32)
+            out[here] = lines @ np.full(len(LINES), 1 / len(LINES), np.float32)
         core = np.nanmean(grey[..., self.steps <= CORE], axis=(0, 2, 3))
         gap = grey[..., (self.steps >= GAP[0]) & (self.steps <= GAP[1])].mean(axis=3)
         sign = 1 if core.mean() >= np.nanmean(gap) else -1
@@ -155,7 +161,10 @@ def _fit_ellipse(profiles: Floats, steps: Floats, radii: Floats) -> Floats:
     start = [1, 1, 0.25, 0.25, 0.3, 0.3, 2, 2, 0, 1]
     low = [0.4, 0.4, 0.01, 0.01, 0, 0, 1.5, 1.5, -1, 0.3]
     high = [1.7, 1.7, 1, 1, 1.2, 1.2, 3, 3, 0.5, 4]
-    return optimize.least_squares(misfit, start, bounds=(low, high)).x[:2] * radii
+    return (
+        optimize.least_squares(misfit, start, bounds=(low, high), xtol=1e-4, max_nfev=30).x[:2]
+        * radii
+    )
 
 
 def _edges(profiles: Floats, typical: Floats, steps: Floats) -> Floats:

@@ -52,7 +52,8 @@ def _yarn(index: int, strands: Strands, yarn: int, nodes: slice) -> Iterator[str
     yield f"<!-- {strands.weave.name} {yarn} -->\n"
     yield f'<Yarn index="{index}" NumSlaveNodes="{3 * count}" NumSectionPoints="20"'
     yield ' NeedsBuilding="7">\n'
-    yield '<Interpolation type="CInterpolationBezier" Periodic="0" ForceInPlaneTangent="0"'
+    # Its splines would overshoot the tolerance between unevenly spaced nodes.
+    yield '<Interpolation type="CInterpolationLinear" Periodic="0" ForceInPlaneTangent="0"'
     yield ' ForceMasterNodeTangent="0" />\n'
     yield '<YarnSection type="CYarnSectionInterpNode" ConstMesh="1" Ramped="0" Polar="0">\n'
     for node, size in enumerate(zip(strands.width[nodes], strands.height[nodes], strict=True)):
