@@ -1,0 +1,148 @@
+"""Make the tutorial's pictures by working through it in a real window.
+
+    python docs/screenshots.py [--theme light] [--into FOLDER]
+
+On Linux without a screen, put `xvfb-run -a -s "-screen 0 1600x1000x24"` in front.
+"""
+
+from __future__ import annotations
+
+import argparse
+import tempfile
+import time
+from dataclasses import replace
+from pathlib import Path
+
+import napari
+import numpy as np
+from napari.utils.notifications import notification_manager
+from PIL import Image
+from qtpy.QtWidgets import QApplication
+
+from yarntrack.gui import tasks
+from yarntrack.gui.canvas.mouse import Click
+from yarntrack.gui.canvas.private import main_window
+from yarntrack.gui.opening import open_path, workbench_of
+from yarntrack.gui.state import annotating, centres
+from yarntrack.gui.state.work import Edit
+from yarntrack.simulation import PRESETS, Defect, simulate
+
+WINDOW = 1366, 730
+
+
+class Tour:
+    def __init__(self, folder: Path, into: Path, theme: str) -> None:
+        self.into = into
+        defects = [Defect("broken", 9, 4, first=150, last=190), Defect("missing", 14, 5)]
+        self.sample = simulate(replace(PRESETS["demo"]), defects=defects)
+        self.scan = self.sample.write(folder) / "scan.tif"
+        notification_manager.dispatch = lambda note: print(note.message)  # no pop-ups in pictures
+        self.viewer = napari.Viewer(title="Yarn Tracker")
+        self.viewer.theme = theme
+        self.bench = workbench_of(self.viewer)
+        self.session = self.bench.session
+        self.viewer.window.resize(*WINDOW)
+
+    def wait(self, until=None) -> None:
+        for _ in range(8):
+            QApplication.processEvents()
+            while not (until() if until else self.session.is_idle):
+                time.sleep(0.01)
+                QApplication.processEvents()
+            time.sleep(0.05)
+
+    def shoot(self, name: str, until=None) -> None:
+        self.wait(until)
+        path = self.into / f"{name}.png"
+        main_window(self.viewer).grab().save(str(path))
+        picture = Image.open(path).convert("RGB")
+        picture.quantize(256, Image.Quantize.FASTOCTREE).save(path, optimize=True)
+
+    def press(self, text: str) -> None:
+        next(action for action in self.bench.step.commands if action.text == text).trigger()
+        self.wait()
+
+    def fit_view(self) -> None:
+        self.wait()
+        self.viewer.fit_to_view()
+
+    def run(self) -> None:
+        bench, session, sample = self.bench, self.session, self.sample
+        open_path(bench, self.scan)
+        bench.scan.fill(voxel_size=140, folder=self.scan.with_name("preform"))
+        self.fit_view()
+        self.shoot("scan")
+        self.press("Start annotating")
+
+        clicks = sample.annotations
+        session.do(
+            annotating.add_imported(session.work, "annotations", clicks[clicks.slices <= 70])
+        )
+        self.press("Fit the model")
+        session.stage.go_to(70)
+        self.press("Carry to the next slice")
+        for centre in session.work.proposals.centres[:25]:
+            bench.annotate.click(Click(105, centre, None))
+        session.stage.go_to(105, session.work.annotations.centres[-1], close_up=True)
+        self.shoot("annotate")
+        self.press("Accept")
+
+        bench.show_step("Initialise")
+        session.stage.go_to(0)
+        self.press("Detect")
+        found = session.work.detected
+        row = np.linalg.norm(found.centres - found.centres.mean(axis=0), axis=1).argmin()
+        session.do(centres.change(session.work, 0, None, found.centres[row] + (1, 3)))
+        self.fit_view()
+        self.shoot("initialise")
+        session.step(back=True)
+        session.do(Edit("", {"detected": found}))
+
+        reference = sample.reference
+        session.do(annotating.add_imported(session.work, "reference", reference))
+        session.do(Edit("", {"complete_slices": frozenset(reference.slices.tolist())}))
+        bench.show_step("Track")
+        bench.track.start()
+        self.wait(lambda: session.stream is not None)
+        job = session.jobs.current
+        self.wait()
+        self.shoot("track")
+        del job
+
+        bench.show_step("Review")
+        self.wait()
+        self.press("Next yarn")
+        evaluation = session.assessment.evaluation
+        session.stage.go_to(evaluation.slices[np.abs(evaluation.slices - session.stage.z).argmin()])
+        self.fit_view()
+        self.shoot("review")
+
+        bench.show_step("Measure")
+        self.press("Measure")
+        self.press("Next defect")
+        self.shoot("measure")
+
+        self.press("Track the weft…")
+        self.press("Start annotating")
+        weft = sample.weft_annotations.to_stack(session.project.orientation)
+        session.do(annotating.add_imported(session.work, "annotations", weft))
+        tasks.track(session)
+        self.wait()
+        bench.show_step("Review")
+        self.press("All in 3D")
+        self.shoot("three-d")
+        self.viewer.close()
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--theme", default="dark", choices=("dark", "light"))
+    parser.add_argument("--into", type=Path, default=Path(__file__).parent / "images")
+    options = parser.parse_args()
+    options.into.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory() as folder:
+        Tour(Path(folder), options.into, options.theme).run()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+src/yarntrack/napari.yaml

@@ -1,0 +1,43 @@
+"""The napari plugin. Importing this package loads neither napari nor Qt."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+
+def launch(
+    path: Path | str | None = None, *, also: Path | str | None = None, **options: Any
+) -> None:
+    """Open napari with the workbench on a scan or a project, and wait until it is closed.
+
+    `also` is the project of the other family of yarns, to be shown as well. The options are those
+    of a new project: `shape`, `dtype`, `dataset`, `axis` and `region`.
+    """
+    import gc
+
+    import napari
+
+    from yarntrack.gui.opening import open_path, workbench_of
+    from yarntrack.io.project import Project
+    from yarntrack.io.scans import open_scan
+
+    # A path that cannot be opened is better refused in the terminal than in an empty window.
+    if path is not None and not _is_project(Path(path)):
+        open_scan(path, **{name: options.get(name) for name in ("shape", "dtype", "dataset")})
+    elif path is not None:
+        Project.open(path)
+    viewer = napari.Viewer(title="Yarn Tracker")
+    workbench = workbench_of(viewer)
+    if path is not None:
+        open_path(workbench, Path(path), **options)
+    if also is not None:
+        workbench.session.show_family(Path(also))
+    gc.freeze()  # or each full collection walks through all of napari, and the window stutters
+    napari.run()
+
+
+def _is_project(path: Path) -> bool:
+    from yarntrack.gui.scan_layers import project_folder
+
+    return project_folder(path) is not None

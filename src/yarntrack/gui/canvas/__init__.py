@@ -1,0 +1,1 @@
+"""The adapters between the work and napari's layers, mouse and camera."""

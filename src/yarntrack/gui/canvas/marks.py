@@ -1,0 +1,122 @@
+"""The symbols drawn on a slice, and the one Points layer that holds them all.
+
+The layer only shows the work: it holds one slice, in rows that are rewritten in place. Giving it
+new data would take ten times as long, and shrinking it races with napari's status bar.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from napari.layers import Points as PointsLayer
+from napari.utils.color import ColorValue
+
+from yarntrack.gui.canvas.private import Symbol
+from yarntrack.gui.scan_layers import ROLE
+from yarntrack.yarns import NO_ID, Floats, Ints
+
+LAYER_NAME = "Yarn centres"
+GLYPHS = {"disc": "●", "ring": "○", "square": "■", "x": "✖", "diamond": "◆", "cross": "✚"}
+
+
+@dataclass(frozen=True)
+class Style:
+    meaning: str
+    colour: str
+    symbol: str = "disc"
+    size: float = 1.0
+
+    @property
+    def legend(self) -> str:
+        glyph = f'<span style="color:{self.colour}">{GLYPHS[self.symbol]}</span>'
+        return f"{glyph}&nbsp;{self.meaning.replace(' ', '&nbsp;')}"
+
+
+YELLOW, GREEN, RED, BLUE, SKY = "#f0b400", "#14b84b", "#f52a2a", "#2f6bff", "#20b8e0"
+ORANGE, PINK, GREY, VIOLET = "#ff7a1a", "#f03cd2", "#9a9a9a", "#a070ff"
+PLACED = Style("yours", YELLOW)
+PROPOSED = Style("proposed", SKY, "diamond", 1.2)
+PREVIOUS = Style("last annotated", VIOLET, "cross", 0.8)
+EXPECTED = Style("expected", VIOLET, "ring", 1.1)
+PATH = Style("path", VIOLET, size=0.25)
+DETECTED = Style("detected", SKY)
+LIKELY_MISS = Style("likely miss", RED, "ring", 2.2)
+DOUBLE = Style("double", ORANGE, "ring", 2.6)
+VALID = Style("valid", GREEN)
+INVALID = Style("invalid", RED, "x", 1.3)
+CONFIDENT = Style("no reference: sure", SKY)
+DOUBTFUL = Style("unsure", ORANGE)
+TRUE_POSITIVE = Style("TP", GREEN)
+FALSE_POSITIVE = Style("FP", BLUE, "square", 1.2)
+FALSE_NEGATIVE = Style("FN", RED, "x", 1.3)
+UNANNOTATED = Style("no reference", GREY, size=0.8)
+PINNED = Style("pin", YELLOW, "diamond", 1.4)
+CHOSEN = Style("chosen", PINK, "ring", 2.0)
+HELD = Style("being moved", PINK, size=1.2)
+DEFECT = Style("defect", RED, "ring", 2.6)
+OTHER_FAMILY = Style("other family", YELLOW, size=0.4)
+REGION = Style("region", GREY, size=0.4)
+
+
+@dataclass(frozen=True, eq=False)
+class Marks:
+    """(n, 2) centres in one style, perhaps each with its own RGBA colour."""
+
+    style: Style
+    centres: Floats
+    yarn: Ints | int = NO_ID
+    colours: Floats | None = None
+
+
+def blend(share: Floats, *colours: str) -> Floats:
+    """RGBA colours along a scale from 0 to 1."""
+    stops = np.array([ColorValue(colour) for colour in colours])
+    places = np.linspace(0, 1, len(stops))
+    return np.column_stack([np.interp(share, places, channel) for channel in stops.T])
+
+
+def by_confidence(confidence: Floats) -> Floats:
+    return blend(confidence, ORANGE, ORANGE, "#d8d8a0", SKY)
+
+
+def layer_options(count: int) -> dict[str, Any]:
+    return {
+        "name": LAYER_NAME,
+        "features": {"yarn": np.full(count, NO_ID)},
+        "face_color": SKY,
+        "border_width": 0.14,
+        "canvas_size_limits": (2, 44),
+        "size": 4.0,
+        "blending": "translucent_no_depth",
+        "metadata": {ROLE: "marks"},
+    }
+
+
+def draw(layer: PointsLayer, groups: Sequence[Marks], position: Floats, diameter: float) -> None:
+    """Show these marks alone. `position` is all their centres, (n, 3), in the scan."""
+    count = len(position)
+    if count > len(layer.data):
+        layer.data = np.resize(position, (count + count // 4 + 64, 3))
+    ids = np.full(len(layer.data), NO_ID)
+    start = 0
+    for group in groups:
+        rows, style = slice(start, start + len(group.centres)), group.style
+        start = rows.stop
+        colour = ColorValue(style.colour) if group.colours is None else group.colours
+        hollow = style.symbol == "ring"
+        layer.face_color[rows] = 0 if hollow else colour
+        layer.border_color[rows] = colour if hollow else (0, 0, 0, 0.8)
+        layer.border_width[rows] = 0.22 / style.size if hollow else 0.1
+        layer.symbol[rows] = Symbol("disc" if hollow else style.symbol)
+        layer.size[rows] = diameter * style.size
+        ids[rows] = group.yarn
+    if count:
+        # Spare rows repeat the first, so that a copy saved by napari holds no stray points.
+        layer.data[:count], layer.data[count:], ids[count:] = position, position[0], ids[0]
+    layer.features["yarn"] = ids
+    layer.shown = np.arange(len(layer.data)) < count
+    if layer.editable:  # napari turns this back on with new data and on leaving 3D
+        layer.editable = False

@@ -1,0 +1,250 @@
+"""A project's stack as it appears in a viewer, whatever the scale and axis order of its image."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from napari import Viewer
+from napari.layers import Image, Layer
+from napari.layers import Points as PointsLayer
+from qtpy.QtCore import QObject, Signal
+
+from yarntrack.gui.canvas import marks
+from yarntrack.gui.canvas.marks import Marks
+from yarntrack.gui.scan_layers import ROLE, image_options
+from yarntrack.io.project import Project
+from yarntrack.yarns import Floats
+
+CLOSE_UP = 24  # marks across the canvas when zooming in on a place
+TRANSFORMS = ("scale", "translate", "rotate", "shear", "affine", "units")
+
+
+class Stage(QObject):
+    """Layers are remembered by identity, so they may be renamed, and are remade when deleted."""
+
+    moved = Signal()  # another slice is shown, or the same one differently
+
+    def __init__(self, viewer: Viewer, project: Project, image: Image | None) -> None:
+        super().__init__()
+        self.viewer, self.project = viewer, project
+        self.orientation = project.orientation
+        self.shape = tuple(int(np.diff(project.region[a])[0]) for a in self.orientation.order)
+        self.diameter = 5.0
+        self.outline = _outline(self.shape, [project.shape[a] for a in self.orientation.order])
+        self._own: dict[str, Layer] = {
+            layer.metadata[ROLE]: layer for layer in viewer.layers if ROLE in layer.metadata
+        }
+        self._camera: dict[str, Any] = {}
+        self._heat: Floats | None = None
+        self.image = image if image is not None else self._added_image()
+        self.show_slices()
+        self._events = [viewer.dims.events[name] for name in ("point", "order", "ndisplay")]
+        self._events += [self.image.events[name] for name in TRANSFORMS]
+        for event in self._events:
+            event.connect(self._on_view, position="last")
+
+    def close(self, remove_layers: bool) -> None:
+        for event in self._events:
+            event.disconnect(self._on_view)
+        if remove_layers:
+            self._leave_3d()
+            for layer in self._own.values():
+                if isinstance(layer, PointsLayer):  # kept for the next project to draw in
+                    layer.shown = False
+                elif layer in self.viewer.layers:
+                    self.viewer.layers.remove(layer)
+
+    def _added_image(self) -> Image:
+        scan = self.project.scan
+        return self.viewer.add_image(scan.array, **image_options(scan, self.project.voxel_size))
+
+    def _on_view(self) -> None:
+        if self._camera and self.viewer.dims.ndisplay == 2:
+            self._leave_3d()
+        self.moved.emit()
+
+    @property
+    def _slider(self) -> int:
+        return self.viewer.dims.ndim - 3 + self.orientation.axis
+
+    @property
+    def has_image(self) -> bool:
+        return self.image in self.viewer.layers
+
+    @property
+    def in_3d(self) -> bool:
+        return self.viewer.dims.ndisplay == 3
+
+    @property
+    def across(self) -> bool:
+        """Whether the canvas shows a slice across the yarns, on which centres can be marked."""
+        dims = self.viewer.dims
+        plane = {dims.ndim - 3 + axis for axis in self.orientation.order[1:]}
+        return self.has_image and set(dims.displayed) == plane
+
+    @property
+    def z(self) -> int:
+        """The slice shown, which may lie outside the stack."""
+        return round(self.to_stack(self.viewer.dims.point)[0])
+
+    @property
+    def inside(self) -> bool:
+        return self.across and 0 <= self.z < self.shape[0]
+
+    @property
+    def pixels_per_voxel(self) -> float:
+        return self.viewer.scene.camera.zoom * self._voxel
+
+    @property
+    def mark_size(self) -> float:
+        """A mark's diameter in the world's units."""
+        return self.diameter * self._voxel
+
+    @property
+    def _voxel(self) -> float:
+        return float(np.linalg.norm(self._matrix()[:3, self.orientation.order[1:]], axis=0).min())
+
+    def _matrix(self) -> Floats:
+        """The image's whole transform from voxels to the world."""
+        origin, *tips = (np.array(self.image.data_to_world(at)) for at in np.eye(4, 3, -1))
+        matrix = np.eye(4)
+        matrix[:3, :3], matrix[:3, 3] = (tips - origin).T, origin
+        return matrix
+
+    def to_stack(self, world: Sequence[float]) -> Floats:
+        return self.orientation.to_stack(np.array(self.image.world_to_data(world), float))
+
+    def to_world(self, z: int, centre: Floats) -> Floats:
+        position = self.orientation.to_scan(np.array([z, *centre], float))
+        return np.array([*self.viewer.dims.point[:-3], *self.image.data_to_world(position)])
+
+    def number(self, z: Any) -> Any:
+        """A slice of the stack as the scan numbers it, which is what users see."""
+        return z + self.orientation.origin[self.orientation.axis]
+
+    def show_slices(self) -> None:
+        """Bring back the image, and the view across the yarns."""
+        if not self.has_image:
+            self.viewer.layers.insert(0, self.image)
+        dims = self.viewer.dims
+        dims.ndisplay = 2
+        self._leave_3d()
+        if not self.across:
+            extra = dims.ndim - 3
+            dims.order = (*range(extra), *(extra + axis for axis in self.orientation.order))
+            self.viewer.fit_to_view()
+        dims.last_used = self._slider
+
+    def go_to(self, z: int, centre: Floats | None = None, close_up: bool = False) -> None:
+        if not self.across:
+            self.show_slices()
+        z = int(np.clip(z, 0, self.shape[0] - 1))
+        world = self.to_world(z, np.array(self.shape[1:]) / 2 if centre is None else centre)
+        self.viewer.dims.set_point(self._slider, world[self._slider])
+        camera = self.viewer.scene.camera
+        if centre is not None:
+            camera.center = tuple(world[list(self.viewer.dims.displayed)])
+        if close_up:
+            wanted = min(self.viewer.canvas.size) / (CLOSE_UP * self.mark_size)
+            camera.zoom = max(camera.zoom, wanted)
+
+    def keep_in_sight(self, centre: Floats) -> None:
+        camera = self.viewer.scene.camera
+        world = self.to_world(self.z, centre)[list(self.viewer.dims.displayed)]
+        pixels = np.abs(world - camera.center[-2:]) * camera.zoom
+        if (pixels > 0.47 * np.array(self.viewer.canvas.size)).any():
+            camera.center = tuple(world)
+
+    @property
+    def has_the_mouse(self) -> bool:
+        """False while the user works on a layer of their own with one of napari's tools."""
+        active = self.viewer.layers.selection.active
+        return active is None or active.mode == "pan_zoom"
+
+    def layer(self, role: str) -> Any:
+        layer = self._own.get(role)
+        return layer if layer is not None and layer in self.viewer.layers else None
+
+    def _placed(self, role: str, kind: str, data: Any, matrix: Floats, **options: Any) -> Any:
+        """Our layer for this role, made if need be, lying where `matrix` puts it."""
+        layer = self.layer(role)
+        if layer is None:
+            options |= {"metadata": {ROLE: role}, "affine": matrix, "units": self.image.units}
+            layer = self._own[role] = Layer.create(data, options, kind)
+            above = self.viewer.layers.index(self.image) + 1 if kind == "image" else None
+            self.viewer.layers.insert(above or len(self.viewer.layers), layer)
+        elif not np.array_equal(layer.affine.affine_matrix, matrix):
+            layer.affine = matrix
+        if layer.units != self.image.units:
+            layer.units = self.image.units
+        return layer
+
+    def draw(self, groups: Sequence[Marks]) -> None:
+        """Show these marks on the present slice, and no others."""
+        if not self.has_image:
+            return
+        centres = np.concatenate([np.empty((0, 2)), *(group.centres for group in groups)])
+        position = self.orientation.to_scan(np.insert(centres, 0, self.z, axis=1))
+        fresh = self.layer("marks") is None
+        layer = self._placed(
+            "marks", "points", np.zeros((1, 3)), self._matrix(), **marks.layer_options(1)
+        )
+        layers = self.viewer.layers
+        if fresh or layers.index(layer) < layers.index(self.image):
+            layers.move(layers.index(layer), len(layers))
+        marks.draw(layer, groups, position, self.mark_size)
+
+    def show_heat(self, heat: Floats | None) -> None:
+        """Lay the heatmap of the present slice over it, or hide it."""
+        layer = self.layer("heat")
+        if heat is None:
+            if layer is not None and layer.visible:
+                layer.visible = False
+            return
+        shift = np.eye(4)
+        shift[:3, 3] = self.orientation.to_scan(np.array([self.z, 0.0, 0.0]))
+        slab = np.expand_dims(heat, self.orientation.axis)
+        look = {"colormap": "inferno", "contrast_limits": (0, 1.2), "opacity": 0.7, "rgb": False}
+        layer = self._placed("heat", "image", slab, self._matrix() @ shift, name="Heatmap", **look)
+        if heat is not self._heat:
+            layer.data, self._heat = slab, heat
+        if not layer.visible:
+            layer.visible = True
+
+    def show_3d(self, segments: Floats, colours: Floats, width: float) -> None:
+        """Draw lines in 3D. The scan is hidden first, since napari would load all of it."""
+        camera = self.viewer.scene.camera
+        self._camera = self._camera or {"center": camera.center, "zoom": camera.zoom, "z": self.z}
+        self.image.visible = False
+        self.show_heat(None)
+        self.viewer.dims.ndisplay = 3
+        layer = self._placed("paths", "vectors", segments, self._matrix(), name="Yarns in 3D")
+        layer.data, layer.vector_style, layer.edge_width = segments, "line", width
+        layer.edge_color, layer.opacity = colours, 1
+        camera.set_view_direction((0.55, 0.45, 0.7), (0, -1, 0))
+        ends = segments[:, 0] @ self._matrix()[:3, :3].T + self._matrix()[:3, 3]
+        ends = ends[:, np.array(self.viewer.dims.displayed) - self.viewer.dims.ndim]
+        camera.center = tuple((ends.min(axis=0) + ends.max(axis=0)) / 2)
+        camera.zoom = min(self.viewer.canvas.size) / max(0.8 * np.hypot.reduce(np.ptp(ends, 0)), 1)
+
+    def _leave_3d(self) -> None:
+        before, self._camera = self._camera, {}
+        if not before:
+            return
+        self.viewer.dims.ndisplay = 2
+        if (layer := self.layer("paths")) is not None:
+            self.viewer.layers.remove(layer)
+        self.image.visible = True
+        self.go_to(before.pop("z"))
+        self.viewer.scene.camera.update(before)
+
+
+def _outline(shape: Sequence[int], whole: Sequence[int]) -> Floats:
+    """Dots around a region of interest that is smaller than the slice."""
+    if tuple(shape[1:]) == tuple(whole[1:]):
+        return np.empty((0, 2))
+    rising = np.linspace(0, 1, 60)
+    sides = [np.column_stack([rising, np.full(60, edge)]) for edge in (0, 1)]
+    return np.concatenate([*sides, *map(np.fliplr, sides)]) * (np.array(shape[1:]) - 1)

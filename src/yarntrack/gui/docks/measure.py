@@ -1,0 +1,290 @@
+"""Measure: the weave's figures and defects, exports, the other family, and more parts."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from qtpy.QtCore import QUrl
+from qtpy.QtGui import QDesktopServices
+from qtpy.QtWidgets import QHeaderView, QLineEdit
+
+from yarntrack import workflow
+from yarntrack.gui import dialogs, figures
+from yarntrack.gui.canvas import marks
+from yarntrack.gui.canvas.marks import Marks, Style
+from yarntrack.gui.docks.scan import ScanStep
+from yarntrack.gui.docks.step import DONE, STALE, STALE_TRACKS, TO_DO, Step, warning
+from yarntrack.gui.docks.track import tracked_marks
+from yarntrack.gui.docks.widgets import Table, choice, count, folded, note, row, tipped
+from yarntrack.gui.jobs import Job
+from yarntrack.gui.session import Session
+from yarntrack.io.exports import KINDS
+from yarntrack.yarns import Floats, Tracks
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from yarntrack.batch import Batch
+    from yarntrack.inspection import Inspection
+
+DEFECT_SLICES = 10  # a defect's ring is drawn this far to either side
+COLUMNS = {
+    "Defect": "A yarn that is missing or broken, or unusual waviness or spacing.",
+    "Family": "Warp or weft.",
+    "At z, y, x": "Its place in the scan, in voxels.",
+}
+
+
+class Measure(Step):
+    title = "Measure"
+    purpose = "Measure the weave, look at its defects, and export the yarns."
+
+    def __init__(self, session: Session, scan: ScanStep) -> None:
+        super().__init__(session)
+        self.inspection: Inspection | None = None
+        self._measured: Tracks | None = None
+        self._maps: list[Any] = []
+        self.shown = choice("The measurement to map over the part, under the image.")
+        self.shown.activated.connect(lambda _: session.changed.emit())
+        self.detail = note(rich=False)
+        self.table = Table("Click on a defect to go to it.", COLUMNS)
+        self.table.horizontalHeader().setSectionResizeMode(
+            0, QHeaderView.ResizeMode.ResizeToContents
+        )
+        self.table.picked.connect(self._go_to_defect)
+        self.kind = choice("What to export.", *(kind.title for kind in KINDS.values()))
+        self.scheduler = tipped(QLineEdit(), "The address of a dask scheduler, for a cluster.")
+        self.scheduler.setPlaceholderText("this computer")
+        add, ready = self.action, (self.no_tracks, self.busy)
+        measure = add(
+            "Measure",
+            "Measure every yarn's length, crimp, spacing and section, and look for defects.",
+            self._measure,
+            "M",
+            *ready,
+        )
+        report = add("Report", "Write report.html and open it.", self._report, None, *ready)
+        tip = "Go through the defects."
+        previous = add("Previous defect", tip, lambda: self.table.step(-1), "A", self._no_defects)
+        following = add("Next defect", tip, lambda: self.table.step(1), "D", self._no_defects)
+        export = add("Export…", "Write the yarns for another program.", self._export, None, *ready)
+        weft = add(
+            "Track the weft…",
+            "Start a project for the other family of yarns, which steers clear of these.",
+            lambda: (self.wanted.emit(scan.title), scan.propose_other_family()),
+            None,
+            *ready,
+        )
+        both = add(
+            "Show the other family…",
+            "Choose the project of the other family, to see, measure and export both together.",
+            self._show_other,
+            None,
+            self.busy,
+        )
+        batch = add(
+            "Choose scans…",
+            "Track and measure other scans of the same design with this project's model.",
+            self._batch,
+            None,
+            self._no_model,
+            self.busy,
+        )
+        self.batches = folded(
+            "Batch of parts",
+            "Apply this model to many scans, and compare them in one table.",
+            row("Run on", self.scheduler, batch),
+        )
+        self.lay_out(
+            row(measure, report),
+            row("Map", self.shown),
+            self.table,
+            self.detail,
+            row(previous, following),
+            row(self.kind, export),
+            row(weft, both),
+            self.batches,
+            stretchy=self.table,
+        )
+
+    def state(self) -> str:
+        if self.inspection is None:
+            return TO_DO
+        return DONE if self._measured is self.session.work.tracks else STALE
+
+    def reset(self) -> None:
+        self.inspection, self._maps = None, []
+        self.shown.clear()
+        self.detail.clear()
+        self.table.fill()
+
+    def describe(self) -> str:
+        self.shown.setEnabled(bool(self._maps))
+        stale = warning(STALE_TRACKS) if "tracks" in self.session.work.stale else ""
+        if self.inspection is None:
+            return self.no_tracks() or f"{stale}Press Measure, or export the yarns."
+        if self.state() == STALE:
+            return warning("The tracks have changed since they were measured: measure again.")
+        return f"{stale}{count(len(self.inspection.defects), 'defect')} found. {self._medians()}"
+
+    def _medians(self) -> str:
+        said = []
+        for weave in self.inspection.weaves if self.inspection else ():
+            summary = weave.summary()
+            shown = [
+                name for name in summary if name.startswith(("length", "crimp", "width", "height"))
+            ]
+            figures = (f"{_words(name)} {summary[name]:.3g}" for name in shown)
+            said.append(f"Median of the {weave.name}: {', '.join(figures)}.")
+        return "<br>".join(["", *said])
+
+    def _places(self) -> Floats:
+        defects = self.inspection.defects if self.inspection else []
+        position = np.reshape([defect.position for defect in defects], (-1, 3))
+        return self.session.stage.orientation.to_stack(position)
+
+    def legend(self) -> list[Style]:
+        return [marks.DEFECT, *([marks.OTHER_FAMILY] if self.session.other else [])]
+
+    def marks(self, z: int) -> list[Marks]:
+        places = self._places()
+        near = places[np.abs(places[:, 0] - z) <= DEFECT_SLICES, 1:]
+        return [*tracked_marks(self.session, z), Marks(marks.DEFECT, near)]
+
+    def _submit(
+        self, title: str, compute: Callable[[Job], Any], done: Callable[[Any], Any]
+    ) -> None:
+        """These all work from the project's folder, so it is brought up to date first."""
+        document = self.session.document
+
+        def saved_first(job: Job) -> Any:
+            document.settle(table=True)
+            return compute(job)
+
+        self.session.jobs.submit(Job(title, saved_first, done))
+
+    def _also(self) -> list[Path]:
+        folder = self.session.other_folder
+        return [] if folder in (None, self.session.project.avoid) else [folder]  # type: ignore[list-item]
+
+    def _measure(self) -> None:
+        document, tracks, also = self.session.document, self.session.work.tracks, self._also()
+
+        def compute(job: Job) -> tuple[Inspection, dict[str, Any]]:
+            from yarntrack.inspection import measure, save_measurements
+
+            inspection = measure(document.project, also=also, progress=job.progress)
+            if document.refusal is None:
+                save_measurements(document.project, inspection)
+            weaves = inspection.weaves
+            return inspection, {
+                f"{m.title} ({w.name})": m for w in weaves for m in w.maps().values()
+            }
+
+        def done(result: tuple[Inspection, dict[str, Any]]) -> None:
+            self.reset()
+            self.inspection, self._measured, self._maps = result[0], tracks, [*result[1].values()]
+            self.shown.addItems(list(result[1]))
+            defects = self.inspection.defects
+            order = np.argsort(self._places()[:, 0])
+            places = [", ".join(f"{at:.0f}" for at in defects[row].position) for row in order]
+            self.table.fill(
+                ([defect.kind for defect in defects], str),
+                ([defect.family for defect in defects], str),
+                (np.argsort(order), places.__getitem__),
+            )
+            self.detail.setText(
+                " ".join(self.inspection.notes).replace("--voxel-size", "it under Scan")
+            )
+
+        self._submit("Measuring", compute, done)
+
+    def _no_defects(self) -> str | None:
+        if self.inspection is None:
+            return "Press Measure first."
+        return None if self.inspection.defects else "No defect was found."
+
+    def _no_model(self) -> str | None:
+        return "Fit a model first." if self.session.work.model is None else None
+
+    def _go_to_defect(self, row: int) -> None:
+        if self.inspection is not None:
+            self.detail.setText(self.inspection.defects[row].message)
+            place = self._places()[row]
+            self.session.stage.go_to(round(place[0]), place[1:], close_up=True)
+
+    def _report(self) -> None:
+        self.session.document.check_writable()
+        project = self.session.project
+        self._submit("Writing the report", lambda _: workflow.write_report(project), _browse)
+
+    def _export(self) -> None:
+        name, project, also = (
+            list(KINDS)[self.kind.currentIndex()],
+            self.session.project,
+            self._also(),
+        )
+        suffixes = KINDS[name].suffixes
+        suggestion = project.folder.with_name(f"{project.folder.name}_{name}{suffixes[0]}")
+        chosen = dialogs.new_file(self, KINDS[name].title, suggestion, suffixes)
+        if chosen is None:
+            return
+        path = chosen if chosen.suffix else chosen.with_suffix(suffixes[0])
+
+        def compute(job: Job) -> str:
+            from yarntrack.inspection import export
+
+            asked = path == chosen  # only then has the dialog asked about replacing it
+            return export(project, name, path, also=also, overwrite=asked, progress=job.progress)
+
+        self._submit("Exporting", compute, self.session.tell)
+
+    def _show_other(self) -> None:
+        if folder := dialogs.folder(self, "The project of the other family"):
+            self.session.show_family(folder)
+
+    def _batch(self) -> None:
+        scans = dialogs.existing_files(self, "Scans of other parts")
+        out = dialogs.folder(self, "Where to put their projects") if scans else None
+        model, address = self.session.project.folder, self.scheduler.text().strip() or None
+        if out is None:
+            return
+
+        def compute(job: Job) -> Batch:
+            from yarntrack.batch import run_batch
+
+            return run_batch(model, scans, out, scheduler=address, progress=job.progress)
+
+        def done(batch: Batch) -> None:
+            good = count(len(batch.parts) - len(batch.failed), "part")
+            failures = [f"{part.name} failed: {part.error}" for part in batch.failed]
+            self.session.tell(*failures, f"{good} compared in {batch.table}.")
+
+        self._submit("Running the batch", compute, done)
+
+    def plotted(self) -> tuple[Any, ...]:
+        return (self._maps[self.shown.currentIndex()],) if self._maps else ()
+
+    def plot(self, figure: Figure) -> None:
+        figures.weave_map(figure, *self.plotted())
+
+    def plot_clicked(self, name: str, x: float, y: float) -> None:
+        """A map looks through the thickness, so the view goes to the middle of that."""
+        stage = self.session.stage
+        position = np.mean(stage.project.region, axis=1)
+        position[list(self.plotted()[0].axes)] = x, y
+        place = stage.orientation.to_stack(position)
+        stage.go_to(round(place[0]), place[1:])
+
+
+def _words(column: str) -> str:
+    name, _, unit = column.rpartition("_")
+    return f"{name.replace('_', ' ')} ({'%' if unit == 'percent' else unit})"
+
+
+def _browse(page: Path) -> None:
+    if not QDesktopServices.openUrl(QUrl.fromLocalFile(str(page))):
+        Session.tell(f"The report is {page}.")

@@ -1,0 +1,53 @@
+"""Puts the plots under the canvas while a step has any, and the user wants them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from napari import Viewer
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QCheckBox
+
+from yarntrack.gui.canvas.private import main_window
+from yarntrack.gui.docks.step import Step
+from yarntrack.gui.docks.widgets import tipped
+from yarntrack.gui.session import Session
+
+if TYPE_CHECKING:
+    from yarntrack.gui.docks.plots import Plots
+
+HEIGHT = 185
+
+
+class PlotDock:
+    def __init__(self, viewer: Viewer, toggled: Callable[[], None]) -> None:
+        self._viewer = viewer
+        self._shown = False
+        self.plots: Plots | None = None
+        self.toggle = tipped(QCheckBox("Plots"), "Show this step's plots under the image.")
+        self.toggle.setFocusPolicy(Qt.FocusPolicy.TabFocus)
+        self.toggle.setChecked(True)
+        self.toggle.clicked.connect(lambda *_: toggled())
+
+    def refresh(self, step: Step, session: Session) -> None:
+        dock = None if self.plots is None else self.plots.parentWidget()
+        if self._shown and (dock is None or dock.isHidden()):  # by the dock's own buttons
+            self.toggle.setChecked(False)
+        plotted = step.plotted() if session.is_open and self.toggle.isChecked() else ()
+        self._shown = bool(plotted)
+        if plotted and dock is None:
+            from yarntrack.gui.docks.plots import Plots  # matplotlib is slow to import
+
+            self.plots = Plots()
+            dock = self._viewer.window.add_dock_widget(self.plots, name="Yarn plots", area="bottom")
+            main_window(self._viewer).resizeDocks([dock], [HEIGHT], Qt.Orientation.Vertical)
+        if dock is not None and dock.isHidden() == self._shown:
+            dock.setVisible(self._shown)
+        if plotted and self.plots is not None:
+            cursor = session.stage.number(session.stage.z)
+            self.plots.show_step(step, plotted, self._viewer.theme, cursor)
+
+    def remove(self) -> None:
+        if self.plots is not None and self.plots.parentWidget() is not None:
+            self._viewer.window.remove_dock_widget(self.plots.parentWidget())

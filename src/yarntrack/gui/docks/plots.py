@@ -1,0 +1,73 @@
+"""The dock under the canvas, which shows the plot of the present step."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from matplotlib import rc_context
+from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
+from matplotlib.figure import Figure
+from napari.utils.theme import get_theme
+from qtpy.QtCore import QSize
+from qtpy.QtGui import QColor, QPainter
+
+from yarntrack.gui.canvas.marks import YELLOW
+from yarntrack.gui.docks.step import Step
+from yarntrack.gui.figures import ALONG_THE_SCAN
+from yarntrack.gui.jobs import notifying, same
+
+
+class Plots(FigureCanvasQTAgg):
+    """The slice's cursor is painted over the finished figure, which is slow to draw again."""
+
+    def __init__(self) -> None:
+        super().__init__(Figure(layout="constrained"))
+        self._step: Step | None = None
+        self._drawn: tuple[Any, ...] = ()
+        self._cursor = 0
+        self._style: dict[Any, Any] = {}
+        self.setMinimumSize(200, 150)
+        self.setToolTip("Click on a plot along the scan to go there.")
+        self.mpl_connect("button_press_event", self._on_click)
+
+    def sizeHint(self) -> QSize:
+        return QSize(600, 180)
+
+    def show_step(self, step: Step, plotted: tuple[Any, ...], theme_name: str, cursor: int) -> None:
+        if cursor != self._cursor:
+            self._cursor = cursor
+            self.update()
+        if same((step, theme_name, *plotted), self._drawn):
+            return
+        self._step, self._drawn = step, (step, theme_name, *plotted)
+        theme = get_theme(theme_name)
+        ink, paper = theme.text.as_hex(), theme.background.as_hex()
+        inked = ("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color")
+        self._style = dict.fromkeys(inked, ink)
+        self._style |= {"axes.facecolor": paper, "font.size": 7.5, "axes.titlesize": 8}
+        self._style |= {"text.parse_math": False}  # a yarn's name may hold dollar signs
+        with rc_context(self._style):
+            self.figure.clear()
+            self.figure.set_facecolor(paper)
+            step.plot(self.figure)
+        self.draw_idle()
+
+    def draw(self) -> None:
+        with rc_context(self._style):  # ticks are made while drawing
+            super().draw()
+
+    def paintEvent(self, event: Any) -> None:
+        super().paintEvent(event)
+        painter, ratio = QPainter(self), self.device_pixel_ratio
+        painter.setPen(QColor(YELLOW))
+        for plot in self.figure.axes:
+            box, x = plot.bbox, plot.transData.transform((self._cursor, 0))[0]
+            if plot.get_label() in ALONG_THE_SCAN and box.x0 <= x <= box.x1:
+                low, high = (round(self.height() - y / ratio) for y in (box.y0, box.y1))
+                painter.drawLine(round(x / ratio), low, round(x / ratio), high)
+        painter.end()
+
+    def _on_click(self, event: Any) -> None:
+        if self._step is not None and event.inaxes is not None and event.inaxes.get_label():
+            with notifying():
+                self._step.plot_clicked(event.inaxes.get_label(), event.xdata, event.ydata)

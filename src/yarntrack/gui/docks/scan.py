@@ -1,0 +1,310 @@
+"""Scan: choose the image, the direction of its yarns, and the folder that keeps the work."""
+
+from __future__ import annotations
+
+import os
+import re
+from pathlib import Path
+from typing import Any
+
+from napari.layers import Image
+from qtpy.QtWidgets import QFormLayout, QLineEdit, QWidget
+
+from yarntrack.errors import YarnTrackError
+from yarntrack.gui import dialogs, tasks
+from yarntrack.gui.docks.step import DONE, TO_DO, Step
+from yarntrack.gui.docks.track import tracked_marks
+from yarntrack.gui.docks.widgets import choice, folded, row, tipped
+from yarntrack.gui.jobs import Job
+from yarntrack.gui.scan_layers import SCAN, image_options, is_volume, project_folder, scan_of
+from yarntrack.gui.session import Session
+from yarntrack.io.project import Project, ScanMissingError
+from yarntrack.io.regions import region_of
+from yarntrack.io.scans import Scan, open_scan
+
+FIELDS = {
+    "voxel_size": ("Voxel size", "microns, if known", "One number, or three along z, y and x."),
+    "folder": ("Save in", "", "The project's folder. Every edit is saved there at once."),
+    "region": ("Region", "all; or 0:500,:,100:900", "Track only these voxels along z, y and x."),
+    "avoid": ("Avoid", "", "The project of the other family, whose yarns are then ignored."),
+    "shape": ("Raw shape", "z,y,x", "The size of a raw file that has no header."),
+    "dtype": ("Raw type", "uint16", "The type of its voxels: uint8, uint16, float32, >u2…"),
+    "dataset": ("Dataset", "", "Which volume to read from an HDF5 or Zarr file with several."),
+}
+
+
+class ScanStep(Step):
+    title = "Scan"
+    purpose = "Open a scan or a project."
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._volumes: list[Image] = []
+        self._unopened: Path | None = None  # a file that may need a shape, type or dataset
+        self.layer = choice("The image to work on. Any 3D image open in napari will do.")
+        self.axis = choice(
+            "The direction in which the yarns run. Its slices show them as dots or ovals.",
+            *(f"{name} (axis {axis})" for axis, name in enumerate("zyx")),
+        )
+        self.fields = {name: tipped(QLineEdit(), tip) for name, (*_, tip) in FIELDS.items()}
+        for name, field in self.fields.items():
+            field.setPlaceholderText(FIELDS[name][1])
+        self.layer.activated.connect(lambda _: self._suggest())
+        self.axis.activated.connect(self.turn_to)
+        self.fields["folder"].textChanged.connect(lambda _: self.refresh())
+
+        add, ready = self.action, (self._no_image, self.busy)
+        browse = {
+            name: add("…", "Choose the folder.", self._browser(name))
+            for name in ("folder", "avoid")
+        }
+        for button in browse.values():
+            button.setFixedWidth(28)
+
+        def form(*names: str, **first: QWidget) -> QWidget:
+            box = QWidget()
+            layout = QFormLayout(box)
+            layout.setContentsMargins(0, 0, 0, 0)
+            for label, widget in first.items():
+                layout.addRow(label, widget)
+            for name in names:
+                field = self.fields[name]
+                layout.addRow(
+                    FIELDS[name][0], row(field, browse[name]) if name in browse else field
+                )
+            return box
+
+        file = add("Open a scan…", "A TIFF stack, a scanner's file, HDF5, raw…", self._choose_file)
+        folder = add(
+            "Open a folder…", "A project, a folder of slices, or Zarr.", self._choose_folder
+        )
+        again = add(
+            "Open it with these",
+            "Try the last file again with this shape, type or dataset.",
+            lambda: self._unopened and self.open_path(self._unopened),
+            None,
+            lambda: None if self._unopened else "This is for a file that could not be opened.",
+        )
+        self.more = folded(
+            "Region, other family, raw files",
+            "Options that most scans do not need.",
+            form("region", "avoid", "shape", "dtype", "dataset"),
+            again,
+        )
+        self.begin = add(
+            "Start annotating", "Open the project, and go step by step.", self.start, None, *ready
+        )
+        automatic = add(
+            "Track automatically",
+            "Do everything with no annotations: learn the yarns, find them and track them.",
+            lambda: self.start(automatic=True),
+            None,
+            *ready,
+        )
+        self.lay_out(
+            row(file, folder),
+            form("voxel_size", "folder", Image=self.layer, Along=self.axis),
+            row(self.begin, automatic),
+            self.more,
+        )
+
+    def unavailable(self) -> None:
+        return None
+
+    def state(self) -> str:
+        return DONE if self.session.is_open else TO_DO
+
+    def marks(self, z: int) -> list[Any]:
+        return tracked_marks(self.session, z)
+
+    @property
+    def image(self) -> Image | None:
+        return self._volumes[self.layer.currentIndex()] if self._volumes else None
+
+    def _text(self, name: str) -> str | None:
+        return self.fields[name].text().strip() or None
+
+    def _no_image(self) -> str | None:
+        if self.image is None:
+            return "Open a scan first."
+        return None if self._text("folder") else "Choose a folder to save in."
+
+    def describe(self) -> str:
+        folder = self._text("folder")
+        resumes = folder is not None and Project.is_project(Path(folder).expanduser())
+        self.begin.setText("Continue the project" if resumes else "Start annotating")
+        if self.image is None:
+            return "Open a CT scan or a project, or drop one here."
+        if self.session.is_open:
+            return "The project is open: go on to Annotate. Or start another one here."
+        return "Choose the direction in which the yarns show as dots or ovals, then start."
+
+    def list_layers(self) -> None:
+        """Keep the list of images in step with the viewer. A new one is chosen at once."""
+        volumes = list(filter(is_volume, self.session.viewer.layers))
+        before, new = self.image, [layer for layer in volumes if layer not in self._volumes]
+        self._volumes = volumes
+        self.layer.clear()
+        self.layer.addItems([layer.name for layer in volumes])
+        if before in volumes and not new:
+            self.layer.setCurrentIndex(volumes.index(before))
+        elif volumes:
+            self.layer.setCurrentIndex(volumes.index(new[-1]) if new else 0)
+            self._suggest()
+
+    def reset(self) -> None:
+        self.list_layers()
+        if self.session.is_open and self.session.stage.has_image:
+            self.layer.setCurrentIndex(self._volumes.index(self.session.stage.image))
+            self._fill_from(self.session.project)
+
+    def _fill_from(self, project: Project) -> None:
+        whole = project.region == region_of(None, project.shape)
+        sides = project.voxel_size or ()
+        self.axis.setCurrentIndex(project.axis)
+        self.fill(
+            folder=project.folder,
+            avoid=project.avoid,
+            region=None if whole else ",".join(f"{start}:{stop}" for start, stop in project.region),
+            voxel_size=" ".join(f"{s:.10g}" for s in (sides if len(set(sides)) > 1 else sides[:1])),
+        )
+
+    def fill(self, **values: Any) -> None:
+        for name, value in values.items():
+            text = ",".join(map(str, value)) if isinstance(value, list | tuple) else value
+            self.fields[name].setText(str(text or ""))
+
+    def _suggest(self) -> None:
+        dims = self.session.viewer.dims
+        across = {axis - dims.ndim + 3 for axis in dims.displayed}
+        self.axis.setCurrentIndex(min({0, 1, 2} - across, default=0))
+        self.fill(voxel_size=None, region=None, avoid=None)
+        self.suggest_folder()
+
+    def suggest_folder(self) -> None:
+        """Beside the scan if that can be written to. A project that is there fills in the form."""
+        if (layer := self.image) is None:
+            return
+        source = layer.metadata[SCAN].scan.path if SCAN in layer.metadata else layer.source.path
+        place = Path(source).parent if source else Path.home()
+        name = Path(source).stem if source else re.sub(r"[^\w -]", "_", layer.name)
+        along = ("", "_along_y", "_along_x")[self.axis.currentIndex()]
+        folder = (place if os.access(place, os.W_OK) else Path.home()) / f"{name}_yarns{along}"
+        self.fill(folder=folder)
+        if Project.is_project(folder):
+            try:
+                self._fill_from(Project.open(folder))
+            except YarnTrackError:  # it is said when the user starts
+                return
+
+    def turn_to(self, axis: int) -> None:
+        self.axis.setCurrentIndex(axis)
+        if self.image is not None:
+            dims = self.session.viewer.dims
+            slider = dims.ndim - 3 + axis
+            dims.order = (slider, *(other for other in range(dims.ndim) if other != slider))
+            self.session.viewer.fit_to_view()
+            self.suggest_folder()
+
+    def propose_other_family(self) -> None:
+        project = self.session.project
+        self._fill_from(project)
+        self.turn_to(2 if project.axis == 0 else 0)
+        self.fill(avoid=project.folder)
+        if not Project.is_project(self.fields["folder"].text()):
+            self.fill(folder=project.folder.with_name(f"{project.folder.name}_weft"))
+        self.more.expand(animate=False)
+
+    def _browser(self, name: str) -> Any:
+        def browse() -> None:
+            if folder := dialogs.folder(self, FIELDS[name][0]):
+                self.fill(**{name: folder})
+
+        return browse
+
+    def _choose_file(self) -> None:
+        if path := dialogs.existing_file(self, "Open a scan"):
+            self.open_path(path)
+
+    def _choose_folder(self) -> None:
+        if path := dialogs.folder(self, "Open a project or a folder of slices"):
+            self.open_path(path)
+
+    def open_path(self, path: Path) -> None:
+        if (folder := project_folder(path)) is not None:
+            if not (self.session.is_open and self.session.project.folder == folder.absolute()):
+                self.session.open(Project.open(folder))
+            return
+        self.wanted.emit(self.title)
+        try:
+            scan = open_scan(path, **{n: self._text(n) for n in ("shape", "dtype", "dataset")})
+        except YarnTrackError as error:
+            self._unopened = path
+            self.refresh()
+            if "--" not in str(error):
+                raise
+            self.more.expand(animate=False)
+            message = re.sub(r"--(shape|dtype|dataset)( [A-Z,]+\b)?", _field_name, str(error))
+            raise YarnTrackError(message) from error
+        self._unopened = None
+        self.fill(shape=None, dtype=None, dataset=None)
+        self.session.viewer.add_image(scan.array, **image_options(scan))
+        self.session.tell(*scan.notes)
+
+    def start(self, automatic: bool = False) -> None:
+        session, layer, axis = self.session, self.image, self.axis.currentIndex()
+        if layer is None:
+            return
+        folder = Path(self.fields["folder"].text().strip()).expanduser().absolute()
+        options = {"axis": axis, "region": self._text("region"), "avoid": self._text("avoid")}
+        options["voxel_size"] = _microns(self._text("voxel_size"))
+        if session.is_open:
+            session.document.settle()
+            if session.project.folder == folder:
+                session.close()
+
+        def opened(project: Project) -> None:
+            session.open(project, layer)
+            if automatic:
+                self.wanted.emit("Track")
+                tasks.track(session)
+
+        def prepare(job: Job) -> Project:
+            return _project_in(folder, scan_of(layer), options)
+
+        session.jobs.submit(Job("Preparing the project", prepare, opened))
+
+
+def _field_name(option: re.Match[str]) -> str:
+    return f"'{FIELDS[option[1]][0]}'"
+
+
+def _microns(text: str | None) -> list[float] | None:
+    words = (text or "").replace(", ", " ").split()
+    words = words[0].split(",") if len(words) == 1 and words[0].count(",") == 2 else words
+    try:
+        return [float(word.replace(",", ".")) for word in words] or None
+    except ValueError as error:
+        raise YarnTrackError(
+            f"The voxel size '{text}' is not a number: give microns, such as 140."
+        ) from error
+
+
+def _project_in(folder: Path, scan: Scan, options: dict[str, Any]) -> Project:
+    """The project that is there, with its settings, or else a new one."""
+    if options["avoid"]:
+        Project.open(options["avoid"]).family()
+    if not Project.is_project(folder):
+        return Project.create(folder, scan, **options)
+    old = Project.open(folder)
+    asked = options["axis"], region_of(options["region"], scan.shape), options["avoid"]
+    sides = options["voxel_size"]
+    same_size = sides is None or tuple(sides * 3)[:3] == old.voxel_size
+    try:
+        if asked == (old.axis, old.region, old.avoid and str(old.avoid)) and same_size:
+            if old.scan.fingerprint == scan.fingerprint:
+                return old  # untouched, since another viewer may have it open
+    except ScanMissingError:
+        pass
+    settings = old.settings.model_copy(update={"start_slice": None})
+    return Project.create(folder, scan, settings=settings, **options)

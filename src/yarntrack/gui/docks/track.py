@@ -1,0 +1,125 @@
+"""Track: follow every yarn through the scan, and watch the centres come in."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from yarntrack.evaluation.validity import INVALID, NO_REFERENCE, VALID
+from yarntrack.gui import tasks
+from yarntrack.gui.canvas import marks
+from yarntrack.gui.canvas.marks import Marks, Style
+from yarntrack.gui.docks.expert import ExpertForm
+from yarntrack.gui.docks.step import DONE, STALE, STALE_TRACKS, TO_DO, Step, warning
+from yarntrack.gui.docks.widgets import count, folded, row
+from yarntrack.gui.session import Session
+from yarntrack.yarns import Frame
+
+VALIDITY_LEGEND = [marks.VALID, marks.INVALID, marks.CONFIDENT, marks.DOUBTFUL]
+
+
+def by_validity(frame: Frame, judge: Any) -> list[Marks]:
+    """Valid and invalid where `judge` has a reference, and the tracker's confidence elsewhere."""
+    state = np.full(len(frame.yarn), NO_REFERENCE)
+    if judge is not None:
+        state = judge.state(frame.yarn, frame.z)
+    unknown, valid, invalid = (state == which for which in (NO_REFERENCE, VALID, INVALID))
+    colours = marks.by_confidence(frame.confidence[unknown])
+    return [
+        Marks(marks.CONFIDENT, frame.centres[unknown], frame.yarn[unknown], colours),
+        Marks(marks.VALID, frame.centres[valid], frame.yarn[valid]),
+        Marks(marks.INVALID, frame.centres[invalid], frame.yarn[invalid]),
+    ]
+
+
+def tracked_marks(session: Session, z: int) -> list[Marks]:
+    """The centres of the run in progress or, failing that, of the last one."""
+    if (stream := session.stream) is not None:
+        return by_validity(stream.frames[z], stream) if z in stream.frames else []
+    if session.work.tracks is None:
+        return []
+    assessment = session.assessment
+    return by_validity(session.work.tracks.on_slice(z), assessment and assessment.evaluation)
+
+
+class Track(Step):
+    title = "Track"
+    purpose = "Follow every yarn through the scan."
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self._led_to: int | None = None  # the slice that following last moved the view to
+        self.form = ExpertForm(session)
+        start = self.action(
+            "Track the yarns",
+            "Follow every yarn from the start slice. A missing or outdated model is fitted first, "
+            "and centres are detected if there are none. Your pins and fixes are kept.",
+            self.start,
+            "T",
+            self.busy,
+        )
+        self.follow = self.action(
+            "Show the slice being tracked",
+            "Move through the scan with the tracker. Moving the slider yourself turns this off.",
+            self._forget_lead,
+            "F",
+            checkbox=True,
+        )
+        self.follow.setChecked(True)
+        self.expert = folded(
+            "Expert settings",
+            "Everything here is learnt from the scan unless you fill it in.",
+            self.form.container.native,
+        )
+        self.lay_out(
+            row(start, self.next_button("Review", self.no_tracks)), self.follow, self.expert
+        )
+        session.jobs.ticked.connect(self._on_tick)
+
+    def start(self) -> None:
+        self._forget_lead()
+        tasks.track(self.session)
+
+    def _forget_lead(self) -> None:
+        self._led_to = None
+
+    def _on_tick(self) -> None:
+        stream = self.session.stream
+        if stream is None or stream.newest is None:
+            return
+        stage = self.session.stage
+        if self._led_to not in (None, stage.z):
+            self.follow.setChecked(False)
+        leads = self.follow.isChecked() and self.isVisible() and stage.across
+        self._led_to = stream.newest if leads else None
+        if self._led_to is not None and self._led_to != stage.z:
+            stage.go_to(self._led_to)
+        else:
+            self.session.moved.emit()
+
+    def state(self) -> str:
+        work = self.session.work
+        return TO_DO if work.tracks is None else STALE if "tracks" in work.stale else DONE
+
+    def describe(self) -> str:
+        self.form.refresh()
+        work, stream = self.session.work, self.session.stream
+        if stream is not None and stream.newest is not None:
+            frame = stream.frames[stream.newest]
+            at = self.session.stage.number(frame.z)
+            return f"Tracking {count(len(frame.yarn), 'yarn')}, now on slice {at}."
+        if self.session.jobs.current is not None:
+            return f"{self.session.jobs.current.title}…"
+        if work.tracks is None:
+            return "Press 'Track the yarns'. Whatever you skipped is done automatically."
+        summary = f"{count(len(work.tracks), 'yarn')} tracked."
+        return (
+            f"{summary} {warning(STALE_TRACKS) if self.state() == STALE else 'Review them next.'}"
+        )
+
+    def legend(self) -> list[Style]:
+        return VALIDITY_LEGEND
+
+    def marks(self, z: int) -> list[Marks]:
+        return tracked_marks(self.session, z)

@@ -1,0 +1,107 @@
+"""The plots under the canvas. An axes' label tells the step what a click on it means."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from yarntrack.evaluation.confidence import along
+from yarntrack.gui.canvas import marks
+from yarntrack.gui.state.review import Assessment
+from yarntrack.gui.state.views import Cuts
+from yarntrack.gui.state.work import Work
+from yarntrack.yarns import Orientation
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from yarntrack.model import Model
+
+CUT, VALID, CONFIDENCE, MAP = "cut", "valid", "confidence", "map"
+ALONG_THE_SCAN = CUT, VALID, CONFIDENCE  # their x is the slice, and shows a cursor
+MODES_SHOWN = 4
+
+
+def model(figure: Figure, fitted: Model) -> None:
+    from yarntrack.report.charts import mixture
+
+    grid = figure.add_gridspec(2, 4, width_ratios=(1, 1, 2, 2))
+    section, motion, arrangement = fitted.section, fitted.motion, fitted.arrangement
+    for index, mode in enumerate(section.modes[:MODES_SHOWN]):
+        plot = figure.add_subplot(grid[index // 2, index % 2])
+        plot.imshow(mode, cmap="gray", interpolation="none")
+        plot.set_title(f"Mode {index + 1}: {section.explained[index]:.0%}")
+        plot.set_axis_off()
+    steps, neighbours = figure.add_subplot(grid[:, 2]), figure.add_subplot(grid[:, 3])
+    mixture(steps, motion.steps, motion.means, motion.covariances)
+    steps.set_title("Step a slice (voxels)")
+    mixture(neighbours, arrangement.vectors, arrangement.means, arrangement.covariances)
+    neighbours.set_title("Neighbours (voxels)")
+
+
+def review(
+    figure: Figure,
+    assessment: Assessment,
+    cuts: Cuts | None,
+    name: str,
+    work: Work,
+    orientation: Orientation,
+) -> None:
+    grid = figure.add_gridspec(2, 2, width_ratios=(5, 2))
+    _overview(figure.add_subplot(grid[:, 1]), assessment, work, orientation)
+    if cuts is None:
+        plot = figure.add_subplot(grid[:, 0])
+        plot.text(0.5, 0.5, "Choose a yarn to see it lengthwise.", ha="center", size="large")
+        plot.set_axis_off()
+        return
+    top, bottom = (figure.add_subplot(grid[side, 0], label=CUT) for side in range(2))
+    for side, plot in enumerate((top, bottom)):
+        _cut(plot, cuts, side, assessment, work, orientation)
+    top.set_title(f"Yarn {name} lengthwise: its line should stay in one band")
+    top.set_xticks([])
+
+
+def _cut(
+    plot: Axes, cuts: Cuts, side: int, assessment: Assessment, work: Work, orientation: Orientation
+) -> None:
+    track, image, first = cuts.track, cuts.images[side], orientation.origin[orientation.axis]
+    z, reach = np.arange(track.first, track.last + 1) + first, len(image) / 2
+    extent = z[0] - 0.5, z[-1] + 0.5, reach, -reach
+    low, high = np.nanpercentile(image, [1, 99])
+    plot.imshow(image, "gray", vmin=low, vmax=high, extent=extent, aspect="auto")
+    plot.plot(z, track.centres[:, side] - cuts.middle[:, side], color=marks.PINK, linewidth=1.2)
+    evaluation = assessment.evaluation
+    tied = evaluation.yarns.yarn[evaluation.yarns.track == track.yarn]
+    reference = evaluation.counted[np.isin(evaluation.counted.yarn, tied)]
+    pins = work.pins[work.pins.yarn == track.yarn]
+    for points, look in ((reference, marks.VALID), (pins, marks.PINNED)):
+        shown = points[(points.slices >= track.first) & (points.slices <= track.last)]
+        offset = shown.centres[:, side] - cuts.middle[shown.slices - track.first, side]
+        symbol = "D" if look is marks.PINNED else "o"
+        plot.plot(shown.slices + first, offset, symbol, color=look.colour, ms=4, mec="k", mew=0.4)
+    plot.set(xlim=extent[:2], ylim=extent[2:], yticks=[], ylabel="zyx"[orientation.order[side + 1]])
+
+
+def _overview(plot: Axes, assessment: Assessment, work: Work, orientation: Orientation) -> None:
+    evaluation, first = assessment.evaluation, orientation.origin[orientation.axis]
+    known = evaluation.expected > 0
+    if known.any():
+        z = evaluation.slices[known] + first
+        plot.plot(z, evaluation.expected[known], "--", color=marks.GREY, label="expected")
+        plot.plot(z, evaluation.valid[known], ".-", color=marks.GREEN, label="valid")
+        plot.legend(loc="lower left", frameon=False)
+        plot.set(label=VALID, title="Reference yarns", ylim=(0, 1.08 * evaluation.expected.max()))
+    elif work.tracks is not None:
+        mean = along(work.tracks, int(work.tracks.last.max(initial=0)) + 1)[1]
+        plot.plot(np.arange(len(mean)) + first, mean, color=marks.SKY)
+        plot.set(label=CONFIDENCE, title="Mean confidence", ylim=(0, 1.03))
+
+
+def weave_map(figure: Figure, shown: Any) -> None:
+    plot = figure.add_subplot(label=MAP)
+    extent = *shown.extent[0], *shown.extent[1][::-1]
+    image = plot.imshow(shown.values.T, extent=extent, aspect="auto", interpolation="none")
+    figure.colorbar(image, ax=plot, label=shown.unit, pad=0.01)
+    plot.set(title=shown.title, xlabel="zyx"[shown.axes[0]], ylabel="zyx"[shown.axes[1]])

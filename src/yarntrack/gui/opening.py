@@ -1,0 +1,40 @@
+"""Bringing up the workbench from outside: from the command line, or for a file opened in napari."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from napari import Viewer
+
+from yarntrack.gui.canvas.private import unwrapped
+from yarntrack.gui.docks.workbench import Workbench
+from yarntrack.gui.jobs import notifying
+from yarntrack.gui.scan_layers import project_folder
+from yarntrack.io.project import Project
+
+PLUGIN, WIDGET = "napari-yarntrack", "Track yarns"
+
+
+def workbench_of(viewer: Viewer) -> Workbench:
+    """The viewer's workbench, opened if need be."""
+    dock, workbench = unwrapped(viewer).window.add_plugin_dock_widget(PLUGIN, WIDGET)
+    dock.show()
+    return workbench
+
+
+def open_path(workbench: Workbench, path: Path, **options: Any) -> None:
+    """Open a project, or a scan and the project that was last kept beside it."""
+    step, axis = workbench.scan, options.get("axis")
+    with notifying():
+        step.fill(**{name: options.get(name) for name in ("shape", "dtype", "dataset")})
+        step.open_path(path)
+        if project_folder(path) is not None:
+            return
+        step.list_layers()
+        if axis is not None:
+            step.turn_to(axis)
+        if options.get("region"):
+            step.fill(region=options["region"])
+        if Project.is_project(step.fields["folder"].text()):
+            step.start()

@@ -1,0 +1,89 @@
+"""Scans as napari image layers, and image layers as scans."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from yarntrack.errors import YarnTrackError
+from yarntrack.io.project.manifest import NAME
+from yarntrack.io.project import Project
+from yarntrack.io.scans import Scan, open_scan
+
+if TYPE_CHECKING:
+    from napari.layers import Image, Layer
+
+SCAN = "yarntrack_scan"  # in the metadata of an image that we opened
+POINTS_FILE = "yarntrack_points"  # in that of points that we read: their file
+ROLE = "yarntrack_role"  # in that of a layer that we draw in
+
+
+def project_folder(path: Path) -> Path | None:
+    """The project that this folder, or manifest, is."""
+    folder = path.parent if path.name == NAME else path
+    return folder if Project.is_project(folder) else None
+
+
+def image_options(scan: Scan, voxel_size: Any = None) -> dict[str, Any]:
+    """How to show a scan: in voxels, stretched only where their sides are unequal."""
+    sides = np.array(voxel_size or scan.voxel_size or (1, 1, 1), float)
+    grey = np.asarray(scan.array[scan.shape[0] // 2], float)[::2, ::2]
+    grey = grey[np.isfinite(grey)]
+    options = {
+        "name": scan.path.stem if scan.path else "scan",
+        "scale": tuple(sides / sides.min()),
+        "rgb": False,
+        "metadata": {SCAN: _Handle(scan)},
+    }
+    if grey.size and (limits := np.percentile(grey, [0.2, 99.8]))[0] < limits[1]:
+        options["contrast_limits"] = tuple(limits)
+    return options
+
+
+class _Handle:
+    """Napari copies metadata deeply when a layer is duplicated, and a scan holds open files."""
+
+    def __init__(self, scan: Scan) -> None:
+        self.scan = scan
+
+    def __deepcopy__(self, memo: Any) -> _Handle:
+        return self
+
+
+def is_volume(layer: Layer) -> bool:
+    from napari.layers import Image
+
+    return isinstance(layer, Image) and layer.ndim == 3 and ROLE not in layer.metadata
+
+
+def scan_of(layer: Image) -> Scan:
+    """The scan in a layer, tied to the file that it came from if it still equals that file."""
+    if SCAN in layer.metadata:
+        return layer.metadata[SCAN].scan
+    shown = Scan.of(layer.data[0] if layer.multiscale else layer.data, _microns(layer))
+    if layer.source.path:
+        with suppress(YarnTrackError):
+            stored = open_scan(layer.source.path)
+            if stored.fingerprint == shown.fingerprint:
+                return stored
+    return shown
+
+
+def _microns(layer: Image) -> list[float] | None:
+    try:
+        sides = zip(layer.scale, layer.units, strict=True)
+        return [abs((side * unit).to("micrometer").magnitude) for side, unit in sides]
+    except TypeError:  # pint's way to say that the unit is no length
+        return None
+
+
+def layer_showing(scan: Scan, layers: Any) -> Image | None:
+    for layer in filter(is_volume, reversed(layers)):
+        if tuple(layer.level_shapes[0][:3]) == scan.shape:
+            with suppress(YarnTrackError):
+                if scan_of(layer).fingerprint == scan.fingerprint:
+                    return layer
+    return None

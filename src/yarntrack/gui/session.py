@@ -1,0 +1,237 @@
+"""What the docks of one viewer share. It outlives them, so closing a dock stops nothing."""
+
+from __future__ import annotations
+
+import atexit
+import sys
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from napari import Viewer
+from napari.layers import Image
+from napari.utils.notifications import show_error, show_info
+from qtpy.QtCore import QEvent, QObject, QTimer, Signal
+
+from yarntrack.errors import YarnTrackError
+from yarntrack.gui.canvas.private import main_window
+from yarntrack.gui.canvas.stage import Stage
+from yarntrack.gui.jobs import Derived, Job, Jobs
+from yarntrack.gui.scan_layers import layer_showing
+from yarntrack.gui.state.document import Document
+from yarntrack.gui.state.review import Assessment, Stream, assess
+from yarntrack.gui.state.views import Crossings
+from yarntrack.gui.state.work import Edit, Work
+from yarntrack.io.project import Project, ScanMissingError
+
+if TYPE_CHECKING:
+    from yarntrack.gui.importing import Offer
+
+# Drawing a frame gives up the interpreter at each of hundreds of OpenGL calls, and by default would
+# wait 5 ms every time to get it back from a busy thread.
+SWITCH_INTERVAL = 0.0002
+NO_WORK = Work()
+
+
+class Session(QObject):
+    opened = Signal()  # another project, or none
+    changed = Signal()  # anything that the docks show
+    moved = Signal()  # the view, or the frames of a run
+    ended = Signal()  # the window is closing
+    saved = Signal()  # the state of the autosave may have changed
+
+    @classmethod
+    def of(cls, viewer: Viewer) -> Session:
+        return main_window(viewer).findChild(cls) or cls(viewer)
+
+    def __init__(self, viewer: Viewer) -> None:
+        window = main_window(viewer)
+        super().__init__(window)
+        self.viewer = viewer
+        self.jobs = Jobs()
+        self.jobs.changed.connect(self.changed)
+        self.stream: Stream | None = None  # while tracking
+        self.chosen: int | None = None  # the id of the track under review
+        self.other: Crossings | None = None
+        self.other_folder: Path | None = None
+        self.offer: Offer | None = None  # points from elsewhere, waiting to be given a use
+        self.scanless: Project | None = None  # a project waiting to be told where its scan is
+        self._open: tuple[Document, Stage] | None = None
+        self._derived: dict[Callable[..., Any], Derived] = defaultdict(self._new_derived)
+        self._interval = sys.getswitchinterval()
+        self._fault: str | None = None
+        self._closing = False
+        self._timer = QTimer(self)
+        self._timer.timeout.connect(self._tidy)
+        window.installEventFilter(self)
+
+    @property
+    def is_open(self) -> bool:
+        return self._open is not None
+
+    def _opened(self) -> tuple[Document, Stage]:
+        if self._open is None:
+            raise YarnTrackError("No project is open: choose a scan on the Scan tab first.")
+        return self._open
+
+    @property
+    def document(self) -> Document:
+        return self._opened()[0]
+
+    @property
+    def stage(self) -> Stage:
+        return self._opened()[1]
+
+    @property
+    def project(self) -> Project:
+        return self.document.project
+
+    @property
+    def work(self) -> Work:
+        return self.document.work if self.is_open else NO_WORK
+
+    def open(self, project: Project, image: Image | None = None) -> None:
+        try:
+            image = image or layer_showing(project.scan, self.viewer.layers)
+        except ScanMissingError:
+            self.scanless = project
+            self.changed.emit()
+            return
+        self.close()
+        document = Document(project)
+        try:
+            self._open = document, Stage(self.viewer, project, image)
+        except BaseException:
+            document.close()
+            raise
+        self.stage.moved.connect(self.moved)
+        self._interval = sys.getswitchinterval()
+        sys.setswitchinterval(SWITCH_INTERVAL)
+        atexit.register(self._save_at_exit)
+        self._timer.start(300)
+        self.opened.emit()
+        if project.avoid is not None:
+            self.show_family(project.avoid)
+
+    def close(self, with_window: bool = False) -> None:
+        """Stop any run, keep what it has, and save."""
+        self.scanless = None
+        self.jobs.finish()
+        for derived in self._derived.values():
+            derived.forget()
+        if self._open is None:
+            return
+        document, stage = self._open
+        if document.fault and not with_window:
+            document.settle()  # raises, so that unsaved work is not dropped for another project
+        self._open = self.chosen = self.other = self.other_folder = None
+        self._timer.stop()
+        atexit.unregister(self._save_at_exit)
+        sys.setswitchinterval(self._interval)
+        document.close()
+        if document.fault and (rescued := document.rescue()):
+            print(f"Yarn Tracker: {document.fault} A copy is in {rescued}.", file=sys.stderr)
+        stage.close(remove_layers=not with_window)
+        self.opened.emit()
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        # A close may yet be refused in napari's dialog; it is certain when the window is hidden.
+        if event.type() == QEvent.Type.Close:
+            self._closing = True
+            if not watched.isVisible():
+                self._end()
+        elif event.type() == QEvent.Type.Hide and self._closing and not event.spontaneous():
+            self._end()
+        return False
+
+    def _end(self) -> None:
+        self.blockSignals(True)
+        self.close(with_window=True)
+        self.blockSignals(False)
+        self.ended.emit()
+
+    def _save_at_exit(self) -> None:
+        self.document.close()
+
+    def _tidy(self) -> None:
+        self.document.tidy()
+        if self.document.fault != self._fault:
+            self._fault = self.document.fault
+            if self._fault:
+                show_error(f"Your latest edits are not saved. {self._fault}")
+            self.changed.emit()
+        self.saved.emit()
+
+    def do(self, edit: Edit) -> None:
+        self.document.do(edit)
+        self.changed.emit()
+
+    def step(self, back: bool) -> None:
+        """Undo or redo, and show the slice where it happened."""
+        history, job = self.document.history, self.jobs.current
+        edits = history.past if back else history.future
+        if job is not None and job.is_edit:  # the edit to undo is still being made
+            self.jobs.submit(Job("", lambda _: None, lambda _: self._step(back), is_edit=True))
+        elif job is not None and edits and edits[-1].touches_results:
+            raise YarnTrackError("That would change what is being computed: wait, or press Stop.")
+        else:
+            self._step(back)
+
+    def _step(self, back: bool) -> None:
+        edit = self.document.step(back)
+        if edit is not None and edit.z is not None and self.stage.across:
+            self.stage.go_to(edit.z)
+        self.changed.emit()
+
+    def choose(self, yarn: int | None) -> None:
+        self.chosen = yarn
+        self.changed.emit()
+
+    def name(self, yarn: int) -> str:
+        return self.project.names.get(yarn, str(yarn))
+
+    def show_family(self, folder: Path) -> None:
+        """Draw another project's yarns as well: the warp with the weft, or the reverse."""
+        project = self.project
+
+        def read(job: Job) -> Crossings:
+            other = Project.open(folder)
+            if other.shape != project.shape:
+                raise YarnTrackError(f"{folder} is about another scan: choose a project on this.")
+            return Crossings(other.family(), project.orientation)
+
+        def show(crossings: Crossings) -> None:
+            self.other, self.other_folder = crossings, folder
+
+        self.jobs.submit(Job("Reading the other family", read, show))
+
+    def _new_derived(self) -> Derived:
+        derived = Derived()
+        derived.arrived.connect(self.changed)
+        return derived
+
+    def derived(self, function: Callable[..., Any], *inputs: Any, or_last: bool = False) -> Any:
+        """`function(*inputs)`, or None while it is computed; `changed` tells when it is ready."""
+        derived = self._derived[function]
+        value = derived.get(function, *inputs)
+        return derived.last if or_last else value
+
+    @property
+    def is_idle(self) -> bool:
+        return all(jobs.current is None for jobs in (self.jobs, *self._derived.values()))
+
+    @property
+    def assessment(self) -> Assessment | None:
+        """How good the tracks are. Just after an edit, it is still that of the tracks before."""
+        work = self.work
+        if work.tracks is None:
+            return None
+        made = work.reference, work.annotations, work.pins, work.complete_slices
+        held = work.settings.pin_annotations
+        return self.derived(assess, work.tracks, *made, work.origin, held, work.model, or_last=True)
+
+    @staticmethod
+    def tell(*sentences: str) -> None:
+        for sentence in sentences:
+            show_info(sentence)

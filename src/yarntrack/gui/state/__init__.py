@@ -1,0 +1,1 @@
+"""What the viewer shows and edits, with no Qt in it."""

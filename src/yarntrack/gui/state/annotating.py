@@ -1,0 +1,155 @@
+"""Edits of the annotations, and the help that a person gets in making them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from yarntrack.corrections import fresh_ids, nearest
+from yarntrack.gui.state.work import Edit, Work, point, put, without
+from yarntrack.yarns import NO_ID, Floats, Points, Stack
+
+if TYPE_CHECKING:
+    from yarntrack.model import Model
+
+ENOUGH_YARNS, ENOUGH_SLICES, ENOUGH_NEIGHBOURS = 10, 3, 7
+GHOST_REACH = 1.6  # in yarn radii: short of the next yarn in a tight weave
+
+
+@dataclass(frozen=True, eq=False)
+class Ghosts:
+    """Yarns with no point on this slice: where each was last annotated, and is expected now."""
+
+    previous: Floats
+    expected: Points
+
+
+def ghosts(annotations: Points, z: int) -> Ghosts:
+    """Yarns annotated on both sides of `z`, or on the annotated slice next to it."""
+    named = annotations[annotations.yarn != NO_ID]
+    named = named[~np.isin(named.yarn, named.on_slice(z).yarn)]
+    ids, slices = np.unique(named.yarn), named.slices
+    before, after = (np.full((len(ids), 3), np.nan) for _ in range(2))
+    for side, closest in ((slices < z, before), (slices > z, after)):
+        rows = np.flatnonzero(side)
+        rows = rows[np.argsort(-np.abs(slices[rows] - z), kind="stable")]
+        closest[np.searchsorted(ids, named.yarn[rows])] = named.position[rows]
+    share = (z - before[:, :1]) / (after[:, :1] - before[:, :1])
+    between = np.isfinite(share)
+    previous = np.where(np.isfinite(before), before, after)
+    expected = np.where(between, before + share * (after - before), previous)
+    every = annotations.slices
+    beside = [every[every < z].max(initial=-1), every[every > z].min(initial=2**31)]
+    shown = between[:, 0] | np.isin(np.rint(previous[:, 0]), beside)
+    return Ghosts(previous[shown, 1:], Points.on_one_slice(z, expected[shown, 1:], ids[shown]))
+
+
+def new_yarn(work: Work) -> int:
+    return int(fresh_ids(work.taken_ids, 1)[0])
+
+
+def yarn_at(work: Work, z: int, centre: Floats) -> int:
+    """The id for a click: that of the proposal or ghost beside it, or else a new one."""
+    proposed, expected = work.proposals.on_slice(z), ghosts(work.annotations, z).expected
+    waiting = Points.joined(proposed, expected[~np.isin(expected.yarn, proposed.yarn)])
+    row = nearest(point(z, centre, NO_ID), waiting, work.metric, GHOST_REACH)[0]
+    return new_yarn(work) if row < 0 else int(waiting.yarn[row])
+
+
+def place(work: Work, z: int, centre: Floats, yarn: int, instead_of: Points | None = None) -> Edit:
+    """Annotate a yarn on a slice. This settles any proposal for it there."""
+    kept = work.annotations if instead_of is None else without(work.annotations, instead_of)
+    proposed = work.proposals.on_slice(z)
+    changes = {
+        "annotations": put(kept, point(z, centre, yarn)),
+        "proposals": without(work.proposals, proposed[proposed.yarn == yarn]),
+    }
+    return Edit("place a point", changes, z)
+
+
+def remove(work: Work, gone: Points) -> Edit:
+    changes = {name: without(getattr(work, name), gone) for name in ("annotations", "proposals")}
+    return Edit("delete a point", changes, int(gone.slices[0]))
+
+
+def propose(work: Work, z: int, carried: Points) -> Edit:
+    new = carried[~np.isin(carried.yarn, work.annotations.on_slice(z).yarn)]
+    others = work.proposals[work.proposals.slices != z]
+    proposals = Points.joined(others, Points(new.yarn, np.round(new.position.astype(float), 3)))
+    return Edit("carry to the next slice", {"proposals": proposals}, z)
+
+
+def accept(work: Work, z: int) -> Edit:
+    here = work.proposals.slices == z
+    new = work.proposals[here & ~np.isin(work.proposals.yarn, work.annotations.on_slice(z).yarn)]
+    changes = {
+        "annotations": Points.joined(work.annotations, new),
+        "proposals": work.proposals[~here],
+    }
+    return Edit("accept the proposals", changes, z)
+
+
+def add_imported(work: Work, table: str, new: Points) -> Edit:
+    """Add points from elsewhere to a table. A yarn whose id is in use there gets a new one."""
+    old: Points = getattr(work, table)
+    new = new[nearest(new, old, np.eye(2), 0.01) < 0]
+    clashing = np.setdiff1d(np.intersect1d(new.yarn, old.yarn), [NO_ID])
+    spare = fresh_ids(np.concatenate([work.taken_ids, new.yarn]), len(clashing))
+    ids, rows = new.yarn.copy(), np.isin(new.yarn, clashing)
+    ids[rows] = spare[np.searchsorted(clashing, ids[rows])]
+    if table == "seeds":  # pins need a lasting id to hold on to
+        unnamed = ids == NO_ID
+        ids[unnamed] = fresh_ids(np.concatenate([work.taken_ids, ids]), int(unnamed.sum()))
+    return Edit(f"import {table}", {table: Points.joined(old, replace(new, yarn=ids))})
+
+
+def lacking(annotations: Points) -> list[str]:
+    """What is still to be annotated for a good model; nothing when there is enough."""
+    counts = np.unique(annotations.yarn[annotations.yarn != NO_ID], return_counts=True)[1]
+    yarns = ENOUGH_YARNS - int((counts >= ENOUGH_SLICES).sum())
+    fullest = np.unique(annotations.slices, return_counts=True)[1].max(initial=0)
+    wants = []
+    if yarns > 0:
+        wants.append(f"{yarns} more yarn{'s' * (yarns > 1)} on {ENOUGH_SLICES} slices")
+    if fullest < ENOUGH_NEIGHBOURS:
+        wants.append(f"{ENOUGH_NEIGHBOURS} neighbours on one slice")
+    return wants
+
+
+@dataclass(frozen=True)
+class _Window:
+    """A part of every slice of a stack."""
+
+    stack: Stack
+    low: NDArray[Any]
+    high: NDArray[Any]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.stack.shape[0], *map(int, self.high - self.low))
+
+    def __getitem__(self, z: int) -> NDArray[Any]:
+        return self.stack[z][self.low[0] : self.high[0], self.low[1] : self.high[1]]
+
+
+def snapped(stack: Stack, model: Model, z: int, centre: Floats) -> Floats:
+    """The yarn centre nearest to a click, or the click itself if no yarn is under it."""
+    from scipy.ndimage import maximum_filter
+
+    from yarntrack.detection import heatmap
+
+    margin = int(6 * max(model.section.radii)) + 4
+    low = np.maximum(np.rint(centre).astype(int) - margin, 0)
+    window = _Window(stack, low, np.minimum(low + 2 * margin, stack.shape[1:]))
+    heat = heatmap(window, z, model)
+    peaks = np.argwhere(((heat == maximum_filter(heat, 3)) & (heat > 0))[1:-1, 1:-1]) + 1
+    distance = np.linalg.norm((peaks + low - centre) @ model.section.metric.T, axis=1)
+    if not (distance <= 1).any():
+        return centre
+    y, x = peaks[distance.argmin()]
+    around = np.array([heat[y - 1 : y + 2, x], heat[y, x - 1 : x + 2]], float)
+    curvature = np.minimum(around @ [1, -2, 1], -1e-9)
+    return low + np.array([y, x]) + (around[:, 0] - around[:, 2]) / (2 * curvature)

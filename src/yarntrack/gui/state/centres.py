@@ -1,0 +1,121 @@
+"""Edits of all the centres on one slice: the start slice, or a reference slice.
+
+A slice's centres are what a person placed there and the detections that they left standing.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from yarntrack.corrections import fresh_ids, nearest, renumber, standing
+from yarntrack.gui.state.work import Edit, Work, changed_settings, point, without
+from yarntrack.yarns import NO_ID, Floats, Points
+
+
+def is_start(work: Work, z: int) -> bool:
+    """The first slice to be given centres becomes the start slice."""
+    return work.start_slice in (z, None)
+
+
+def _tables(work: Work, z: int) -> tuple[str, str]:
+    return ("seeds", "detected") if is_start(work, z) else ("reference", "candidates")
+
+
+def on_slice(work: Work, z: int) -> tuple[Points, Points]:
+    """The centres that a person placed, and the detected ones."""
+    placed, found = (getattr(work, name).on_slice(z) for name in _tables(work, z))
+    return placed, found[standing(found, placed, work.rejected, work.metric)]
+
+
+def detect(work: Work, z: int, found: Points, threshold: float | None = None) -> Edit:
+    """Replace a slice's detections. What a person added or deleted there stays so."""
+    found = Points(np.full(len(found), NO_ID), np.round(found.position.astype(float), 3))
+    if not is_start(work, z):
+        others = work.candidates[work.candidates.slices != z]
+        # A complete slice has been checked by a person; a detection does not reopen it.
+        found = found[:0] if z in work.complete_slices else found
+        return Edit("detect centres", {"candidates": Points.joined(others, found)}, z)
+    chosen = {} if threshold is None else {"threshold": threshold}
+    changes = {
+        "detected": _named(work, z, found),
+        "settings": changed_settings(work, start_slice=z, **chosen),
+    }
+    return _edit(work, "detect centres", z, changes)
+
+
+def _named(work: Work, z: int, found: Points) -> Points:
+    """Start centres with the ids that their yarns had before, to which pins refer."""
+    known = work.detected.on_slice(z)
+    if work.tracks is not None:
+        frame = work.tracks.on_slice(z)
+        known = Points.joined(Points.on_one_slice(z, frame.centres, frame.yarn), known)
+    return renumber(found, known, work.taken_ids, work.metric)
+
+
+def change(work: Work, z: int, gone: Points | None, centre: Floats | None) -> Edit:
+    """Add a centre, delete one, or (given both) move one."""
+    manual, automatic = _tables(work, z)
+    table: Points = getattr(work, manual)
+    changes: dict[str, Any] = {}
+    yarn = int(fresh_ids(work.taken_ids, 1)[0]) if manual == "seeds" else NO_ID
+    if gone is not None:
+        yarn, found = int(gone.yarn[0]), getattr(work, automatic).on_slice(z)
+        kept = without(table, gone)
+        # The detections that a deleted point was hiding must not come back in its place.
+        struck = gone if kept is table else found[nearest(found, gone, work.metric) >= 0]
+        struck = gone if not len(struck) else struck
+        changes["rejected"] = Points.joined(work.rejected, _unnamed(struck))
+        table = kept
+    if centre is not None:
+        table = Points.joined(table, point(z, centre, yarn))
+    changes[manual] = table
+    verb = "add" if gone is None else "delete" if centre is None else "move"
+    return _edit(work, f"{verb} a centre", z, changes)
+
+
+def mark_complete(work: Work, z: int, complete: bool) -> Edit:
+    """Vouch that a slice's centres are all its yarns, so that any other track there is false."""
+    if not complete:
+        return Edit("unmark the slice", {"complete_slices": work.complete_slices - {z}}, z)
+    changes = {
+        "complete_slices": work.complete_slices | {z},
+        "reference": _reference_with(work, z),
+        "candidates": work.candidates[work.candidates.slices != z],
+    }
+    return Edit("mark the slice complete", changes, z)
+
+
+def move_start(work: Work, z: int) -> Edit:
+    """Start from slice `z`. Centres placed on the old start slice are kept as reference points."""
+    placed, found = on_slice(work, z)
+    named = _named(work, z, Points.joined(_unnamed(placed), found))
+    spare = work.seeds[nearest(work.seeds, work.reference, work.metric) < 0]
+    old = work.detected[~np.isin(work.detected.slices, list(work.complete_slices))]
+    changes = {
+        "seeds": named[: len(placed)],
+        "detected": named[len(placed) :],
+        "reference": Points.joined(work.reference, _unnamed(spare)),
+        "candidates": Points.joined(work.candidates[work.candidates.slices != z], _unnamed(old)),
+        "settings": changed_settings(work, start_slice=z),
+    }
+    return Edit("change the start slice", changes, z)
+
+
+def _edit(work: Work, label: str, z: int, changes: dict[str, Any]) -> Edit:
+    if is_start(work, z) and z in work.complete_slices:
+        changes["reference"] = _reference_with(replace(work, **changes), z)
+    return Edit(label, changes, z)
+
+
+def _reference_with(work: Work, z: int) -> Points:
+    """The reference, with slice `z` holding the centres shown there. Named points are kept."""
+    centres, old = Points.joined(*on_slice(work, z)), work.reference
+    kept = old[(old.slices != z) | (old.yarn != NO_ID)]
+    return Points.joined(kept, _unnamed(centres[nearest(centres, kept, work.metric) < 0]))
+
+
+def _unnamed(points: Points) -> Points:
+    return Points(np.full(len(points), NO_ID), points.position)

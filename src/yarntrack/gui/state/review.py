@@ -1,0 +1,119 @@
+"""What is known about how good the tracks are, while they stream in and once they are done."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from yarntrack.evaluation.confidence import weakest
+from yarntrack.evaluation.matching import pair_up
+from yarntrack.evaluation.validity import (
+    INVALID,
+    NEVER,
+    NO_REFERENCE,
+    VALID,
+    Evaluation,
+    combined,
+    evaluate,
+)
+from yarntrack.gui.state.work import Work
+from yarntrack.yarns import NO_ID, Floats, Frame, Ints, Points, Tracks
+
+if TYPE_CHECKING:
+    from yarntrack.model import Model
+
+
+def scored_points(work: Work) -> Points:
+    return combined(work.reference, work.annotations, work.metric)
+
+
+class Stream:
+    """The frames of a run so far. The worker adds to it while the main thread reads."""
+
+    def __init__(self, work: Work) -> None:
+        self.frames: dict[int, Frame] = {}
+        self.newest: int | None = None
+        self._start = work.origin
+        self._metric = work.metric
+        reference = scored_points(work)
+        self._reference = reference[reference.yarn != NO_ID]
+        self._slices = self._reference.slices
+        self._track_of: dict[int, int] = {}
+        self._wrong: dict[int, Ints] = {}  # for each reference slice, the tracks that miss it
+        self._tied = np.empty(0, np.int64)
+
+    def add(self, frame: Frame) -> None:
+        here = self._reference[self._slices == frame.z]
+        if len(here):
+            self._judge(frame, here)
+        self.frames[frame.z], self.newest = frame, frame.z
+
+    def _judge(self, frame: Frame, here: Points) -> None:
+        found, tracked = pair_up(here.centres, frame.centres, self._metric)
+        free = ~np.isin(frame.yarn[tracked], self._tied)
+        for yarn, track in zip(here.yarn[found[free]], frame.yarn[tracked[free]], strict=True):
+            self._track_of.setdefault(int(yarn), int(track))
+        tracks = np.array([self._track_of.get(yarn, NO_ID) for yarn in here.yarn.tolist()])
+        _, ours, theirs = np.intersect1d(tracks, frame.yarn, return_indices=True)
+        offset = (here.centres[ours] - frame.centres[theirs]) @ self._metric.T
+        right = tracks[ours[np.linalg.norm(offset, axis=1) <= 1]]
+        self._wrong = {**self._wrong, frame.z: np.setdiff1d(tracks, right)}
+        self._tied = np.array(list(self._track_of.values()), np.int64)
+
+    def state(self, tracks: Ints, z: int) -> Ints:
+        """VALID, INVALID or NO_REFERENCE on slice `z`, for each of these track ids."""
+        low, high = sorted((self._start, z))
+        passed = [wrong for at, wrong in self._wrong.items() if low <= at <= high]
+        wrong = np.isin(tracks, np.concatenate([[NO_ID], *passed]))
+        return np.where(np.isin(tracks, self._tied), np.where(wrong, INVALID, VALID), NO_REFERENCE)
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """One row a track, worst first, and every false positive and false negative in slice order."""
+
+    evaluation: Evaluation
+    yarn: Ints
+    first: Ints
+    last: Ints
+    percent: Floats  # NaN without a reference
+    confidence: Floats  # at its least confident place
+    trouble: Ints  # the slice where it first goes wrong or, failing that, is least sure
+    errors: Points
+
+
+def assess(
+    tracks: Tracks,
+    reference: Points,
+    annotations: Points,
+    pins: Points,
+    complete_slices: frozenset[int],
+    start: int,
+    pin_annotations: bool,
+    model: Model | None,
+) -> Assessment:
+    metric = Work(model=model).metric
+    forced = Points.joined(pins, annotations) if pin_annotations else pins
+    scored = combined(reference, annotations, metric)
+    evaluation = evaluate(tracks, scored, metric, start, complete_slices, forced)
+    confidence, least_sure = weakest(tracks)
+    percent = evaluation.percent(tracks.yarn)
+    wrong = np.append(evaluation.yarns.first_wrong, NEVER)[evaluation.rows(tracks.yarn)]
+    trouble = np.where(wrong == NEVER, least_sure, wrong)
+    order = np.lexsort((confidence, np.nan_to_num(percent, nan=100)))
+    columns = (tracks.yarn, tracks.first, tracks.last, percent, confidence, trouble)
+    return Assessment(evaluation, *(column[order] for column in columns), _errors(evaluation))
+
+
+def _errors(evaluation: Evaluation) -> Points:
+    """False positives under their track's id, and false negatives under that of the lost track."""
+    parts, yarns = [], evaluation.yarns
+    tied = dict(zip(yarns.yarn.tolist(), yarns.track.tolist(), strict=True))
+    for z, match in evaluation.matches.items():
+        spare, missed = match.false_positives, match.reference[match.false_negatives]
+        lost = [tied.get(yarn, NO_ID) for yarn in missed.yarn.tolist()]
+        parts.append(Points.on_one_slice(z, missed.centres, lost))
+        parts.append(Points.on_one_slice(z, match.frame.centres[spare], match.frame.yarn[spare]))
+    return Points.joined(*parts)

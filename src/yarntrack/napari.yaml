@@ -1,0 +1,34 @@
+name: napari-yarntrack
+display_name: Yarn Tracker
+categories: ["Annotation", "Measurement", "Visualization"]
+contributions:
+  commands:
+    - id: napari-yarntrack.workbench
+      title: Track yarns
+      python_name: yarntrack.gui.docks.workbench:Workbench
+    - id: napari-yarntrack.read
+      title: Open a Yarn Tracker project, a CT scan or points
+      python_name: yarntrack.gui.reader:get_reader
+    - id: napari-yarntrack.sample
+      title: Make a simulated scan of a woven preform
+      python_name: yarntrack.gui.reader:sample
+  widgets:
+    - command: napari-yarntrack.workbench
+      display_name: Track yarns
+  readers:
+    # No *.tif, *.npy or *.csv: with two readers for them, napari would ask at every drop.
+    - command: napari-yarntrack.read
+      accepts_directories: true
+      filename_patterns:
+        [
+          "*yarntrack.json",
+          "*.pcr", "*.pca", "*.vgi", "*.vol", "*.raw", "*.zraw",
+          "*.mhd", "*.mha", "*.nrrd", "*.nhdr",
+          "*.h5", "*.hdf5", "*.hdf", "*.nxs", "*.zarr",
+          "*.roi", "*.zip", "*.xlsx",
+          "*annotations*.csv", "*seeds*.csv", "*reference*.csv", "*esults*.csv",
+        ]
+  sample_data:
+    - command: napari-yarntrack.sample
+      key: weave
+      display_name: Woven preform (simulated)

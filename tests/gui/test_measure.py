@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+
+from yarntrack.gui import figures
+from yarntrack.gui.canvas import marks
+from yarntrack.io.project import Project
+
+
+def test_defects_maps_exports_and_the_report(
+    user, tracked_project, sample, tmp_path, answer, monkeypatch
+):
+    whole = [track for track in sample.truth if len(track.centres) == 101]
+    middle = np.mean([track.centres[50] for track in whole], axis=0)
+    gone = min(whole, key=lambda track: np.linalg.norm(track.centres[50] - middle))
+    project = Project.open(tracked_project)
+    project.update(voxel_size=140)
+    project.save_tracks(sample.truth.replaced(without=[gone.yarn]))
+    user.open(tracked_project).tab("Measure")
+    user.key("M")
+    assert "1 defect found" in user.status
+    assert "crimp" in user.status
+    user.viewer.scene.camera.center = (0, 0)
+    user.click_row(user.bench.measure.table, 0)
+    assert user.viewer.scene.camera.center[-2:] == pytest.approx(gone.centres[user.z], abs=4)
+    assert len(user.shown(marks.DEFECT)) == 1
+    user.click_plot(figures.MAP, 80, 60)
+    assert user.z == 80
+
+    user.choose(user.bench.measure.kind, "Abaqus beams")
+    answer("new_file", tmp_path / "beams")
+    user.press("Export…")
+    assert "*element" in (tmp_path / "beams.inp").read_text().lower()
+    assert "in mm" in user.told[-1]
+
+    opened = []
+    monkeypatch.setattr("yarntrack.gui.docks.measure._browse", opened.append)
+    user.press("Report")
+    assert "<html" in opened[0].read_text(encoding="utf-8")
+
+    user.tab("Review")
+    user.click(whole[0].centres[80])
+    user.key("Del")
+    user.tab("Measure")
+    assert "measure again" in user.status
+
+
+def test_the_weft_is_tracked_around_the_warp(user, tracked_project, sample, sample_folder, answer):
+    user.open(tracked_project).tab("Measure")
+    user.press("Track the weft…")
+    user.press("Start annotating")
+    project = user.session.project
+    assert (project.axis, project.avoid) == (2, tracked_project)
+    answer("existing_file", sample_folder / "weft_annotations.csv")
+    user.press("Import…")
+    user.press("Annotations")
+    user.tab("Track")
+    user.key("T")
+    user.go(80)
+    found, truth = user.work.tracks.on_slice(80).centres, sample.weft_truth.on_slice(80).centres
+    distance = np.linalg.norm((truth[:, None] - found) / sample.weft.radii, axis=2)
+    assert (distance.min(axis=1) <= 1).mean() >= 0.8
+    assert len(user.shown(marks.OTHER_FAMILY)) > 50
+
+    user.open(tracked_project).tab("Measure")
+    answer("folder", project.folder)
+    user.press("Show the other family…")
+    user.go(round(truth[0, 0]))
+    assert np.ptp(user.shown(marks.OTHER_FAMILY)[:, 1]) > 80
+
+
+def test_a_batch_is_started_from_the_dock(user, tracked_project, sample_folder, tmp_path, answer):
+    (tmp_path / "broken.tif").write_bytes(b"not a scan")
+    user.open(tracked_project).tab("Measure")
+    answer("existing_files", [sample_folder / "scan.tif", tmp_path / "broken.tif"])
+    answer("folder", tmp_path / "parts")
+    user.press("Batch of parts")
+    user.press("Choose scans…")
+    assert "broken failed" in user.told[-2]
+    assert "1 part compared" in user.told[-1]
+    assert len(list((tmp_path / "parts").glob("*/tracks.csv"))) == 1
