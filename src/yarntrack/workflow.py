@@ -6,6 +6,7 @@ steps holds it, as the viewer does for as long as it is open.
 
 from __future__ import annotations
 
+import threading
 import time
 from contextlib import suppress
 from dataclasses import replace
@@ -31,11 +32,20 @@ TRACKING = "Tracking"  # the stage during which `progress` may raise and lose no
 CHECKPOINT_SECONDS = 5.0
 CHECKPOINT_SHARE = 0.03  # of the run's time, at most
 
+_warm = threading.Event()
 _cleared: WeakKeyDictionary[Project, tuple[object, Stack]] = WeakKeyDictionary()
 
 
 def _silent(stage: str, share: float) -> None:
     pass
+
+
+def _warm_up(progress: Progress | None) -> None:
+    from yarntrack.tracking import warm_up
+
+    if not _warm.is_set():
+        warm_up(progress)
+        _warm.set()
 
 
 def stack(project: Project) -> Stack:
@@ -55,9 +65,8 @@ def stack(project: Project) -> Stack:
 def fit(project: Project, progress: Progress | None = None) -> Model:
     """Learn the model from the annotations or, with none, from the scan, and save it."""
     from yarntrack.model import fit_model
-    from yarntrack.tracking import warm_up
 
-    warm_up(progress)
+    _warm_up(progress)
     annotations, seeds = project.points("annotations"), project.points("seeds")
     model = fit_model(
         stack(project), annotations, project.settings, seeds=seeds or None, progress=progress
@@ -85,8 +94,12 @@ def start_slice(project: Project) -> int:
     slices = start_points(project).slices
     if len(slices):
         return int(np.bincount(slices).argmax())
-    chosen = project.settings.start_slice
-    return int(_model(project).start_slice) if chosen is None else chosen
+    settings, (first, stop) = project.settings, project.region[project.axis]
+    if settings.start_slice is not None:
+        return settings.start_slice
+    last = stop - first - 1
+    plainest = min(_model(project).start_slice, last)
+    return {"forward": 0, "backward": last, "both": plainest}[settings.direction]
 
 
 def detect(project: Project, z: int | None = None, save: bool = True) -> Points:
@@ -155,10 +168,8 @@ def finish(project: Project, tracker: Tracker, progress: Progress = _silent) -> 
 
 def track(project: Project, progress: Progress | None = None) -> Tracks:
     """Follow the yarns and save tracks.csv. A run that was stopped goes on from its checkpoint."""
-    from yarntrack.tracking import warm_up
-
     progress = progress or _silent
-    warm_up(progress)
+    _warm_up(progress)
     ready_model(project, progress)
     state = project.checkpoint()
     progress(TRACKING if state is None else "Resuming from the checkpoint", 0.0)

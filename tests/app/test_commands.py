@@ -163,7 +163,7 @@ def test_the_demo_tracks_both_families(command, tmp_path, monkeypatch):
         ("run SCAN -o OUT --complete all", "--reference"),
         ("run SCAN -o OUT --avoid DONE", "--axis"),
         ("run SCAN -o OUT --model EMPTY", "not a project"),
-        ("run SCAN -o OUT --model DONE --alpha 1", "--alpha"),
+        ("run SCAN -o OUT --model DONE --yarn-size 5 5", "--yarn-size"),
         ("run SCAN -o OUT --model DONE --method paper", "--method"),
         ("run SCAN -o SCAN", "folder"),
         ("run SCAN -o DONE --axis 2", "another folder"),

@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -90,3 +91,11 @@ def test_detecting_keeps_a_persons_seeds_and_their_ids(copied, sample):
     start = workflow.start_points(project)
     assert len(start) == len(set(start.yarn)) == len(sample.seeds)
     assert np.array_equal(start.position[start.yarn.tolist().index(500)], placed.position[0])
+
+
+def test_the_example_in_the_docs_runs(tmp_path, monkeypatch, capsys):
+    page = (Path(__file__).parents[2] / "docs" / "library.md").read_text(encoding="utf-8")
+    monkeypatch.chdir(tmp_path)
+    exec(page.split("```python")[1].split("```")[0], {})
+    assert "100% of the annotated yarns are valid" in capsys.readouterr().out
+    assert (tmp_path / "yarns.vtp").exists()

@@ -33,7 +33,7 @@ def _prepared(options: Namespace, terminal: Terminal) -> tuple[Project, Model | 
     given = {name: value for name, value in vars(options).items() if value is not None}
     model = saved_model(given["model"]) if "model" in given else None
     if model is not None:
-        for name in (*_LEARNT, "alpha", "beta"):
+        for name in _LEARNT:
             if name in given:
                 option = f"--{name.replace('_', '-')}"
                 raise YarnTrackError(f"A saved model has its own {option}: leave out one of them.")

@@ -30,8 +30,8 @@ def validity(evaluation: Evaluation, offset: int) -> str:
     valid, expected = evaluation.valid[known], evaluation.expected[known]
     left.plot(z, expected, "o--", color="#566372", mfc="none", label="expected")
     left.plot(z, valid, ".-", color="#13933a", label="valid")
-    left.set(xlabel="Slice", ylabel="Yarns", ylim=(0, 1.08 * expected.max(initial=1)))
-    left.legend(loc="lower left", frameon=False)
+    left.set(xlabel="Slice", ylabel="Yarns", ylim=(0, 1.2 * expected.max(initial=1)))
+    left.legend(loc="upper right", ncols=2, frameon=False, borderaxespad=0)
     invalid = 100 * (1 - valid / expected)
     right.plot(z, invalid, ".-", color="#d42020", clip_on=False)
     right.set(xlabel="Slice", ylabel="Invalid yarns (%)", ylim=(0, 1.1 * invalid.max(initial=1)))

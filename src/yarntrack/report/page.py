@@ -43,7 +43,8 @@ def _setting(result: Result) -> str:
     project = result.project
     size = " of unknown size"
     if project.voxel_size:
-        size = f" of {' by '.join(f'{side:g}' for side in project.voxel_size)} µm"
+        sides = project.voxel_size[: 1 if len(set(project.voxel_size)) == 1 else 3]
+        size = f" of {' by '.join(f'{side:g}' for side in sides)} µm"
     method = "the paper's method" if result.model.method == "paper" else "the default method"
     return (
         f"Project {project.folder.name}: {' by '.join(map(str, project.scan.shape))} voxels "
@@ -53,11 +54,11 @@ def _setting(result: Result) -> str:
 
 def _summary(result: Result) -> str:
     tracks, evaluation = result.tracks, result.evaluation
-    count, _ = confidence.along(tracks, result.project.stack.shape[0])
+    slices = result.project.stack.shape[0]
     figures = [(f"{len(tracks):,}", "yarns tracked"), (f"{len(tracks.centres):,}", "centres")]
     if len(tracks):
         figures += [
-            (f"{np.median(tracks.lengths):,.0f}", f"median length, of {len(count):,} slices"),
+            (f"{np.median(tracks.lengths):,.0f}", f"median length, of {slices:,} slices"),
             (f"{tracks.confidence.mean():.2f}", "mean confidence"),
         ]
     if len(evaluation.yarns):
@@ -73,7 +74,11 @@ def _both(first: Result, second: Result) -> str:
         marks = [Marks(cut.tracks.on_slice(z).centres, GREEN, "dot", cut.name)]
         caption = f"Slice {cut.slice_name(z)}. Orange lines: {crossing.name}, where near the slice."
         pictures.append(figure(cut.picture(z, marks, lines), caption))
-    return section("Both families", first.gallery(pictures))
+    rest = (
+        f"The scores, confidence and model below are for the yarns along {second.axes[0]}. "
+        f"The others' are in the report of the project {first.project.folder.name}."
+    )
+    return section("Both families", first.gallery(pictures), paragraph(rest))
 
 
 def _crossing(cut: Result, other: Result) -> tuple[int, list[Floats]]:
@@ -106,13 +111,14 @@ def _confidence(result: Result) -> str:
             (result.yarn_name(track.yarn), float(lowest[row]), *(f"{at:.0f}" for at in place), span)
         )
     pictures = []
-    first, last = int(tracks.first.min()), int(tracks.last.max())
-    for z in np.unique(np.linspace(first, last, 2 if result.evaluation.matches else 4).astype(int)):
+    count, mean = confidence.along(tracks, slices)
+    shown = 2 if result.evaluation.matches else 4
+    for z in np.unique(np.searchsorted(count.cumsum(), count.sum() * np.linspace(0.1, 0.9, shown))):
         frame = tracks.on_slice(int(z))
         picture = result.picture(int(z), graded(frame.centres, frame.confidence))
         caption = f"Slice {result.slice_name(int(z))}: {len(frame.yarn):,} tracks."
         pictures.append(figure(picture + scale_key("Confidence", "0", "1"), caption))
-    chart = charts.confidence(*confidence.along(tracks, slices), lowest, result.offset)
+    chart = charts.confidence(count, mean, lowest, result.offset)
     return section(
         "Confidence",
         paragraph(

@@ -13,7 +13,7 @@ from yarntrack.io.files import atomic, write_text
 
 def save_study(trials: Sequence[Trial], folder: Path) -> Path:
     """Write study.csv and study.png, and return the plot's path."""
-    rows = [("varied", "yarns", "slices", *STATISTICS)]
+    rows: list[tuple[str, ...]] = [("varied", "yarns", "slices", *STATISTICS)]
     rows += [
         (t.varied, str(t.yarns), str(t.slices), *(f"{t.errors[name]:.4f}" for name in STATISTICS))
         for t in trials

@@ -84,7 +84,7 @@ PRESETS = {
         twist=70.0, blur=1.3, noise=0.16, cupping=0.25, rings=0.04,
     ),
     "demo": replace(
-        _ROOT, shape=(301, 190, 310), columns=20, layers=10, late_columns=1, trimmed=0.25,
+        _ROOT, shape=(276, 190, 310), columns=20, layers=10, late_columns=1, trimmed=0.25,
         camber=8.0, twist=5.0, annotated_every=25,
     ),
     "small": replace(

@@ -64,13 +64,14 @@ class Sample:
         points = self.weft_truth.points()
         points = points[(points.yarn % 3 == 0) & (points.slices % 6 == 0)].to_scan(WEFT)
         slip = np.random.default_rng(self.preset.seed).normal(0, 0.7, (len(points), 4))
-        return Points(points.yarn, points.position + slip[:, 1:] * (1, 1, 0))
+        points = Points(points.yarn, points.position + slip[:, 1:] * (1, 1, 0))
+        return points[points.inside(self.preset.shape)]
 
     @cached_property
     def weft_reference(self) -> Points:
         points = self.weft_truth.points()
         points = points[points.slices % REFERENCE_EVERY == 0].to_scan(WEFT)
-        return Points(points.yarn, points.position.astype(float))
+        return Points(points.yarn, points.position.astype(float))[points.inside(self.preset.shape)]
 
     @cached_property
     def scan(self) -> NDArray[np.uint8]:
