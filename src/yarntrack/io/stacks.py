@@ -23,9 +23,10 @@ from yarntrack.yarns import Orientation
 Image = NDArray[Any]
 
 BRICK_BYTES = 2**25
-BAND_BYTES = 2**27
+BAND_BYTES = 160 * 2**20
 RECENT_BYTES = 2**25
-_CACHE_LINE = 64
+_WORD = 8  # bytes
+_BAND_WORDS = 16  # two cache lines, which processors fetch as a pair
 
 
 def working_type(dtype: np.dtype[Any]) -> np.dtype[Any]:
@@ -66,13 +67,13 @@ def _reader(voxels: Voxels, order: list[int], region: Region) -> Callable[[int],
     if isinstance(voxels, Chunked):
         return _Bricks(voxels, order, region).read
     view = voxels[tuple(slice(*pair) for pair in region)].transpose(order)
-    steps = np.abs(view.strides)
-    if steps.argmin() != 0:
+    if view.strides[0] != view.itemsize or not view.itemsize <= _WORD <= len(view):
         return view.__getitem__
     if _fits_memory(voxels.nbytes):
         return _Bands(view).read
     # Each band would read the whole file from the disk again.
-    chunks = tuple(1 if a == order[steps.argmax()] else n for a, n in enumerate(voxels.shape))
+    slowest = np.abs(voxels.strides).argmax()
+    chunks = tuple(1 if a == slowest else n for a, n in enumerate(voxels.shape))
     chunked = Chunked(voxels.shape, voxels.dtype, chunks, voxels.__getitem__)
     return _Bricks(chunked, order, region).read
 
@@ -89,31 +90,47 @@ def _copy(source: Image, into: Image) -> None:
         into[...] = source
         return
     for row in range(source.shape[1]):
-        for start in range(0, source.shape[2], 256):
-            into[:, row, start : start + 256] = source[:, row, start : start + 256]
+        for start in range(0, source.shape[2], 512):
+            into[:, row, start : start + 512] = source[:, row, start : start + 512]
 
 
 class _Bands:
-    """Slices across the fastest axis of an array, where one alone would waste each cache line."""
+    """Slices across the fastest axis of an array, where one alone would waste each cache line.
+
+    A band of slices is transposed at once, in words of eight bytes. A slice is then every word's
+    low end, which a narrowing cast extracts far faster than a strided copy.
+    """
 
     def __init__(self, view: Image) -> None:
-        self._view = view
-        self._width = max(1, min(_CACHE_LINE // view.itemsize, BAND_BYTES // view[0].nbytes))
+        self._view, self._per_word = view, _WORD // view.itemsize
+        words = min(_BAND_WORDS, BAND_BYTES // (view[0].size * _WORD), len(view) // self._per_word)
+        self._width = max(words, 1) * self._per_word
         self._bands: dict[int, Image] = {}
         self._lock = threading.Lock()
 
     def read(self, index: int) -> Image:
-        number, within = divmod(index, self._width)
+        view = self._view
+        first = min(index - index % self._width, len(view) - self._width)
+        word, lane = divmod(index - first, self._per_word)
+        size = view[0].size * _WORD
         with self._lock:
-            band = self._bands.pop(number, None)
-            if band is None:
-                if len(self._bands) > 1:
-                    del self._bands[next(iter(self._bands))]
-                source = self._view[number * self._width :][: self._width]
-                band = np.empty(source.shape, source.dtype)
-                _copy(source, band)
-            self._bands[number] = band
-        return band[within].copy()
+            start = word * size + lane * view.itemsize
+            words = self._band(first)[start : start + size].view("<u8")
+            return words.astype(f"<u{view.itemsize}").view(view.dtype).reshape(view.shape[1:])
+
+    def _band(self, first: int) -> Image:
+        """The bytes of a band. The last two are kept, and their memory is used again."""
+        band = self._bands.pop(first, None)
+        if band is None:
+            source = np.moveaxis(self._view[first : first + self._width], 0, -1).view("<u8")
+            source = np.moveaxis(source, -1, 0)
+            if len(self._bands) > 1:
+                band = self._bands.pop(next(iter(self._bands)))
+            else:
+                band = np.empty(source.nbytes + _WORD, np.uint8)
+            _copy(source, band[:-_WORD].view("<u8").reshape(source.shape))
+        self._bands[first] = band
+        return band
 
 
 class _Bricks:
@@ -154,11 +171,11 @@ class _Bricks:
         return image
 
     def _unpack(self, layer: int, boxes: list[tuple[slice, ...]]) -> None:
+        if len(boxes) == 1:
+            self._starts[layer] = [self._store(boxes[0])]
+            return
         with self._lock:
             if layer in self._starts:
-                return
-            if len(boxes) == 1:
-                self._starts[layer] = [self._store(boxes[0])]
                 return
             pool = ThreadPoolExecutor(min(self._workers, os.cpu_count() or 1))
             try:

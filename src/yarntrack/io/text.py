@@ -13,6 +13,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_WINDOWS = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
+}
 
 
 def read_text(path: Path, limit: int = limits.HEADER_BYTES) -> str:
@@ -30,7 +33,5 @@ def decode(data: bytes) -> str:
     even, odd = data[:2000:2].count(0), data[1:2000:2].count(0)
     if max(even, odd) > len(data[:2000]) / 4 and len(data) % 2 == 0:
         return data.decode("utf-16-le" if odd > even else "utf-16-be")
-    try:
-        return data.decode()
-    except UnicodeDecodeError:
-        return data.decode("cp1252", "replace")
+    # Bytes that are not UTF-8 are taken for the Western code page of Windows, one by one.
+    return data.decode(errors="surrogateescape").translate(_WINDOWS)

@@ -25,7 +25,9 @@ from yarntrack.yarns import NO_ID, Floats
 Row = tuple[int, list[str]]  # its number, from 1 as editors show it, and its cells
 
 _SEARCHED = 200  # rows in which a header is looked for
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200c\u200d\u200e\u200f\u2060\ufeff"))
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\0-\b\x0e-\x1f\u200b\u200e\u200f\u2060\ufeff]")
+_SUMMARIES = {"total", "sum", "average", "mean", "sd", "min", "max"}
+_DIGIT = re.compile(r"\W*\d").match
 
 
 @dataclass(eq=False)
@@ -96,7 +98,7 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
 
 def _clean(cell: str) -> str:
     """Drop padding, and the marks with which spreadsheets keep a cell as text."""
-    cell = (cell if cell.isascii() else cell.translate(_INVISIBLE)).strip()
+    cell = (cell if cell.isprintable() else _INVISIBLE.sub("", cell)).strip()
     if cell[:1] in ("'", "=", "\u201c", "\u2018"):
         quoted = re.fullmatch("'(.*)'|=\"(.*)\"|\u201c(.*)\u201d|\u2018(.*)\u2019|'(.*)", cell)
         return "".join(quoted.groups("")).strip() if quoted else cell
@@ -109,7 +111,7 @@ def _table(path: Path, rows: Iterator[Row]) -> Table:
     columns = Columns(titles)
     width = max(at for at, title in enumerate(titles) if title) + 1
     coordinates = [column.index for axis in "zyx" if (column := columns.first(axis))]
-    labels = [column.index for column in columns.role["label"][:1] if columns.is_fiji]
+    labels = {0, *(column.index for column in columns.role["label"])}
     numbers, kept, remarks = [], [], []
     for number, cells in rows:
         if not any(cells) or cells == titles:
@@ -120,11 +122,12 @@ def _table(path: Path, rows: Iterator[Row]) -> Table:
                 "remove the extra ones, or use semicolons between numbers with decimal commas."
             )
         cells += [""] * (len(titles) - len(cells))
-        if any(cells[at] in ("Mean", "SD", "Min", "Max") for at in labels):
-            continue
         if cells[0].startswith("#") and not (cells[0][1:].isdigit() and len(cells) > 3):
             continue
-        if not any(_DIGIT(cells[at]) for at in coordinates) and not any(map(str.isdigit, cells)):
+        wordy = not any(_DIGIT(cells[at]) for at in coordinates) and not any(
+            map(str.isdigit, cells)
+        )
+        if wordy or any(cells[at].casefold().rstrip(":") in _SUMMARIES for at in labels):
             remarks.append(number)
             continue
         numbers.append(number)
@@ -133,11 +136,8 @@ def _table(path: Path, rows: Iterator[Row]) -> Table:
     table = Table(path, columns, by_column, numbers.__getitem__)
     if remarks:
         listed = ", ".join(map(str, remarks[:5])) + (" and more" if len(remarks) > 5 else "")
-        table.notes.append(f"Rows of {path.name} with no numbers were skipped: {listed}.")
+        table.notes.append(f"Rows of {path.name} that hold no point were skipped: {listed}.")
     return table
-
-
-_DIGIT = re.compile(r"[^\w]*\d").match
 
 
 def _no_header(path: Path, lines: Sequence[str]) -> YarnTrackError:

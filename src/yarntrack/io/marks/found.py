@@ -42,15 +42,12 @@ class Found:
 
 
 def _number(text: str) -> int | None:
-    """The id that a text spells, as 7, 007, 7.0, 1,007 and 7.000e+00 do."""
+    """The id that a text spells, as 7, 007, 7.0 and 7.000e+00 do."""
     if not text:
         return NO_ID
-    if re.fullmatch(r"[+-]?(\d{1,15}([.,]0+)?|\d[.,]\d+[eE]\+\d\d)", text):
-        value = float(text.replace(",", "."))
-    elif re.fullmatch(r"[1-9]\d{0,2}([,'\s]\d{3}){1,4}", text):
-        value = float(re.sub(r"\D", "", text))
-    else:
+    if not re.fullmatch(r"[+-]?(\d{1,15}([.,]0+)?|\d[.,]\d+[eE]\+\d\d)", text):
         return None
+    value = float(text.replace(",", "."))
     return int(value) if value.is_integer() and NO_ID <= value < LARGEST_ID else None
 
 

@@ -11,6 +11,7 @@ from yarntrack.io.marks.cells import Exact
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?").fullmatch
 _GROUPED = re.compile(r"[+-]?[1-9]\d?([.,' ])\d{3}((?!\1)[.,]\d*)?").fullmatch
+_GROUPED_ID = re.compile(r"[1-9]\d{0,2}([.,' ])\d{3}(\1\d{3})*((?!\1)[.,]0+)?").fullmatch
 _SIGNS = str.maketrans("\u2212\u2013\u2019", "--'")
 
 
@@ -47,6 +48,13 @@ class Notation:
         text = text.replace(",", ".")
         value = float(text) if _NUMBER(text) else math.nan
         return value if math.isfinite(value) else math.nan
+
+    def ungrouped(self, cell: str) -> str:
+        """A yarn's id without its thousands marks, or its name as it is."""
+        grouped = _GROUPED_ID(_plain(cell))
+        if not grouped or isinstance(cell, Exact) or grouped[1] in self._decimal:
+            return cell
+        return grouped[0].replace(grouped[1], "")
 
 
 def _plain(cell: str) -> str:

@@ -17,7 +17,6 @@ from yarntrack.io.volumes import MICRONS
 from yarntrack.yarns import Floats, Ints
 
 _OF_AREAS = ("area", "perim", "major", "width", "feret")
-_NOT_KEPT = {"", "index", "unnamed:0", "yarn", "z", "y", "x"}
 
 
 def table_points(table: Table, voxel_size: Sequence[float] | None = None) -> Found:
@@ -33,14 +32,14 @@ def table_points(table: Table, voxel_size: Sequence[float] | None = None) -> Fou
                 position[:, axis] *= _voxels_per_unit(table, column, voxel_size, axis)
     if columns.is_fiji:
         _from_fiji(reader, axes[0], position)
-    named, yarn = reader.yarns(position[:, 0])
+    yarn = reader.yarns(position[:, 0])
 
-    extra: dict[str, Floats] = {}
-    for column in columns.all:
-        title = re.sub(r'[,;"\s]+', "_", column.title)
-        if column not in (*axes, named) and column.name not in _NOT_KEPT and title not in extra:
-            values = reader.extra(column)
-            extra |= {} if values is None else {title: values}
+    # Further columns are kept from our own tables. Another program's mean nothing here.
+    own = [column.name for column in columns.all[:4]] == ["yarn", "z", "y", "x"]
+    extra = {}
+    for column in columns.all[4:] if own else columns.named(["confidence"]):
+        if column.name and (values := reader.extra(column)) is not None:
+            extra[re.sub(r'[,;"\s]+', "_", column.title)] = values
     return Found(
         yarn, position, lambda at: f"row {table.row(at)}", extra, table.notes, columns.is_fiji
     )
@@ -82,10 +81,8 @@ def _from_fiji(reader: _Reader, depth: Column | None, position: Floats) -> None:
             f"Row {table.row(int(position[:, 0].argmin()))} of {table.path} has a Slice below 1, "
             "where Fiji's start: correct it, or title the column z if it counts from 0."
         )
-    sizes = (reader.extra(column) for column in table.columns.named(_OF_AREAS))
-    size = next((size for size in sizes if size is not None), None)
-    if size is not None:
-        position[size > 0, 1:] -= 0.5
+    if sizes := table.columns.named(_OF_AREAS):
+        position[reader.numbers(sizes[0]) > 0, 1:] -= 0.5
     elif not table.columns.named(["x"]):
         position[:, 1:] -= 0.5  # centres of mass
 
@@ -103,7 +100,7 @@ class _Reader:
         ]
         self._notation = Notation(itertools.chain(*texts))
 
-    def _numbers(self, column: Column) -> Floats:
+    def numbers(self, column: Column) -> Floats:
         cells = self.table.cells[column.index]
         if isinstance(cells, np.ndarray):
             return cells
@@ -120,7 +117,7 @@ class _Reader:
             return None
 
     def coordinate(self, column: Column) -> Floats:
-        values, cells = self._numbers(column), self.table.cells[column.index]
+        values, cells = self.numbers(column), self.table.cells[column.index]
         if isinstance(cells, np.ndarray):
             return values
         if self._notation.ambiguous in cells:
@@ -142,18 +139,18 @@ class _Reader:
     def depth(self) -> Column | None:
         """The z column. Tools that track over time hold the slices as time."""
         depth, time = self.table.columns.first("z"), self.table.columns.first("time")
-        if depth and time and depth.name != "slice" and not self._numbers(depth).any():
-            return time if np.isfinite(self._numbers(time)).all() else depth
+        if depth and time and depth.name != "slice" and not self.numbers(depth).any():
+            return time if np.isfinite(self.numbers(time)).all() else depth
         return depth or time
 
-    def yarns(self, slices: Floats) -> tuple[Column | None, Ints | Sequence[str] | None]:
+    def yarns(self, slices: Floats) -> Ints | Sequence[str] | None:
         columns = self.table.columns
         for column in (*columns.role["yarn"], *columns.role["label"]):
             cells = self.table.cells[column.index]
             if column in columns.role["label"] and not self._names_yarns(cells, slices):
                 continue
             if isinstance(cells, np.ndarray):
-                return column, cells.astype(np.int64)
+                return cells.astype(np.int64)
             blank = [cell.casefold() in ("", "nan", "n/a", "#n/a", "null") for cell in cells]
             if any(blank) and not all(blank):
                 raise YarnTrackError(
@@ -161,8 +158,8 @@ class _Reader:
                     "fill it in, or put -1 there for a point of no known yarn."
                 )
             if not any(blank):
-                return column, cells
-        return None, None
+                return [self._notation.ungrouped(cell) for cell in cells]
+        return None
 
     def _names_yarns(self, cells: Floats | Sequence[str], slices: Floats) -> bool:
         """A label may instead be a class of points, or Fiji's title of the image."""
