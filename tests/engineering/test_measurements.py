@@ -35,7 +35,7 @@ def test_a_sine_wave_has_its_textbook_values():
         "misalignment_deg": np.degrees(np.arctan(abs(slope))).mean(),
     }
     steepest = np.degrees(np.arctan(slope.max()))
-    assert row["max_misalignment_deg"][0] == pytest.approx(steepest, rel=0.05)
+    assert row["max_misalignment_deg"][0] == pytest.approx(steepest, rel=0.02)
     assert {name: row[name][0] for name in expected} == pytest.approx(expected, rel=0.015)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 import os
+import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
 Result = TypeVar("Result")
 
 CONNECT_SECONDS = 10
-POLL_SECONDS = 0.5
+POLL_SECONDS = 0.2
 MEMORY_A_WORKER = 2 * 2**30
 
 
@@ -33,8 +34,6 @@ def outcomes(
     if not jobs:
         return
     with _client(scheduler, workers, len(jobs), progress) as client:
-        from distributed import wait
-
         waiting, finished = list(jobs), 0
         running: dict[Future, str] = {}
         while finished < len(jobs):
@@ -45,12 +44,7 @@ def outcomes(
                 running[client.submit(work, *jobs[name], pure=False)] = name
             stage = "Tracking and measuring parts" if threads else "Waiting for a worker"
             progress(stage, finished / len(jobs))
-            if not running:
-                with suppress(TimeoutError, OSError):
-                    client.wait_for_workers(1, timeout=POLL_SECONDS)
-                continue
-            with suppress(TimeoutError, CancelledError):
-                wait(list(running), timeout=POLL_SECONDS, return_when="FIRST_COMPLETED")
+            time.sleep(POLL_SECONDS)
             for future in [future for future in running if future.done()]:
                 finished += 1
                 yield running.pop(future), _outcome(future)

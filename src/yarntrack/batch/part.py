@@ -35,13 +35,14 @@ class Recipe:
     @classmethod
     def of(cls, folder: Path, voxel_size: float | Iterable[float] | None) -> Recipe:
         project = Project.open(folder)
+        projects = [Project.open(project.avoid), project] if project.avoid else [project]
         families = [
             {
                 "axis": each.axis,
                 "settings": each.settings.model_dump(exclude={"start_slice", "pin_annotations"}),
                 "model": inputs.saved_model(each.folder).to_dict(),
             }
-            for each in ([Project.open(project.avoid)] if project.avoid else []) + [project]
+            for each in projects
         ]
         try:
             scan = project.scan
@@ -49,7 +50,7 @@ class Recipe:
         except YarnTrackError:  # a model may outlive its scan
             options = {}
         size = voxel_size_of(list(voxel_size) if isinstance(voxel_size, Iterable) else voxel_size)
-        return cls(families, size, project.voxel_size, options)
+        return cls(families, size, project.voxel_size or projects[0].voxel_size, options)
 
     @property
     def key(self) -> str:

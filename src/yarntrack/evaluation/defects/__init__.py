@@ -19,11 +19,17 @@ def find_defects(weave: Weave) -> tuple[list[Defect], list[str]]:
         ]
     defects = missing_yarns(weave, weave.lattice) + broken_yarns(weave, weave.lattice)
     notes = []
+    if len(defects) > max(12, 0.1 * len(weave.tracks)):
+        notes.append(
+            f"With {len(defects)} gaps and ends in the {weave.name}, the tracks are more likely in "
+            "pieces than the yarns: review them before trusting these measurements."
+        )
     wavy = unusual_waviness(weave)
-    for kind, found in (
-        ("waviness", wavy),
-        ("spacing", unusual_spacing(weave, weave.lattice, wavy)),
-    ):
+    spaced = unusual_spacing(weave, weave.lattice, wavy)
+    # A yarn has to bend to get out of line, which is not a second defect.
+    displaced = {defect.yarns[0] for defect in spaced}
+    wavy = [defect for defect in wavy if not displaced.issuperset(defect.yarns)]
+    for kind, found in (("waviness", wavy), ("spacing", spaced)):
         if len(found) <= max(12, 0.05 * len(weave.tracks)):
             defects += found
         else:

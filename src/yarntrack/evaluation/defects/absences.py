@@ -83,7 +83,7 @@ def _unseen(weave: Weave) -> list[Defect]:
     joined[tracks.offsets[:-1]] = False
     first, last = runs(tracks.confidence < UNSEEN, joined)
     gaps = (last - first + 1) * weave.spacing[0]
-    within = joined[first] & np.r_[joined, False][last + 1] & (gaps > weave.size[0])
+    within = joined[first] & np.r_[joined, False][last + 1] & (gaps > 2 * weave.size[0])
     defects: dict[int, Defect] = {}
     for row, gap in zip((first + last)[within] // 2, gaps[within], strict=True):
         owner = int(np.searchsorted(tracks.offsets, row, side="right")) - 1

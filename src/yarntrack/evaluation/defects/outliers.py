@@ -96,6 +96,8 @@ def unusual_spacing(weave: Weave, lattice: Lattice, wavy: list[Defect]) -> list[
     near_wavy = np.r_[explained, False][lattice.owner]
     near_wavy |= np.roll(near_wavy, 1, 2) | np.roll(near_wavy, -1, 2) | np.roll(near_wavy, -1, 1)
     brief = max(2 * weave.size[1] / weave.spacing[0] // lattice.stride, 1)
+    half_wave = max(round(weave.paths.repeat / 2 / lattice.stride), 1)
+    waved = np.moveaxis(near_wavy, 0, 2).ravel()
     joined = np.arange(gaps.size) % len(gaps) > 0
     owners = np.moveaxis(lattice.owner, 0, 2).ravel()
     for values, describe in (
@@ -105,12 +107,20 @@ def unusual_spacing(weave: Weave, lattice: Lattice, wavy: list[Defect]) -> list[
         (lattice.column_gaps(), apart(columns)),
     ):
         usual, spread = _usual(values)
-        values = np.moveaxis(np.where(near_wavy, np.nan, values), 0, 2).ravel()
-        excess = np.abs(values - usual) / np.max([SPREADS * spread, LEAST_SHIFT * pitch])
+        values = np.moveaxis(values, 0, 2).ravel()
+        signed = (values - usual) / np.max([SPREADS * spread, LEAST_SHIFT * pitch])
+        excess = np.abs(signed)
         for first, row, last in _peaks(excess, joined):
-            if last - first >= brief:
+            # A wave swings to both sides, and a displaced yarn stays on one.
+            start, middle = row - row % len(gaps), (first + last) // 2
+            around = signed[
+                max(middle - half_wave, start) : min(middle + half_wave, start + len(gaps))
+            ]
+            if last - first >= brief and (not waved[row] or abs(np.nanmean(around)) > 0.5):
                 slices = lattice.stations[np.array([first, last, row]) % len(gaps)]
-                flags.append(Flag(owners[row], slices, excess[row], describe(values[row], usual)))
+                # Being out of line names the culprit, where a gap has two sides.
+                rank = excess[row] * (2 if describe is out_of_line else 1)
+                flags.append(Flag(owners[row], slices, rank, describe(values[row], usual)))
     return _gathered(weave, "spacing", flags)
 
 

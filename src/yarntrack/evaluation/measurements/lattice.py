@@ -196,15 +196,6 @@ def _numbered(draft: Lattice) -> tuple[Ints, Ints]:
     typical = np.diff(across[order])[size[order][1:] >= np.median(size)]
     width = float(np.median(typical)) if len(typical) else 0.0
 
-    # Chains that lie in line are one column: it was split by a gap or by lost tracks.
-    groups: list[list[int]] = []
-    for c in order:
-        if groups and across[c] - across[groups[-1][-1]] < 0.4 * width:
-            groups[-1].append(c)
-        else:
-            groups.append([c])
-    mains = [max(group, key=lambda c: size[c]) for group in groups]
-
     def rise(a: int, b: int) -> float:
         """How many layers higher chain b's layer 0 lies than chain a's."""
         both = base[:, b, 0] - base[:, a, 0]
@@ -212,6 +203,21 @@ def _numbered(draft: Lattice) -> tuple[Ints, Ints]:
             both = np.nanmean(base[:, b, :1], axis=0) - np.nanmean(base[:, a, :1], axis=0)
         return float(np.nan_to_num(np.nanmean(both) / pitch))
 
+    def clash(a: int, b: int) -> bool:
+        taken = np.nonzero(present[:, b])
+        at = taken[1] + round(rise(a, b))
+        within = (at >= 0) & (at < len(layers))
+        return bool(present[taken[0][within], a, at[within]].sum() > 0.2 * size[[a, b]].min())
+
+    # Chains that lie in line are one column: it was split by a gap or by lost tracks.
+    groups: list[list[int]] = []
+    for c in order:
+        in_line = groups and across[c] - across[groups[-1][-1]] < 0.4 * width
+        if in_line and not any(clash(other, c) for other in groups[-1]):
+            groups[-1].append(c)
+        else:
+            groups.append([c])
+    mains = [max(group, key=lambda c: size[c]) for group in groups]
     rises = np.array([rise(a, b) for a, b in pairwise(mains)])
     # By the stagger's pattern or, where there is none, by the nearest yarn: whichever is tighter.
     ways = (_whole_layers(rises, size[mains]), np.rint(rises).astype(int))

@@ -9,19 +9,17 @@ from yarntrack.evaluation.measurements.samples import Samples, between
 from yarntrack.yarns import Floats, Tracks
 
 SAMPLES_A_WAVE = 24
-HARMONICS = 3.5  # ripples this many times shorter than the weave's wave are tracking noise
+STRONG = 0.25  # the share of the main wave's power at which a shorter one counts too
+RIPPLE = 2.8  # what is this many times shorter than any strong wave is tracking noise
 
 
-def repeat_length(tracks: Tracks, baseline: int) -> float | None:
-    """The number of slices after which the longest yarns' slopes, taken over `baseline`, repeat.
-
-    None if they do not: the yarns are straight, or too short to show a whole wave.
-    """
+def slope_likeness(tracks: Tracks, baseline: int) -> Floats:
+    """How alike the longer yarns' slopes, taken over `baseline` slices, are at each lag."""
     longer = np.argsort(-tracks.lengths, kind="stable")[: -(-len(tracks) // 2)]
     chosen = longer[:: -(-len(longer) // 64)]
     reach = int(0.8 * (np.median(tracks.lengths[chosen]) - baseline))
     if reach < 4:
-        return None
+        return np.zeros(1)
     likeness, pairs = np.zeros(reach), np.zeros(reach)
     for index in chosen[tracks.lengths[chosen] > reach + baseline]:
         centres = tracks.centres[tracks.offsets[index] : tracks.offsets[index + 1]].astype(float)
@@ -34,7 +32,11 @@ def repeat_length(tracks: Tracks, baseline: int) -> float | None:
         lagged = fft.irfft(power.sum(axis=1), size)[:reach]
         likeness += lagged / (lagged[0] + 1e-12) * len(slope)  # a lost track must not outvote
         pairs += len(slope) - np.arange(reach)
-    likeness /= np.maximum(pairs, 1)
+    return likeness / np.maximum(pairs, 1)
+
+
+def repeat_length(likeness: Floats, baseline: int) -> float | None:
+    """The slices in one wave. None for yarns that are straight, or too short to show a wave."""
     recovery = likeness - np.minimum.accumulate(likeness)
     peaks = np.flatnonzero(
         recovery[:-1] == ndimage.maximum_filter1d(recovery, 2 * baseline + 1)[:-1]
@@ -47,6 +49,16 @@ def repeat_length(tracks: Tracks, baseline: int) -> float | None:
     return float(peaks[np.argmax(likeness[peaks] >= likeness[peaks].max() - 0.15 * recovery.max())])
 
 
+def shortest_wave(likeness: Floats, repeat: float) -> float:
+    """The shortest harmonic that is strong, as in a yarn that runs flat and then dives."""
+    lag = np.arange(len(likeness))
+    harmonics = np.arange(1, 7)
+    power = np.cos(2 * np.pi * np.outer(harmonics / repeat, lag)) @ (
+        likeness * (1 - lag / len(lag))
+    )
+    return repeat / harmonics[power >= STRONG * power.max()].max(initial=1)
+
+
 class Paths:
     """Smoothed paths in physical units. `spacing` is a voxel's (slice, row, column) size.
 
@@ -56,13 +68,15 @@ class Paths:
     def __init__(self, tracks: Tracks, spacing: Floats, thickness: float) -> None:
         self.spacing = spacing
         baseline = max(round(thickness / spacing[0]), 1)
-        repeat = repeat_length(tracks, baseline)
+        likeness = slope_likeness(tracks, baseline)
+        repeat = repeat_length(likeness, baseline)
         self.undulates = repeat is not None
         self.repeat = repeat or float(
             np.clip(np.median(tracks.lengths), 4 * baseline, 30 * baseline)
         )
-        self.samples = samples = Samples(tracks, max(int(self.repeat / SAMPLES_A_WAVE), 1))
-        self.centres = samples.smoothed(samples.centres() * spacing[1:], self.repeat / HARMONICS)
+        wave = shortest_wave(likeness, self.repeat)
+        self.samples = samples = Samples(tracks, max(int(wave / SAMPLES_A_WAVE), 1))
+        self.centres = samples.smoothed(samples.centres() * spacing[1:], wave / RIPPLE)
         self.slope = samples.slope(self.centres) / spacing[0]
         self.course = self._course()
         self.course_slope = samples.slope(self.course) / spacing[0]

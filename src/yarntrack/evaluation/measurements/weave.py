@@ -180,7 +180,10 @@ class Weave:
         table["crimp_percent"] = paths.crimp
         # A sample's half wave counts once, however long it is.
         table[self.heading("wavelength")] = 1 / samples.mean(1 / along["wavelength"])
-        table["max_misalignment_deg"] = samples.largest(along["misalignment"])
+        # The last samples' slopes rest on one side only.
+        inner = np.minimum(samples.index, samples.spread(samples.steps) - samples.index)
+        sure = inner >= samples.spread(np.minimum(samples.steps // 2, 3))
+        table["max_misalignment_deg"] = samples.largest(along["misalignment"] * sure)
         table["confidence"] = self.confidence()
         for end, kind, at in zip(("start", "end"), self.ends, self.end_positions(), strict=True):
             table[end] = kind

@@ -1,0 +1,212 @@
+"""Measurements and defects on tracked paths, against the simulation's own geometry.
+
+docs/measurements.md defines the figures.
+"""
+
+from __future__ import annotations
+
+import tempfile
+import time
+from argparse import Namespace
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+import common
+import numpy as np
+from common import Simulated, table
+
+from yarntrack import inputs, workflow
+from yarntrack.evaluation.measurements import Weave
+from yarntrack.inspection import Inspection, measure
+from yarntrack.io.project import Project
+from yarntrack.simulation import PRESETS, Defect, Preset, Sample, simulate
+from yarntrack.yarns import Track
+
+WEAVES = ("root", "airfoil", "steep", "coupon")
+HEADINGS = (
+    *("length_voxels", "crimp_percent", "amplitude_voxels", "wavelength_voxels"),
+    *("misalignment_deg", "layer_spacing_voxels", "column_spacing_voxels"),
+    *("width_voxels", "height_voxels"),
+)
+KINDS = {"missing": "missing", "broken": "broken", "wavy": "waviness", "displaced": "spacing"}
+
+
+def tracked(scan: Path, out: Path, weft: bool) -> Project:
+    """The warp's project or, avoiding it, the weft's, from the simulated clicks."""
+    common.say(f"Tracking {scan}")
+    clicks = {name: scan / f"{name}.csv" for name in ("annotations", "seeds")}
+    project = inputs.prepare(scan / "scan.tif", out / "warp", **clicks)
+    workflow.track(project)
+    if weft:
+        clicks = {"annotations": scan / "weft_annotations.csv", "avoid": project.folder}
+        project = inputs.prepare(scan / "scan.tif", out / "weft", axis=2, **clicks)
+        workflow.track(project)
+    return project
+
+
+def arc(position: np.ndarray) -> float:
+    return float(np.linalg.norm(np.diff(position, axis=0), axis=1).sum())
+
+
+def true_values(sample: Sample, track: Track, weft: bool) -> dict[str, float]:
+    """One yarn's measurements, straight from the geometry that drew it."""
+    p, weave = sample.preset, sample.weave
+    position = track.position.astype(float)
+    slope = np.gradient(position[:, 1:], axis=0)
+    course = position[[0, -1]]
+    values = {"length_voxels": arc(position)}
+    if weft:  # it follows the part's camber, and has no single wave
+        course = position.copy()
+        for axis in (1, 2):
+            fit = np.polynomial.Polynomial.fit(position[:, 0], position[:, axis], 2)
+            course[:, axis] = fit(position[:, 0])
+        upright = 1 / np.hypot(1, slope[:, 1]).mean()
+        values |= {
+            "width_voxels": 2 * p.weft_radii[1],
+            "height_voxels": 2 * p.weft_radii[0] * upright,
+        }
+        values |= {
+            "layer_spacing_voxels": 2 * p.pitch[0],
+            "column_spacing_voxels": p.weft_pitch / 2,
+        }
+    else:
+        life, (column, layer) = np.s_[track.first : track.last + 1], divmod(track.yarn, p.layers)
+        height, width = 2 * np.array([weave.ry[life, column, layer], weave.rx[life, column, layer]])
+        values["height_voxels"] = np.mean(height / np.hypot(1, slope[:, 0]))
+        values["width_voxels"] = np.mean(width / np.hypot(1, slope[:, 1]))
+        values |= {"amplitude_voxels": p.crimp, "wavelength_voxels": p.period}
+        values["layer_spacing_voxels"] = np.gradient(weave.y[life, column], axis=1)[:, layer].mean()
+        values["column_spacing_voxels"] = np.gradient(weave.x[life, :, layer], axis=1)[
+            :, column
+        ].mean()
+    values["crimp_percent"] = 100 * (arc(position) / arc(course) - 1)
+    drift = np.zeros(2) if weft else np.array([4, 3]) / (p.shape[0] - 1)
+    values["misalignment_deg"] = np.degrees(np.arctan(np.hypot(*(slope - drift).T))).mean()
+    return values
+
+
+def errors(sample: Sample, weave: Weave) -> dict[str, list[float]]:
+    """Each true yarn's relative errors, by the track nearest to its middle."""
+    weft, found = weave.orientation.axis == 2, weave.table()
+    result = defaultdict(list)
+    for track in sample.weft_truth if weft else sample.truth:
+        frame = weave.tracks.on_slice((track.first + track.last) // 2)
+        if len(track.centres) < 50 or not len(frame.yarn):
+            continue
+        distance = np.linalg.norm(frame.centres - track.centres[frame.z - track.first], axis=1)
+        row = np.searchsorted(weave.tracks.yarn, frame.yarn[distance.argmin()])
+        for heading, value in true_values(sample, track, weft).items():
+            if np.isfinite(found[heading][row]):
+                result[heading].append(found[heading][row] / value - 1)
+        place = found["column"][row] * sample.preset.layers + found["layer"][row]
+        result["place"] += [] if weft else [place == track.yarn]
+    return result
+
+
+def accuracy(options: Namespace) -> None:
+    def rows() -> Iterator[list[object]]:
+        for name in options.weaves:
+            pooled: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+            for seed in options.seeds:
+                with tempfile.TemporaryDirectory() as out:
+                    scan = Simulated.cached(options.scans, name, seed)
+                    inspection = measure(tracked(scan.folder, Path(out), weft=True))
+                for weave in inspection.weaves:
+                    for heading, values in errors(simulate(name, seed), weave).items():
+                        pooled[weave.name][heading] += values
+                    flags = sum(defect.family == weave.name for defect in inspection.defects)
+                    pooled[weave.name]["flags"].append(flags)
+            for family, found in pooled.items():
+                yield [f"{name} {family}", *cells(found), f"{np.mean(found['flags']):.1f}"]
+
+    names = [heading.rsplit("_", 1)[0].replace("_", " ") for heading in HEADINGS]
+    title = "Error in %: the median yarn's (and the size that 9 yarns in 10 stay under)"
+    table(title, ["", *names, "right place", "defects a sound scan"], rows())
+
+
+def cells(found: dict[str, list[float]]) -> Iterator[str]:
+    for heading in HEADINGS:
+        error = 100 * np.array(found[heading])
+        yield f"{np.median(error):+.1f} ({np.quantile(abs(error), 0.9):.0f})" if len(error) else "-"
+    yield f"{np.mean(found['place']):.1%}" if found["place"] else "-"
+
+
+def planted(p: Preset, seed: int) -> list[Defect]:
+    """Five faults, sized by the weave, in inner yarns of columns well apart."""
+    rng = np.random.default_rng(seed)
+    columns = rng.permutation(
+        np.linspace(1 + 2 * p.late_columns, p.columns - 2 - 2 * p.late_columns, 5)
+    )
+    layers = rng.integers(-1, 1, 5) + p.layers // 2
+    a, b, c, d, e = zip(columns.round().astype(int).tolist(), layers.tolist(), strict=True)
+    z, width = int(rng.uniform(0.3, 0.45) * p.shape[0]), int(2 * p.radii[1])
+    return [
+        Defect("missing", *a),
+        Defect("broken", *b, z, z + 30),
+        Defect("broken", *c, z),
+        Defect("wavy", *d, z, z + 120, (0, 3.0 + width // 20), 40 + width),
+        Defect("displaced", *e, z, z + 120, (0.4 * p.pitch[0], 0)),
+    ]
+
+
+def detections(
+    sample: Sample, faults: list[Defect], inspection: Inspection
+) -> tuple[list[bool], int]:
+    """Which faults have a defect of their kind at their place, and how many lie at no fault."""
+    p, weave = sample.preset, sample.weave
+    hits, explained = [], set()
+    for fault in faults:
+        near = []
+        for defect in inspection.defects:
+            z = round(defect.position[0])
+            place = np.array([at[z, fault.column, fault.layer] for at in (weave.y, weave.x)])
+            last = fault.last or (fault.first if fault.kind == "broken" else p.shape[0])
+            close = (abs(place - defect.position[1:]) < 1.5 * np.array(p.pitch)).all()
+            near += [defect] if close and fault.first - 20 <= z <= last + 20 else []
+        hits.append(any(defect.kind == KINDS[fault.kind] for defect in near))
+        explained |= set(near)
+    return hits, len(set(inspection.defects) - explained)
+
+
+def defects(options: Namespace) -> None:
+    def rows() -> Iterator[list[object]]:
+        for name in options.weaves:
+            results = []
+            for seed in options.seeds:
+                faults = planted(PRESETS[name], seed)
+                sample = simulate(name, seed, faults)
+                with tempfile.TemporaryDirectory() as out:
+                    project = tracked(sample.write(Path(out, "scan")), Path(out), weft=False)
+                    results.append(detections(sample, faults, measure(project, sections=False)))
+            found = np.sum([hits for hits, _ in results], axis=0)
+            yield [name, *(f"{n} of {len(results)}" for n in found), sum(n for _, n in results)]
+
+    header = ["", "missing", "30-slice gap", "stops inside", "wavy", "displaced", "other flags"]
+    table("Planted defects that were found", header, rows())
+
+
+def cost(options: Namespace) -> None:
+    from yarntrack.report.weave import weave_section
+
+    def rows() -> Iterator[list[object]]:
+        for name in ("root", "blade"):
+            scan = Simulated.cached(options.scans, name, options.seeds[0])
+            with tempfile.TemporaryDirectory() as out:
+                times = [time.perf_counter()]
+                project = tracked(scan.folder, Path(out), weft=False)
+                times.append(time.perf_counter())
+                weave_section(measure(project, sections=False))
+                times.append(time.perf_counter())
+                measure(project)
+            yield [name, *np.diff([*times, time.perf_counter()]).tolist()]
+
+    table("Seconds", ["", "fit and track", "the report's part", "with sections"], rows())
+
+
+if __name__ == "__main__":
+    PARTS = {"accuracy": accuracy, "defects": defects, "cost": cost}
+    parser = common.parser(__doc__, PARTS)
+    parser.add_argument("--seeds", type=int, nargs="+", default=[11, 12, 13])
+    parser.add_argument("--weaves", nargs="+", default=WEAVES, choices=PRESETS)
+    common.run_parts(PARTS, parser.parse_args())

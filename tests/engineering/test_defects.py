@@ -1,0 +1,121 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from yarntrack import inputs, workflow
+from yarntrack.evaluation.defects import find_defects
+from yarntrack.evaluation.inspection import Inspection
+from yarntrack.evaluation.measurements import Weave
+from yarntrack.inspection import measure
+from yarntrack.io.exports.tables import defect_table
+from yarntrack.report.weave import weave_section
+from yarntrack.simulation import PRESETS, Defect, simulate
+from yarntrack.yarns import Orientation, Tracks
+
+PLANTED = [
+    ("missing", Defect("missing", 3, 4)),
+    ("broken", Defect("broken", 6, 5, 120, 150)),
+    ("broken", Defect("broken", 9, 4, 200)),
+    ("waviness", Defect("wavy", 12, 5, 80, 200, (0, 3), 50)),
+    ("spacing", Defect("displaced", 15, 4, 100, 220, (5.5, 0))),
+]
+
+
+@pytest.fixture(scope="module")
+def faulty():
+    return simulate("demo", 4, [fault for _, fault in PLANTED])
+
+
+def defects_in(sample, tracks=None):
+    family = replace(sample.warp, tracks=tracks or sample.truth)
+    return find_defects(Weave(family, sample.preset.shape))[0]
+
+
+def is_at(defect, sample, fault):
+    z, y, x = defect.position
+    cell = (round(z), fault.column, fault.layer)
+    last = fault.last or (fault.first if fault.kind == "broken" else np.inf)
+    near = np.hypot(y - sample.weave.y[cell], x - sample.weave.x[cell]) < 4
+    return near and fault.first - 10 <= z <= last + 10
+
+
+def test_planted_defects_are_found_in_a_tracked_scan(faulty, tmp_path):
+    folder = faulty.write(tmp_path / "scan")
+    clicks = {name: folder / f"{name}.csv" for name in ("annotations", "seeds")}
+    project = inputs.prepare(folder / "scan.tif", tmp_path / "run", **clicks)
+    workflow.track(project)
+    found = measure(project, sections=False).defects
+    for kind, fault in PLANTED:
+        assert any(d.kind == kind and is_at(d, faulty, fault) for d in found), (fault, found)
+    assert len(found) <= len(PLANTED) + 1
+
+
+def test_a_tracked_sound_scan_raises_nothing(tracked):
+    assert measure(tracked[0], sections=False).defects == []
+
+
+@pytest.mark.parametrize("name", ["root", "airfoil", "steep", "coupon"])
+def test_trimmed_yarns_and_late_columns_are_not_defects(name):
+    assert sum(len(defects_in(simulate(name, seed))) for seed in (21, 22, 23)) <= 1
+
+
+def test_a_sound_weft_raises_next_to_nothing():
+    sample = simulate("root", 21)
+    assert len(find_defects(Weave(sample.weft, (460, 600, 300)))[0]) <= 2
+
+
+def test_places_are_the_whole_scans_along_any_axis(faulty):
+    plain = defects_in(faulty)
+    assert [d.kind for d in plain] == [kind for kind, _ in PLANTED]
+    family = replace(faulty.warp, orientation=Orientation(2, (10, 20, 30)))
+    names = {plain[2].yarns[0]: "<b>=W9"}
+    inspection = Inspection([Weave(family, faulty.preset.shape, (100, 100, 100), yarn_names=names)])
+    moved = np.array([d.position for d in plain])[:, [1, 2, 0]] + (10, 20, 30)
+    assert np.array([d.position for d in inspection.defects]) == pytest.approx(moved, abs=0.11)
+    assert defect_table(inspection)["x_mm"].tolist() == pytest.approx(moved[:, 2] / 10)
+    assert "3.1 mm" in inspection.defects[1].message
+    page = weave_section(inspection)
+    assert "&lt;b&gt;=W9" in page and "<b>=W9" not in page
+
+
+@pytest.mark.parametrize(("column", "layer"), [(0, 3), (4, 0)])
+def test_a_yarn_missing_on_the_outside(column, layer):
+    fault = Defect("missing", column, layer)
+    sample = simulate("coupon", 2, [fault])
+    (found,) = defects_in(sample)
+    assert found.kind == "missing" and is_at(found, sample, fault)
+
+
+def test_a_missing_column_is_a_gap_in_the_spacing():
+    sample = simulate("root", 2, [Defect("missing", 12, layer) for layer in range(14)])
+    found = defects_in(sample)
+    assert {d.kind for d in found} == {"spacing"} and len(found) <= 3
+    assert "columns are" in found[0].message
+
+
+def test_a_wrinkle_through_many_yarns_is_one_defect():
+    wrinkle = [Defect("wavy", c, n, 250, 330, (4, 0), 40) for c in range(10, 16) for n in range(14)]
+    (found,) = defects_in(simulate("root", 2, wrinkle))
+    assert found.kind == "waviness" and len(found.yarns) > 50 and 250 < found.position[0] < 330
+
+
+def test_a_taut_yarn_is_unusual_too():
+    sample = simulate("steep", 2)
+    track = sample.truth[sample.preset.yarn(10, 6)]
+    ends = track.centres[:72].mean(axis=0), track.centres[-72:].mean(axis=0)
+    taut = replace(track, centres=np.linspace(*ends, 400))
+    found = defects_in(sample, sample.truth.replaced([taut]))
+    assert [(d.kind, d.yarns) for d in found] == [("waviness", (track.yarn,))]
+
+
+def test_a_gap_that_the_tracker_rode_over_is_a_break_but_blank_slices_are_not():
+    sample = simulate(PRESETS["demo"], 2)
+
+    def unseen(track):
+        z = np.arange(track.first, track.last + 1)
+        hidden = ((z >= 200) & (z < 230)) | ((track.yarn == 55) & (z >= 60) & (z < 90))
+        return replace(track, confidence=np.where(hidden, 0.02, 0.95))
+
+    (found,) = defects_in(sample, Tracks.of(map(unseen, sample.truth)))
+    assert (found.kind, found.yarns, found.position[0]) == ("broken", (55,), 74)
