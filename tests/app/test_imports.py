@@ -56,7 +56,7 @@ def loaded_by(code):
 def test_help_loads_nothing_heavy():
     loaded = loaded_by("from yarntrack.cli import main; main(['--help'])")
     assert "yarntrack.cli" in loaded
-    assert not loaded & {"numpy", "scipy", "numba", "pandas", "matplotlib", *TOOLKITS}
+    assert not loaded & {"numpy", "pydantic", "scipy", "numba", "pandas", "matplotlib", *TOOLKITS}
 
 
 def test_the_public_api_loads_without_a_gui():

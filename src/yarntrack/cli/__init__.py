@@ -16,7 +16,8 @@ def main(words: Sequence[str] | None = None) -> int:
     """Run one command. The exit status is 1 for a fault, 2 for wrong usage and 130 if stopped."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    arguments = parser()
+    words = sys.argv[1:] if words is None else words
+    arguments = parser(words)
     options = arguments.parse_args(words)
     if options.command is None:
         arguments.print_help()

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import argparse
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
 from yarntrack._version import __version__
-from yarntrack.settings import Settings
 
 PROJECT = "a folder that a run or the viewer saved to"
 
@@ -22,7 +22,8 @@ class Parser(argparse.ArgumentParser):
         self.exit(2, f"yarntrack: {message[0].upper()}{message[1:]}; see {self.prog} --help.\n")
 
 
-def parser() -> Parser:
+def parser(words: Sequence[str]) -> Parser:
+    """Only a command that is among `words` gets its options, which keeps --help quick."""
     top = Parser(
         prog="yarntrack",
         description="Follow every yarn through an X-ray CT scan of a woven composite.",
@@ -31,11 +32,10 @@ def parser() -> Parser:
     top.add_argument("--version", action="version", version=f"yarntrack {__version__}")
     commands = top.add_subparsers(dest="command", metavar="COMMAND")
 
-    def command(name: str, summary: str, *groups: Any) -> argparse.ArgumentParser:
+    def command(name: str, summary: str, *groups: Any) -> None:
         one = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
-        for group in groups:
+        for group in groups if name in words else ():
             group(one)
-        return one
 
     command("demo", "track the warp and weft of a simulated scan, and show them", _demo)
     command("run", "fit, track, score and write the report", _inputs, _reference, _model)
@@ -111,6 +111,8 @@ def _scan(one: Parser) -> Any:
 
 
 def _inputs(one: Parser) -> None:
+    from yarntrack.settings import Settings
+
     _file(one, "source", f"a scan, or {PROJECT}", "SCAN_OR_DIR")
     _file(one, "-o --output", "the project folder for a scan's results", "DIR")
     _file(one, "--annotations", "centres of a few yarns on a few slices, to learn from")

@@ -52,10 +52,10 @@ def confidence(count: Ints, mean: Floats, lowest: Floats, offset: int) -> str:
 
 def modes(model: Model) -> str:
     shown = model.section.modes[:MODES_SHOWN]
-    figure = Figure((WIDTH, 1.9))
+    figure, (rows, cols) = Figure((WIDTH, 1.9)), model.section.binning
     for index, mode in enumerate(shown):
         plot = figure.add_axes((index / MODES_SHOWN + 0.005, 0.02, 1 / MODES_SHOWN - 0.01, 0.8))
-        plot.imshow(mode, cmap="gray", interpolation="none")
+        plot.imshow(mode, cmap="gray", interpolation="none", aspect=rows / cols)
         plot.set_title(f"Mode {index + 1}: {model.section.explained[index]:.1%}", size=10, y=1)
         plot.set_axis_off()
     return _image(figure, "The modes of the yarn section")
@@ -87,7 +87,9 @@ def mixture(plot: Axes, sample: Floats, means: Floats, covariances: Floats) -> N
     reach = 1.1 * reach or 1.0
     rows, cols = np.reshape(sample, (-1, 2)).T
     counts = np.histogram2d(rows, cols, 45, [(-reach, reach)] * 2)[0]
-    plot.imshow(counts, cmap="Blues", extent=(-reach, reach, reach, -reach), interpolation="none")
+    # The root keeps broad components visible beside sharp ones.
+    extent = (-reach, reach, reach, -reach)
+    plot.imshow(np.sqrt(counts), cmap="Blues", extent=extent, interpolation="none")
 
 
 def _plots(count: int) -> tuple[Figure, list[Axes]]:

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from yarntrack.report.markup import data_address
-from yarntrack.yarns import Floats
+from yarntrack.yarns import Floats, Ints
 
 GREEN, BLUE, RED, GREY, ORANGE = "#19c24a", "#2f8bff", "#ff3030", "#b9bec4", "#ffa41b"
 SCALE = [to_hex(colour) for colour in colormaps["plasma"](np.linspace(0.05, 0.95, 21))]
@@ -37,9 +37,13 @@ class Marks:
 def overlay(
     image: NDArray[Any], marks: Sequence[Marks], size: float, lines: Iterable[Floats] = ()
 ) -> str:
-    """The slice with marks of radius `size` voxels and orange (m, 2) lines, above their key."""
+    """The slice around marks of radius `size` voxels, with orange (m, 2) lines and a key."""
+    (top, left), (bottom, right) = _around(marks, size, image.shape)
+    image = image[top:bottom, left:right]
     height, width = image.shape
     size = max(size, max(height, width) / 600)
+    # A few errors must be found among thousands of dots.
+    sizes = [size if m.symbol == "dot" else max(size, width / 250) for m in marks]
     strokes = "".join("M" + " ".join(f"{x:.1f} {y:.1f}" for y, x in line) for line in lines)
     key = "".join(
         f'<span><svg viewBox="-2 -2 4 4">{_draw(Marks(np.zeros((1, 2)), m.colour, m.symbol), 1)}'
@@ -48,12 +52,23 @@ def overlay(
         if m.label
     )
     return (
-        f'<svg role="img" viewBox="-.5 -.5 {width} {height}" preserveAspectRatio="xMinYMid">'
-        f'<image x="-.5" y="-.5" width="{width}" height="{height}" preserveAspectRatio="none" '
+        f'<svg role="img" viewBox="{left - 0.5} {top - 0.5} {width} {height}" '
+        f'preserveAspectRatio="xMinYMid"><image x="{left - 0.5}" y="{top - 0.5}" '
+        f'width="{width}" height="{height}" preserveAspectRatio="none" '
         f'href="{_picture(image)}"/>'
         f'<path d="{strokes}" fill="none" stroke="{ORANGE}" stroke-width="{0.7 * size:.2f}"/>'
-        f'{"".join(_draw(some, size) for some in marks)}</svg><div class="key">{key}</div>'
+        f'{"".join(map(_draw, marks, sizes))}</svg><div class="key">{key}</div>'
     )
+
+
+def _around(marks: Sequence[Marks], size: float, shape: tuple[int, ...]) -> Ints:
+    """The corners of the part of a slice that holds the marks, with a margin."""
+    centres = np.concatenate([np.empty((0, 2)), *(some.centres for some in marks)])
+    if not len(centres):
+        return np.array([(0, 0), shape])
+    margin = max(12 * size, 0.05 * max(shape))
+    corners = [centres.min(axis=0) - margin, centres.max(axis=0) + margin]
+    return np.clip(corners, 0, shape).astype(int)
 
 
 def graded(centres: Floats, shares: Floats) -> list[Marks]:

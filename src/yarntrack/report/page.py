@@ -142,7 +142,7 @@ def _model(result: Result) -> str:
     learnt = (
         f"{height:.1f} by {width:.1f}",
         "dark" if model.section.dark else "bright",
-        " by ".join(map(str, model.section.modes.shape[1:])),
+        " by ".join(map(str, np.multiply(model.section.modes.shape[1:], model.section.binning))),
         model.arrangement.count,
         f"{model.arrangement.radius:.1f}",
         f"{model.arrangement.strength:.2f}",
