@@ -79,7 +79,7 @@ def open_tiff(path: Path) -> Volume:
 def _voxels(tiff: tifffile.TiffFile, path: Path) -> Voxels:
     first = tiff.pages.first
     limits.check_shape((2, first.imagelength, first.imagewidth), path)
-    declared = _declared_size(tiff)
+    declared = _declared_size(tiff, path)
     if declared is None:
         return _from_pages(_all_pages(tiff, path), path)
     limits.check_shape((declared // first.size or 1, first.imagelength, first.imagewidth), path)
@@ -108,7 +108,7 @@ def _voxels(tiff: tifffile.TiffFile, path: Path) -> Voxels:
     return _from_pages(pages, path)
 
 
-def _declared_size(tiff: tifffile.TiffFile) -> int | None:
+def _declared_size(tiff: tifffile.TiffFile, path: Path) -> int | None:
     """How many values the file's description promises, if it promises a stack."""
     first = tiff.pages.first
     size = 0
@@ -118,10 +118,23 @@ def _declared_size(tiff: tifffile.TiffFile) -> int | None:
         size = int((tiff.imagej_metadata or {}).get("images", 1)) * first.size
     elif (first.shaped_description or "").startswith("{"):
         size = math.prod(json.loads(first.shaped_description or "")["shape"])
-    if size <= first.size and first.imagedepth == 1:
+    if first.imagedepth > 1:
+        return max(size, first.size)
+    if size <= first.size:
         return None
+    if not tiff.is_shaped:
+        return size
     # A stack that was appended in slabs describes only its first.
-    return None if tiff.is_shaped and len(tiff.pages) * first.size > size > 0 else size
+    return None if _count_pages(tiff, path) * first.size > size else size
+
+
+def _count_pages(tiff: tifffile.TiffFile, path: Path) -> int:
+    """Each page points to the next, and only in a whole file does the last point to none."""
+    count = len(tiff.pages)
+    tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
+    if tiff.filehandle.read(tiff.tiff.offsetsize) != bytes(tiff.tiff.offsetsize):
+        raise _cut_short(path)
+    return count
 
 
 def _ome(tiff: tifffile.TiffFile, attribute: str) -> str:
@@ -132,14 +145,7 @@ def _ome(tiff: tifffile.TiffFile, attribute: str) -> str:
 def _all_pages(tiff: tifffile.TiffFile, path: Path) -> list[Page]:
     """Every full-size page, checked to be all there and alike."""
     tiff.pages.useframes = False
-    try:
-        every = [page.aspage() for page in tiff.pages]
-        tiff.filehandle.seek(tiff.pages.next_page_offset or 0)
-        more = any(tiff.filehandle.read(tiff.tiff.offsetsize))
-    except (tifffile.TiffFileError, IndexError, struct.error) as error:
-        raise _cut_short(path) from error
-    if more:
-        raise _cut_short(path)
+    every = [tiff.pages[index].aspage() for index in range(_count_pages(tiff, path))]
     pages = [page for page in every if not page.is_reduced and not page.is_mask] or every
     for index, page in enumerate(pages):
         if (page.shape, page.dtype) != (pages[0].shape, pages[0].dtype):

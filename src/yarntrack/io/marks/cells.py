@@ -24,6 +24,7 @@ from yarntrack.yarns import NO_ID, Floats
 
 Row = tuple[int, list[str]]  # its number, from 1 as editors show it, and its cells
 
+_LARGE = 2**25  # bytes
 _SEARCHED = 200  # rows in which a header is looked for
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\0-\b\x0e-\x1f\u200b\u200e\u200f\u2060\ufeff]")
 _SUMMARIES = {"total", "sum", "average", "mean", "sd", "min", "max"}
@@ -47,12 +48,32 @@ def read_csv(path: Path) -> Table:
         return table
     text = read_text(path, limits.UNTIDY_TABLE_BYTES)
     head = text.split("\n", _SEARCHED)[:_SEARCHED]
-    for (start, line), delimiter in itertools.product(enumerate(head), ",;\t| "):
-        if len(line) < 2**16 and Columns(next(_split(line, delimiter), (0, []))[1]).is_header:
-            body = text.split("\n", start)[-1]
-            rows = ((start + number, cells) for number, cells in _split(body, delimiter))
-            return _table(path, rows)
-    raise _no_header(path, head)
+    readings = {
+        delimiter: [next(_split(line[: 2**16], delimiter), (0, []))[1] for line in head]
+        for delimiter in ",;\t| "
+        if any(delimiter in line for line in head)
+    }
+    headers = [(*found, mark) for mark, rows in readings.items() if (found := _find_header(rows))]
+    if not headers:
+        raise _no_header(path, head)
+    _, start, delimiter = max(headers, key=lambda header: header[0])
+    rows = _split(text.split("\n", start)[-1], delimiter)
+    return _table(path, ((start + number, cells) for number, cells in rows))
+
+
+def _find_header(rows: Sequence[list[str]]) -> tuple[tuple[bool, int], int] | None:
+    """How convincing the best header among `rows` is, and where. A title may mention x and y."""
+    headers = []
+    for at, titles in enumerate(rows):
+        if (
+            sum(not _DIGIT(title) for title in titles) > 1
+            and (columns := Columns(titles)).is_header
+        ):
+            axes = [column.index for axis in "zyx" if (column := columns.first(axis))]
+            below = (row for row in rows[at + 1 :] if len(row) > max(axes))
+            numbered = any(all(_DIGIT(row[axis]) for axis in axes) for row in below)
+            headers.append(((numbered, sum(map(bool, columns.role.values()))), at))
+    return max(headers, key=lambda header: header[0], default=None)
 
 
 def _plain(path: Path) -> Table | None:
@@ -63,10 +84,7 @@ def _plain(path: Path) -> Table | None:
     if not columns.is_header or '"' in line or "\r" in line:
         return None
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about a file with no rows
-            with path.open(encoding="utf-8-sig") as text:
-                rows = np.loadtxt(text, delimiter=",", skiprows=1, comments=None, ndmin=2)
+        rows = _numbers(path)
     except ValueError:
         return None
     if rows.shape[1] != len(columns.all) or not np.isfinite(rows).all():
@@ -83,6 +101,17 @@ def _plain(path: Path) -> Table | None:
             return next(itertools.islice(filled, index + 1, None))
 
     return Table(path, columns, list(rows.T), row)
+
+
+def _numbers(path: Path) -> Floats:
+    if path.stat().st_size > _LARGE:
+        import pandas as pd
+
+        # Six times faster than NumPy, but it may miss the last of 17 digits.
+        return np.asarray(pd.read_csv(path, header=None, skiprows=1, dtype=float, na_filter=False))
+    with warnings.catch_warnings(), path.open(encoding="utf-8-sig") as text:
+        warnings.simplefilter("ignore")  # about a file with no rows
+        return np.loadtxt(text, delimiter=",", skiprows=1, comments=None, ndmin=2)
 
 
 def _split(text: str, delimiter: str) -> Iterator[Row]:
@@ -174,10 +203,9 @@ def read_workbook(path: Path) -> Table:
             sheet.reset_dimensions()  # some programs state a wrong size
             values = enumerate(sheet.iter_rows(values_only=True), 1)
             rows = ((number, [_text(value) for value in row]) for number, row in values)
-            for row in itertools.islice(rows, _SEARCHED):
-                if Columns(row[1]).is_header:
-                    tables[sheet.title] = itertools.chain([row], rows)
-                    break
+            head = list(itertools.islice(rows, _SEARCHED))
+            if found := _find_header([cells for _, cells in head]):
+                tables[sheet.title] = itertools.chain(head[found[1] :], rows)
         if not tables:
             raise _no_header(path, ["\0"])
         title = next(iter(tables))

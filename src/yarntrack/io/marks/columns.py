@@ -78,14 +78,16 @@ class Columns:
     def is_fiji(self) -> bool:
         """Tell Fiji's Results table, which has X, Y and perhaps Slice, but never a z."""
         depth, across = self.first("z"), self.first("x")
-        if across is None or across.name not in ("x", "xm") or (depth and depth.name != "slice"):
+        if across is None or across.name not in ("x", "xm"):
             return False
-        capitals = "X" in across.title or bool(depth and "S" in depth.title)
-        return capitals or self.has_fiji_columns
+        if depth is None:
+            return "X" in across.title and (self.has_fiji_columns or not self.role["time"])
+        capitals = "X" in across.title or "S" in depth.title
+        return depth.name == "slice" and (capitals or self.has_fiji_columns)
 
     @property
     def has_fiji_columns(self) -> bool:
-        """Its first column numbers the rows, under a blank title, and X comes before Slice."""
-        across, depth = self.first("x"), self.first("z")
-        in_order = across is not None and (depth is None or across.index < depth.index)
-        return in_order and (not self.all[0].name or bool(self.named(["area", "xm", "counter"])))
+        """Fiji numbers its rows under a blank title, and gives X, Y and Slice in that order."""
+        order = [column.index for axis in "xyz" if (column := self.first(axis))]
+        marked = not self.all[0].name or self.named(["area", "xm", "counter"])
+        return bool(marked) and order == sorted(order)

@@ -76,6 +76,11 @@ def _from_fiji(reader: _Reader, depth: Column | None, position: Floats) -> None:
     table = reader.table
     if depth and len(position) and position[:, 0].min() >= 1:
         position[:, 0] -= 1
+        if not table.columns.has_fiji_columns:
+            table.notes.append(
+                f"The {depth.title} of {table.path.name} is taken to count from 1, as in Fiji: "
+                "title it z if it counts from 0."
+            )
     elif depth and len(position) and table.columns.has_fiji_columns:
         raise YarnTrackError(
             f"Row {table.row(int(position[:, 0].argmin()))} of {table.path} has a Slice below 1, "

@@ -19,7 +19,7 @@ from yarntrack.settings import Positive, Settings
 
 VERSION = 1
 NAME = "yarntrack.json"
-SPARE = "computed/yarntrack.json"  # a copy, from which a damaged manifest is restored
+SPARE = "computed/manifest-copy.json"  # a copy, from which a damaged manifest is restored
 
 Index = Annotated[int, Field(ge=0)]
 Range = tuple[Index, Index]
