@@ -116,7 +116,7 @@ def unusual_spacing(weave: Weave, lattice: Lattice, wavy: list[Defect]) -> list[
             around = signed[
                 max(middle - half_wave, start) : min(middle + half_wave, start + len(gaps))
             ]
-            if last - first >= brief and (not waved[row] or abs(np.nanmean(around)) > 0.5):
+            if last - first >= brief and (not waved[row] or abs(np.nanmean(around)) > 0.75):
                 slices = lattice.stations[np.array([first, last, row]) % len(gaps)]
                 # Being out of line names the culprit, where a gap has two sides.
                 rank = excess[row] * (2 if describe is out_of_line else 1)

@@ -76,7 +76,7 @@ class Profiler:
         sign = 1 if core.mean() >= np.nanmean(gap) else -1
         # Judged by the slices before and after: its own noise would make a slice look clear.
         padded = np.pad(sign * gap, ((1, 1), (0, 0), (0, 0)), mode="reflect")
-        crowding = np.fmax(padded[:-2], padded[2:]) + np.fmin(padded[:-2], padded[2:]) + 0 * gap
+        crowding = np.fmax(padded[:-2], padded[2:]) + np.fmin(padded[:-2], padded[2:])
         rank = crowding.argsort(axis=0).argsort(axis=0)
         clear = rank < np.ceil(CLEAR_SHARE * present.sum(axis=0))[:, None]
         clear &= present[..., None]
@@ -120,7 +120,7 @@ def measure_sections(
             break
         profiler = Profiler(stack, paths, axes, radii)
 
-    usual = np.nanmedian(_edges(np.concatenate(pooled), typical, profiler.steps), axis=0)
+    usual = np.nanmean(_edges(np.concatenate(pooled), typical, profiler.steps), axis=0)
     rows, sizes = [], []
     for done, run in enumerate(runs):
         if progress:
@@ -143,10 +143,14 @@ def _fit_ellipse(profiles: Floats, steps: Floats, radii: Floats) -> Floats:
     across = np.linspace(-1, 1, 62)
     chord = np.sqrt(1 - ((across[1:] + across[:-1]) / 2) ** 2)
 
+    # The clearer gap shows the background. In the other, neighbours lie at many distances.
+    crowded = profiles.min(axis=1).argmax()
+
     def misfit(guess: Floats) -> Floats:
         scale, blur, beyond, distance = guess[:8].reshape(4, 2)
-        floor, contrast = guess[8:]
-        residuals = []
+        vague, floor, contrast = guess[8:]
+        # Without this, a lower floor and brighter neighbours would fit as well.
+        residuals = [np.array([0.15 * (floor - profiles.min())])]
         for axis, other in ((0, 1), (1, 0)):
             # The lesser blur is the scanner's; the rest comes from yarns differing in size.
             sideways = (blur * radii).min() / radii[other]
@@ -154,15 +158,16 @@ def _fit_ellipse(profiles: Floats, steps: Floats, radii: Floats) -> Floats:
             weights = np.diff(share.mean(axis=0))
             inside = special.ndtr((chord * scale[axis] - steps[:, None]) / blur[axis])
             inside -= special.ndtr((-chord * scale[axis] - steps[:, None]) / blur[axis])
-            neighbour = beyond[axis] * special.ndtr((steps - distance[axis]) / blur[axis])
+            softness = np.hypot(blur[axis], vague * (axis == crowded))
+            neighbour = beyond[axis] * special.ndtr((steps - distance[axis]) / softness)
             residuals.append(floor + contrast * (inside @ weights + neighbour) - profiles[axis])
         return np.concatenate(residuals)
 
-    start = [1, 1, 0.25, 0.25, 0.3, 0.3, 2, 2, 0, 1]
-    low = [0.4, 0.4, 0.01, 0.01, 0, 0, 1.5, 1.5, -1, 0.3]
-    high = [1.7, 1.7, 1, 1, 1.2, 1.2, 3, 3, 0.5, 4]
+    start = [1, 1, 0.25, 0.25, 0.3, 0.3, 2, 2, 0.2, 0, 1]
+    low = [0.4, 0.4, 0.01, 0.01, 0, 0, 1.5, 1.5, 0, -1, 0.3]
+    high = [1.7, 1.7, 1, 1, 1.2, 1.2, 3, 3, 0.8, 0.5, 4]
     return (
-        optimize.least_squares(misfit, start, bounds=(low, high), xtol=1e-4, max_nfev=30).x[:2]
+        optimize.least_squares(misfit, start, bounds=(low, high), xtol=1e-4, max_nfev=60).x[:2]
         * radii
     )
 

@@ -232,7 +232,9 @@ class Weave:
         first, second = ((origin[a] - 0.5, origin[a] - 0.5 + size[i]) for i, a in enumerate(axes))
         index = cells(samples.slice, self.paths.centres[:, across - 1] / self.spacing[across])
         maps = {}
-        for name, values in self.along.items():
+        # The angle swings within each wave, and would beat against the cells.
+        steady = self.paths.local_mean(self.along["misalignment"][:, None])[:, 0]
+        for name, values in (self.along | {"misalignment": steady}).items():
             known = np.isfinite(values)
             if known.any():
                 number = total(index, known)
