@@ -15,7 +15,7 @@ class Terminal:
     """A progress callback: a bar on a terminal, and a line now and then in a log."""
 
     def __init__(self) -> None:
-        self.patient_in = ""  # the stage in which a stop waits for the next report of progress
+        self.patient_in: str | None = None  # the stage in which a stop waits for the next call
         self._stage, self._due, self._stopping = "", 0.0, False
         self._bar: Any = None
         self._handlers: dict[int, Any] = {}
@@ -26,8 +26,11 @@ class Terminal:
                 self._handlers[number] = signal.signal(number, self._stop)
         return self
 
-    def __exit__(self, *error: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         self.release()
+        # Compiled code turns an interruption into errors of its own.
+        if self._stopping and isinstance(error, Exception):
+            raise KeyboardInterrupt from error
 
     def release(self) -> None:
         """Give the terminal and the signals back, as before a viewer opens."""
@@ -36,9 +39,10 @@ class Terminal:
             signal.signal(*self._handlers.popitem())
 
     def _stop(self, *signalled: object) -> None:
-        if self._stopping or not self._stage or self._stage != self.patient_in:
-            raise KeyboardInterrupt
+        wait = not self._stopping and self._stage == self.patient_in
         self._stopping = True
+        if not wait:
+            raise KeyboardInterrupt
 
     def __call__(self, stage: str, share: float) -> None:
         if self._stopping:
