@@ -134,6 +134,10 @@ def test_other_programs_tables(read, text):
     assert np.allclose(rows_of(points), [[7, 4, 150.5, 20.25], [8, 5, 151, 21]])
 
 
+def test_three_decimals_on_a_small_slice_are_not_thousands(read):
+    assert rows_of(read("yarn;z;y;x\n1;105;62,994;74,369")) == [[1, 105, 62.994, 74.369]]
+
+
 def test_what_napari_itself_saves(tmp_path):
     from napari_builtins.io import napari_write_points
 
@@ -202,6 +206,7 @@ def many(row):
         ("Title\nyarn,z,y,x\n1,0,5,5\n,0,9,5", ["row 4", "under yarn is empty"]),
         ("yarn,z,y,x\n1,0,nan,5", ["row 2", "'nan'"]),
         ("yarn,z,y,x\n1,0,5,5,7,5", ["Row 2", "decimal commas"]),
+        ("yarn;z;y;x\n1;5;150;900\n2;5;150;1.200", ["row 3", "decimals or thousands"]),
         ("yarn;z;y;x\n1;1,200;150;900", ["row 2", "decimals or thousands"]),
         (
             "yarn,z,y,x\nA,7,5,5\nB,7,9,9\n\nA,7,6,6",

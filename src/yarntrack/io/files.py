@@ -49,12 +49,14 @@ def reading(path: PathLike, kind: str) -> Iterator[None]:
         yield
     except (YarnTrackError, MemoryError):
         raise
-    except FileNotFoundError as error:
-        raise YarnTrackError(f"{path} does not exist: check its name and folder.") from error
     except PermissionError as error:
         raise YarnTrackError(f"You may not read {path}: ask its owner for access.") from error
     # Decoders raise exceptions of every type on damaged data.
     except Exception as error:
+        if isinstance(error, FileNotFoundError | NotADirectoryError) and not os.access(
+            path, os.F_OK
+        ):
+            raise YarnTrackError(f"{path} does not exist: check its name and folder.") from error
         detail = " ".join(str(error).split())[:120].rstrip(".") or type(error).__name__
         raise YarnTrackError(
             f"{path} is damaged, cut short or not {kind} ({detail}): copy or export it again."

@@ -82,8 +82,3 @@ class Scratch:
             "is too full: free some space, set TMPDIR to a folder on another disk, or give a "
             "smaller region."
         )
-
-
-def _nameless() -> int:
-    with tempfile.TemporaryFile(dir=_folder()) as file:
-        return os.dup(file.fileno())

@@ -9,7 +9,7 @@ import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +40,7 @@ class Table:
     cells: Sequence[Floats | Sequence[str]]
     row: Callable[[int], int]
     notes: list[str] = field(default_factory=list)
+    semicolons: bool = False  # which go with decimal commas
 
 
 def read_csv(path: Path) -> Table:
@@ -58,7 +59,8 @@ def read_csv(path: Path) -> Table:
         raise _no_header(path, head)
     _, start, delimiter = max(headers, key=lambda header: header[0])
     rows = _split(text.split("\n", start)[-1], delimiter)
-    return _table(path, ((start + number, cells) for number, cells in rows))
+    table = _table(path, ((start + number, cells) for number, cells in rows))
+    return replace(table, semicolons=delimiter == ";")
 
 
 def _find_header(rows: Sequence[list[str]]) -> tuple[tuple[bool, int], int] | None:

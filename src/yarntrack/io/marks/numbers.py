@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from yarntrack.io.marks.cells import Exact
 
@@ -21,23 +21,30 @@ class Notation:
     Only 1,234 and 1.234 can be read both ways, and no coordinate reaches 100,000.
     """
 
-    def __init__(self, cells: Iterable[str]) -> None:
+    def __init__(self, columns: Sequence[Sequence[str]], semicolons: bool = False) -> None:
         self._decimal: set[str] = set()
-        doubtful, large = {}, False
-        for cell in cells:
-            text = _plain(cell)
-            grouped = None if isinstance(cell, Exact) else _GROUPED(text)
-            if grouped and not grouped[2] and grouped[1] in ".,":
-                doubtful[grouped[1]] = cell
-            elif mark := re.search(r"[.,](?=[^.,]*$)", text):
-                self._decimal.add(mark[0])
-            else:
-                large = large or len(text) > 2
         self.ambiguous = None  # a cell that nothing else in the table explains
-        if not self._decimal and doubtful:
-            if len(doubtful) > 1 or (large and "," in doubtful):
-                self.ambiguous = doubtful[","]
+        doubtful: dict[str, str] = {}
+        marked, mixed = 0, False
+        for cells in columns:
+            found = {mark: cell for cell in cells if (mark := self._doubtful_mark(cell))}
+            doubtful |= found
+            marked += bool(found)
+            mixed |= bool(found) and any(cell.isdigit() and len(cell) > 2 for cell in cells)
+        if not self._decimal:
             self._decimal = set(doubtful)
+            # Decimals are in both coordinates of a slice, and thousands among the hundreds.
+            if len(doubtful) > 1 or mixed or marked == 1:
+                self.ambiguous = doubtful.get(",") or (doubtful["."] if semicolons else None)
+
+    def _doubtful_mark(self, cell: str) -> str | None:
+        """The mark in a cell that can be read both ways. Any other cell settles its own."""
+        text = _plain(cell)
+        grouped = None if isinstance(cell, Exact) else _GROUPED(text)
+        if grouped and not grouped[2] and grouped[1] in ".,":
+            return grouped[1]
+        self._decimal.update(re.findall(r"[.,](?=[^.,]*$)", text))
+        return None
 
     def number(self, cell: str) -> float:
         """NaN if the cell is not a finite number."""

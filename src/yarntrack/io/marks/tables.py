@@ -103,7 +103,7 @@ class _Reader:
             if (column := table.columns.first(axis))
             and not isinstance(cells := table.cells[column.index], np.ndarray)
         ]
-        self._notation = Notation(itertools.chain(*texts))
+        self._notation = Notation(texts, table.semicolons)
 
     def numbers(self, column: Column) -> Floats:
         cells = self.table.cells[column.index]
@@ -128,8 +128,8 @@ class _Reader:
         if self._notation.ambiguous in cells:
             raise YarnTrackError(
                 f"{self._cell(cells.index(self._notation.ambiguous), column)} holds "
-                f"{self._notation.ambiguous}, whose comma may mark decimals or thousands: "
-                "save the table without thousands marks and with decimal points."
+                f"{self._notation.ambiguous}, whose mark may be for decimals or thousands: "
+                "save the table with commas between cells, decimal points and no thousands marks."
             )
         for at in np.flatnonzero(np.isnan(values))[:1]:
             fault = f"holds '{cells[at][:40]}', which is not a number" if cells[at] else "is empty"
