@@ -8,7 +8,7 @@ import shutil
 import tempfile
 import threading
 import weakref
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +36,7 @@ class Scratch:
     def __init__(self, size: int) -> None:
         self._size = size
         self._lock = threading.Lock()
-        self._file: IO[bytes] | None = None
+        self._file: Any = None
         self.end = 0
 
     def append(self, data: NDArray[Any] | bytes) -> int:
@@ -55,24 +55,22 @@ class Scratch:
 
     def read(self, start: int, into: NDArray[Any]) -> None:
         with self._lock:
-            assert isinstance(self._file, io.BufferedIOBase)
             self._file.seek(start)
             self._file.readinto(into.data.cast("B"))
 
     def mapped(self, dtype: np.dtype[Any]) -> NDArray[Any]:
         """All that was stored, as an array that outlives this object."""
-        assert self._file is not None
         if isinstance(self._file, io.BytesIO):
             return np.frombuffer(self._file.getvalue(), dtype)
         return np.asarray(np.memmap(self._file, dtype, "r"))
 
-    def _open(self) -> IO[bytes]:
+    def _open(self) -> Any:
         if not has_room(self._size):
             raise self._full()
         if self._size <= IN_MEMORY:
             self._file = io.BytesIO()
         else:
-            self._file = open(_nameless(), "r+b")  # noqa: SIM115
+            self._file = tempfile.TemporaryFile(dir=_folder())  # noqa: SIM115
             weakref.finalize(self, self._file.close)
         return self._file
 

@@ -37,10 +37,9 @@ class PointTables(ProjectFolder):
     def _stored(self, path: Path) -> Points:
         if not path.exists():
             return Points()
-        names = self._names()
-        known = len(names.of)
-        points = read_own_points(path, names)
-        if len(names.of) > known:
+        points = read_own_points(path, typed := Names())
+        if typed.of:  # someone has typed names into it
+            points = read_own_points(path, names := self._names())
             names.write(self.folder / "names.csv")
         return points
 
