@@ -10,7 +10,6 @@ from __future__ import annotations
 import argparse
 import tempfile
 import time
-from dataclasses import replace
 from pathlib import Path
 
 import napari
@@ -20,12 +19,11 @@ from PIL import Image
 from qtpy.QtWidgets import QApplication
 
 from yarntrack.gui import tasks
-from yarntrack.gui.canvas.mouse import Click
 from yarntrack.gui.canvas.private import main_window
 from yarntrack.gui.opening import open_path, workbench_of
 from yarntrack.gui.state import annotating, centres
 from yarntrack.gui.state.work import Edit
-from yarntrack.simulation import PRESETS, Defect, simulate
+from yarntrack.simulation import Defect, simulate
 
 WINDOW = 1366, 730
 
@@ -34,7 +32,7 @@ class Tour:
     def __init__(self, folder: Path, into: Path, theme: str) -> None:
         self.into = into
         defects = [Defect("broken", 9, 4, first=150, last=190), Defect("missing", 14, 5)]
-        self.sample = simulate(replace(PRESETS["demo"]), defects=defects)
+        self.sample = simulate("demo", defects=defects)
         self.scan = self.sample.write(folder) / "scan.tif"
         notification_manager.dispatch = lambda note: print(note.message)  # no pop-ups in pictures
         self.viewer = napari.Viewer(title="Yarn Tracker")
@@ -70,20 +68,18 @@ class Tour:
         bench, session, sample = self.bench, self.session, self.sample
         open_path(bench, self.scan)
         bench.scan.fill(voxel_size=140, folder=self.scan.with_name("preform"))
-        self.fit_view()
-        self.shoot("scan")
         self.press("Start annotating")
 
-        clicks = sample.annotations
-        session.do(
-            annotating.add_imported(session.work, "annotations", clicks[clicks.slices <= 70])
-        )
+        clicks, stride = sample.annotations, sample.preset.annotated_every
+        clicks = clicks[clicks.slices <= 2 * stride]
+        session.do(annotating.add_imported(session.work, "annotations", clicks))
+        bench.annotate.stride.setValue(stride)
         self.press("Fit the model")
-        session.stage.go_to(70)
+        session.stage.go_to(2 * stride)
         self.press("Carry to the next slice")
-        for centre in session.work.proposals.centres[:25]:
-            bench.annotate.click(Click(105, centre, None))
-        session.stage.go_to(105, session.work.annotations.centres[-1], close_up=True)
+        middle = session.work.proposals.centres.mean(axis=0)
+        session.stage.go_to(3 * stride, middle, close_up=True)
+        self.viewer.scene.camera.zoom *= 0.8
         self.shoot("annotate")
         self.press("Accept")
 
@@ -96,24 +92,25 @@ class Tour:
         self.fit_view()
         self.shoot("initialise")
         session.step(back=True)
-        session.do(Edit("", {"detected": found}))
 
         reference = sample.reference
         session.do(annotating.add_imported(session.work, "reference", reference))
         session.do(Edit("", {"complete_slices": frozenset(reference.slices.tolist())}))
         bench.show_step("Track")
         bench.track.start()
-        self.wait(lambda: session.stream is not None)
-        job = session.jobs.current
+        while session.stream is None or (session.stream.newest or 0) < 120:
+            QApplication.processEvents()
+        bench.running.pause.trigger()
+        self.shoot("track", until=lambda: True)
+        bench.running.pause.trigger()
         self.wait()
-        self.shoot("track")
-        del job
 
         bench.show_step("Review")
         self.wait()
-        self.press("Next yarn")
-        evaluation = session.assessment.evaluation
-        session.stage.go_to(evaluation.slices[np.abs(evaluation.slices - session.stage.z).argmin()])
+        tracks = session.work.tracks
+        frame = tracks.on_slice(100)
+        session.choose(int(frame.yarn[np.linalg.norm(frame.centres - middle, axis=1).argmin()]))
+        session.stage.go_to(100)
         self.fit_view()
         self.shoot("review")
 

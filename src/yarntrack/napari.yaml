@@ -22,7 +22,7 @@ contributions:
       filename_patterns:
         [
           "*yarntrack.json",
-          "*.pcr", "*.pca", "*.vgi", "*.vol", "*.raw", "*.zraw",
+          "*.btf", "*.tf8", "*.pcr", "*.pca", "*.vgi", "*.vol", "*.raw", "*.zraw",
           "*.mhd", "*.mha", "*.nrrd", "*.nhdr",
           "*.h5", "*.hdf5", "*.hdf", "*.nxs", "*.zarr",
           "*.roi", "*.zip", "*.xlsx",

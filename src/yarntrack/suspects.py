@@ -9,6 +9,7 @@ from yarntrack.yarns import Floats
 
 FEWEST = 12  # centres needed to tell what is usual
 HOLE = 1.3  # a gap this many times wider than those around it has room for a yarn
+NO_LATTICE = 0.15  # where gaps typically differ by this share, a wide one means nothing
 WIDEST_OPENING = np.radians(140)  # seen from a hole, there are yarns on every side
 
 
@@ -30,6 +31,8 @@ def holes(centres: Floats, metric: Floats) -> Floats:
         return np.empty((0, 2))
     around = KDTree(middles).query(middles, min(40, len(middles)))[1].reshape(len(middles), -1)
     usual = np.median(radii[around], axis=1)
+    if np.median(np.abs(radii / usual - 1)) > NO_LATTICE:
+        return np.empty((0, 2))
     tree = KDTree(points)
     found: list[Floats] = []
     for row in np.argsort(-radii / usual)[: int((radii > HOLE * usual).sum())]:

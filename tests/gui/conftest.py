@@ -1,6 +1,7 @@
 """A real napari window, and a user who works it with the mouse and the keyboard."""
 
 import atexit
+import gc
 import os
 import shutil
 import subprocess
@@ -13,7 +14,7 @@ import pytest
 from qtpy.QtCore import QEvent, QMimeData, QPoint, QPointF, Qt, QUrl
 from qtpy.QtGui import QDragEnterEvent, QDropEvent, QKeySequence, QMouseEvent
 from qtpy.QtTest import QTest
-from qtpy.QtWidgets import QAbstractButton, QApplication, QScrollArea
+from qtpy.QtWidgets import QAbstractButton, QApplication, QDialog, QScrollArea
 
 from yarntrack import workflow
 from yarntrack.inputs import prepare
@@ -195,7 +196,8 @@ class User:
 
         layer = self.stage.layer("marks")
         position = self.session.project.orientation.to_stack(layer.data)
-        rows = layer.shown & (position[:, 0] == self.z)
+        rows = np.isin(np.arange(len(position)), layer._view_indices)  # what is really drawn
+        assert (position[rows, 0] == self.z).all()
         wanted = np.full(len(rows), not styles)
         for style in styles:
             ring = style.symbol == "ring"
@@ -219,6 +221,10 @@ class User:
         return Project.open(self.session.project.folder)
 
 
+def _unexpected_dialog(dialog):
+    raise AssertionError(f"{dialog} would wait for an answer for ever.")
+
+
 @pytest.fixture
 def new_user(qtbot, monkeypatch, tmp_path):
     """Opens a window. Errors in Qt's slots fail the test, and so do error notifications."""
@@ -230,6 +236,8 @@ def new_user(qtbot, monkeypatch, tmp_path):
     monkeypatch.setattr(type(get_settings()), "save", lambda *_, **__: None)
     monkeypatch.setattr(get_settings().application, "save_window_geometry", False)
     monkeypatch.setattr(get_settings().application, "save_window_state", False)
+    monkeypatch.setattr(QDialog, "exec_", _unexpected_dialog, raising=False)
+    monkeypatch.setattr("yarntrack.gui.dialogs.QFileDialog", None)
     told, errors, viewers = [], [], []
 
     def dispatch(notification):
@@ -240,6 +248,7 @@ def new_user(qtbot, monkeypatch, tmp_path):
     monkeypatch.setattr(notification_manager, "dispatch", dispatch)
 
     def open_window():
+        gc.freeze()  # napari collects garbage whenever a layer is removed, which is slow
         viewers.append(napari.Viewer())
         user = User(viewers[-1], told)
         user.errors = errors
@@ -250,6 +259,7 @@ def new_user(qtbot, monkeypatch, tmp_path):
         if hasattr(viewer.window, "_qt_window"):
             viewer.close()
     QApplication.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+    gc.unfreeze()
     assert not errors
 
 

@@ -28,10 +28,13 @@ def test_following_takes_one_click_a_point(user, empty_project, sample):
     assert points.centres[:3] == pytest.approx(first.centres[[0, 35, 70]], abs=0.3)
     assert "8 more yarns on 3 slices and 7 neighbours" in user.bench.annotate.enough.text()
 
-    user.go(14)
+    user.viewer.dims.current_step = (14, 0, 0)
     between = points.centres[[0, 3]] + 0.4 * (points.centres[[1, 4]] - points.centres[[0, 3]])
     assert user.shown(marks.EXPECTED) == pytest.approx(between)
-    assert len(user.shown(marks.PATH)) > 0
+    user.viewer.dims.current_step = (0, 0, 0)
+    user.click(first.centres[0])  # on a point, a click chooses its yarn
+    assert user.shown(marks.PATH)[-1] == pytest.approx(first.centres[69], abs=0.6)
+    user.key("N")
     user.key("D")
     assert user.z == 35
     user.key("A")
@@ -60,15 +63,17 @@ def test_filling_a_slice_moving_deleting_and_undoing(user, empty_project, sample
     assert ids[3:].tolist() == ids[:3].tolist()[::-1]
 
     centre = tracks[0].centres[10]
-    user.click(centre + (0, 0.5), shift=True)
+    user.click(centre + np.array((0, 0.5)), shift=True)
     assert user.work.annotations.yarn[-1] not in ids
     user.key("Del")
     view = user.viewer.scene.camera.center
-    user.drag(centre, centre + (0, 4))
+    user.drag(centre, centre + np.array((0, 4)))
     assert user.viewer.scene.camera.center == view
     moved = user.work.annotations.on_slice(10)
-    assert moved.centres[moved.yarn == ids[3]][0] == pytest.approx(centre + (0, 4), abs=0.3)
-    user.right_click(centre + (0, 4))
+    assert moved.centres[moved.yarn == ids[3]][0] == pytest.approx(
+        centre + np.array((0, 4)), abs=0.3
+    )
+    user.right_click(centre + np.array((0, 4)))
     assert len(user.shown(marks.PLACED)) == 2
 
     user.drag((5, 5), (15, 25))  # on nothing: it pans

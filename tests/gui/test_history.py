@@ -151,7 +151,7 @@ class Editing(RuleBasedStateMachine):
     @rule()
     def reopen(self):
         self.document.settle()
-        assert plain(load(Project.open(self.document.project.folder))) == self.states[-1]
+        assert plain(load(Project.open(self.document.project.folder), [])) == self.states[-1]
 
     def teardown(self):
         try:

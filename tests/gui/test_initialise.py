@@ -31,10 +31,10 @@ def test_correcting_the_start_slice(user, fitted_project, sample):
 
     gone, doubled, moved = central(found)[[0, 14, 20]]
     user.right_click(gone)
-    user.click(doubled + (0, 3.5))  # beside a detection, it takes its place
+    user.click(doubled + np.array((0, 3.5)))  # beside a detection, it takes its place
     assert near(user.shown(marks.DETECTED), doubled) == 0
     user.click(doubled - (0, 1), shift=True)
-    user.drag(moved, moved + (0, 3))
+    user.drag(moved, moved + np.array((0, 3)))
     assert near(user.shown(marks.LIKELY_MISS), gone, 4) == 1
     assert near(user.shown(marks.DOUBLE), doubled, 3) == 1
 

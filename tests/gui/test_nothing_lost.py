@@ -30,7 +30,8 @@ bench.session.stage.go_to(0)
 QTest.qWait(100)
 canvas = canvas_widget(viewer)
 for step in range(3):
-    QTest.mouseClick(canvas, Qt.MouseButton.LeftButton, pos=canvas.rect().center() + QPoint(step, 0))
+    at = canvas.rect().center() + QPoint(step, 0)
+    QTest.mouseClick(canvas, Qt.MouseButton.LeftButton, pos=at)
 QTest.qWait(2000)
 print(len(bench.session.work.annotations), flush=True)
 napari.run()
@@ -169,3 +170,10 @@ def test_a_failed_save_is_said_and_a_copy_offered(
     user.press("Save a copy…")
     assert user.session.project.folder == tmp_path / "copy"
     assert len(user.saved().points("annotations")) == 1
+
+
+def test_a_damaged_model_does_not_lock_the_annotations_away(user, fitted_project):
+    (fitted_project / "computed" / "model.json").write_text("{")
+    user.open(fitted_project)
+    assert "model.json" in user.told[-1]
+    assert (len(user.work.annotations) > 0, user.work.model) == (True, None)

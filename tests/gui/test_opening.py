@@ -5,7 +5,7 @@ import npe2
 import numpy as np
 import pytest
 import tifffile
-from napari.components import ViewerModel
+from napari.layers import Layer
 from qtpy.QtTest import QTest
 from qtpy.QtWidgets import (
     QAbstractButton,
@@ -19,9 +19,12 @@ from qtpy.QtWidgets import (
 import yarntrack
 from yarntrack.gui import launch
 from yarntrack.gui.canvas import marks
-from yarntrack.gui.opening import PLUGIN, workbench_of
+from yarntrack.gui.opening import workbench_of
+from yarntrack.gui.reader import get_reader
 from yarntrack.io.formats.choice import SUFFIXES
 from yarntrack.io.project import Project
+
+PLUGIN = "napari-yarntrack"
 
 
 def readers_of(name):
@@ -40,6 +43,16 @@ def test_the_manifest_claims_our_formats_and_leaves_napari_its_own():
         assert readers_of(name) == {"napari"}
 
 
+def test_the_menu_finds_the_same_workbench(user):
+    plugins = user.viewer.window.plugins_menu
+    (action,) = [a for a in plugins.actions() if a.text() == "Track yarns (Yarn Tracker)"]
+    user.viewer.window.remove_dock_widget(user.bench)
+    action.trigger()
+    (made,) = user.window.findChildren(type(user.bench))
+    assert made is workbench_of(user.viewer)
+    assert made.session is user.session
+
+
 def test_a_project_folder_is_read(user, tracked_project):
     user.viewer.open(tracked_project, plugin=PLUGIN)
     user.until(lambda: user.session.is_open)
@@ -47,8 +60,10 @@ def test_a_project_folder_is_read(user, tracked_project):
     assert [layer.name for layer in user.viewer.layers] == ["scan", "Yarn centres"]
     assert len(user.shown()) >= len(user.work.tracks.on_slice(user.z).yarn) > 0
 
-    user.viewer.close()
-    image, points = ViewerModel().open(tracked_project, plugin=PLUGIN)
+
+def test_a_project_is_read_without_a_window(tracked_project, monkeypatch):
+    monkeypatch.setattr(napari, "current_viewer", lambda: None)
+    image, points = (Layer.create(*data) for data in get_reader(str(tracked_project))(None))
     assert len(points.data) == len(Project.open(tracked_project).tracks().centres)
     assert image.data.shape == (101, 110, 160)
 
@@ -100,12 +115,14 @@ def test_dropping_scans_and_points(user, sample, tmp_path):
     user.press("Start centres")
     assert user.work.seeds.centres[0] == pytest.approx([42, 82])
 
-    tifffile.imwrite(tmp_path / "next.tif", sample.scan[::-1])
+    for page in sample.scan[::-1]:  # of a file written so, napari shows the first page alone
+        tifffile.imwrite(tmp_path / "next.tif", page, append=True)
     user.drop(tmp_path / "next.tif")
     assert user.viewer.layers["next"].source.reader_plugin == "napari"
     user.tab("Scan")
     user.press("Start annotating")
     assert user.saved().scan.path == tmp_path / "next.tif"
+    assert user.stage.image.data.shape == sample.scan.shape
     assert len(Project.open(project.folder).points("annotations")) == 2
 
 

@@ -119,7 +119,7 @@ def test_a_pin_mends_a_yarn_and_survives_a_new_run(user, tracked_project, pair):
     user.open(
         spoil(
             tracked_project,
-            [replace(jumped(bad, other), centres=jumped(bad, other).centres + (0, 1.5))],
+            [replace(jumped(bad, other), centres=jumped(bad, other).centres + np.array((0, 1.5)))],
         )
     )
     user.go(70)

@@ -22,19 +22,21 @@ if TYPE_CHECKING:
 CUT, VALID, CONFIDENCE, MAP = "cut", "valid", "confidence", "map"
 ALONG_THE_SCAN = CUT, VALID, CONFIDENCE  # their x is the slice, and shows a cursor
 MODES_SHOWN = 4
+# Automatic layout would double the time that a figure takes to draw.
+MARGINS: dict[str, Any] = {"left": 0.035, "right": 0.985, "bottom": 0.14, "top": 0.88}
 
 
 def model(figure: Figure, fitted: Model) -> None:
     from yarntrack.report.charts import mixture
 
-    grid = figure.add_gridspec(2, 4, width_ratios=(1, 1, 2, 2))
+    grid = figure.add_gridspec(1, MODES_SHOWN + 2, wspace=0.35, **MARGINS)
     section, motion, arrangement = fitted.section, fitted.motion, fitted.arrangement
     for index, mode in enumerate(section.modes[:MODES_SHOWN]):
-        plot = figure.add_subplot(grid[index // 2, index % 2])
+        plot = figure.add_subplot(grid[index])
         plot.imshow(mode, cmap="gray", interpolation="none")
         plot.set_title(f"Mode {index + 1}: {section.explained[index]:.0%}")
         plot.set_axis_off()
-    steps, neighbours = figure.add_subplot(grid[:, 2]), figure.add_subplot(grid[:, 3])
+    steps, neighbours = figure.add_subplot(grid[-2]), figure.add_subplot(grid[-1])
     mixture(steps, motion.steps, motion.means, motion.covariances)
     steps.set_title("Step a slice (voxels)")
     mixture(neighbours, arrangement.vectors, arrangement.means, arrangement.covariances)
@@ -49,7 +51,7 @@ def review(
     work: Work,
     orientation: Orientation,
 ) -> None:
-    grid = figure.add_gridspec(2, 2, width_ratios=(5, 2))
+    grid = figure.add_gridspec(2, 2, width_ratios=(5, 2), wspace=0.12, hspace=0.06, **MARGINS)
     _overview(figure.add_subplot(grid[:, 1]), assessment, work, orientation)
     if cuts is None:
         plot = figure.add_subplot(grid[:, 0])
@@ -67,18 +69,22 @@ def _cut(
     plot: Axes, cuts: Cuts, side: int, assessment: Assessment, work: Work, orientation: Orientation
 ) -> None:
     track, image, first = cuts.track, cuts.images[side], orientation.origin[orientation.axis]
-    z, reach = np.arange(track.first, track.last + 1) + first, len(image) / 2
-    extent = z[0] - 0.5, z[-1] + 0.5, reach, -reach
+    z, reach = np.arange(track.first, track.last + 1), len(image) / 2
+    left = cuts.first + first - 0.5
+    extent = left, left + image.shape[1], reach, -reach
     low, high = np.nanpercentile(image, [1, 99])
     plot.imshow(image, "gray", vmin=low, vmax=high, extent=extent, aspect="auto")
-    plot.plot(z, track.centres[:, side] - cuts.middle[:, side], color=marks.PINK, linewidth=1.2)
+    offset = track.centres[:, side] - cuts.middle[z - cuts.first, side]
+    plot.plot(z + first, offset, color=marks.PINK, linewidth=1.2)
     evaluation = assessment.evaluation
     tied = evaluation.yarns.yarn[evaluation.yarns.track == track.yarn]
     reference = evaluation.counted[np.isin(evaluation.counted.yarn, tied)]
     pins = work.pins[work.pins.yarn == track.yarn]
     for points, look in ((reference, marks.VALID), (pins, marks.PINNED)):
-        shown = points[(points.slices >= track.first) & (points.slices <= track.last)]
-        offset = shown.centres[:, side] - cuts.middle[shown.slices - track.first, side]
+        shown = points[
+            (points.slices >= cuts.first) & (points.slices < cuts.first + image.shape[1])
+        ]
+        offset = shown.centres[:, side] - cuts.middle[shown.slices - cuts.first, side]
         symbol = "D" if look is marks.PINNED else "o"
         plot.plot(shown.slices + first, offset, symbol, color=look.colour, ms=4, mec="k", mew=0.4)
     plot.set(xlim=extent[:2], ylim=extent[2:], yticks=[], ylabel="zyx"[orientation.order[side + 1]])
@@ -100,8 +106,8 @@ def _overview(plot: Axes, assessment: Assessment, work: Work, orientation: Orien
 
 
 def weave_map(figure: Figure, shown: Any) -> None:
-    plot = figure.add_subplot(label=MAP)
+    plot = figure.add_axes((0.06, 0.22, 0.85, 0.66), label=MAP)
     extent = *shown.extent[0], *shown.extent[1][::-1]
     image = plot.imshow(shown.values.T, extent=extent, aspect="auto", interpolation="none")
-    figure.colorbar(image, ax=plot, label=shown.unit, pad=0.01)
+    figure.colorbar(image, figure.add_axes((0.92, 0.22, 0.012, 0.66)), label=shown.unit)
     plot.set(title=shown.title, xlabel="zyx"[shown.axes[0]], ylabel="zyx"[shown.axes[1]])

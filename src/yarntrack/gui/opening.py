@@ -7,19 +7,24 @@ from typing import Any
 
 from napari import Viewer
 
-from yarntrack.gui.canvas.private import unwrapped
+from yarntrack.gui.canvas.private import main_window, unwrapped
 from yarntrack.gui.docks.workbench import Workbench
 from yarntrack.gui.jobs import notifying
 from yarntrack.gui.scan_layers import project_folder
 from yarntrack.io.project import Project
 
-PLUGIN, WIDGET = "napari-yarntrack", "Track yarns"
+DOCK_NAME = "Track yarns (Yarn Tracker)"  # as napari's menu names it, so that it finds this dock
 
 
 def workbench_of(viewer: Viewer) -> Workbench:
     """The viewer's workbench, opened if need be."""
-    dock, workbench = unwrapped(viewer).window.add_plugin_dock_widget(PLUGIN, WIDGET)
-    dock.show()
+    viewer = unwrapped(viewer)
+    workbench = main_window(viewer).findChild(Workbench)
+    if workbench is None:
+        workbench = Workbench(viewer)
+        viewer.window.add_dock_widget(workbench, name=DOCK_NAME)
+    if dock := workbench.parentWidget():
+        dock.show()
     return workbench
 
 

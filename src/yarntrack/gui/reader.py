@@ -49,7 +49,7 @@ def _read_project(folder: Path) -> Layers:
     if not shown and (tracks := project.tracks()) is not None:
         # With no window to redraw a slice at a time, all the points go in one layer.
         points = tracks.points().to_scan(project.orientation)
-        look = layer_options(0) | {"scale": options["scale"], "metadata": {}}
+        look: dict[str, Any] = layer_options(0) | {"scale": options["scale"], "metadata": {}}
         layers.append((points.position, look | {"features": _features(points)}, "points"))
     return layers
 

@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.io.project.manifest import NAME
 from yarntrack.io.project import Project
+from yarntrack.io.project.manifest import NAME
 from yarntrack.io.scans import Scan, open_scan
 
 if TYPE_CHECKING:
     from napari.layers import Image, Layer
 
 SCAN = "yarntrack_scan"  # in the metadata of an image that we opened
+CUT_SHORT = "yarntrack_whole"  # in that of an image that napari opened
 POINTS_FILE = "yarntrack_points"  # in that of points that we read: their file
 ROLE = "yarntrack_role"  # in that of a layer that we draw in
 
@@ -35,6 +36,7 @@ def image_options(scan: Scan, voxel_size: Any = None) -> dict[str, Any]:
     options = {
         "name": scan.path.stem if scan.path else "scan",
         "scale": tuple(sides / sides.min()),
+        "axis_labels": tuple("zyx"),
         "rgb": False,
         "metadata": {SCAN: _Handle(scan)},
     }
@@ -56,13 +58,33 @@ class _Handle:
 def is_volume(layer: Layer) -> bool:
     from napari.layers import Image
 
-    return isinstance(layer, Image) and layer.ndim == 3 and ROLE not in layer.metadata
+    if not isinstance(layer, Image) or ROLE in layer.metadata:
+        return False
+    return layer.ndim == 3 or _whole_of(layer) is not None
+
+
+def _whole_of(layer: Image) -> Scan | None:
+    """The scan of which napari read just the first page or slab, as it does of an appended TIFF."""
+    if CUT_SHORT not in layer.metadata:
+        layer.metadata[CUT_SHORT] = None
+        if layer.source.reader_plugin == "napari" and layer.source.path and layer.ndim <= 3:
+            with suppress(YarnTrackError):
+                stored, shown = (
+                    open_scan(layer.source.path),
+                    tuple(layer.level_shapes[0][: layer.ndim]),
+                )
+                if stored.shape[1:] == shown[-2:] and stored.shape[0] > (1, *shown)[-3]:
+                    layer.metadata[CUT_SHORT] = _Handle(stored)
+    handle = layer.metadata[CUT_SHORT]
+    return handle and handle.scan
 
 
 def scan_of(layer: Image) -> Scan:
     """The scan in a layer, tied to the file that it came from if it still equals that file."""
     if SCAN in layer.metadata:
         return layer.metadata[SCAN].scan
+    if (whole := _whole_of(layer)) is not None:
+        return whole
     shown = Scan.of(layer.data[0] if layer.multiscale else layer.data, _microns(layer))
     if layer.source.path:
         with suppress(YarnTrackError):

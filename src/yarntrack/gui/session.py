@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from napari import Viewer
 from napari.layers import Image
-from napari.utils.notifications import show_error, show_info
+from napari.utils.notifications import show_error, show_info, show_warning
 from qtpy.QtCore import QEvent, QObject, QTimer, Signal
 
 from yarntrack.errors import YarnTrackError
@@ -111,6 +111,8 @@ class Session(QObject):
         atexit.register(self._save_at_exit)
         self._timer.start(300)
         self.opened.emit()
+        for damage in document.damage:
+            show_warning(damage)
         if project.avoid is not None:
             self.show_family(project.avoid)
 
@@ -125,7 +127,7 @@ class Session(QObject):
         document, stage = self._open
         if document.fault and not with_window:
             document.settle()  # raises, so that unsaved work is not dropped for another project
-        self._open = self.chosen = self.other = self.other_folder = None
+        self._open = self.stream = self.chosen = self.other = self.other_folder = None
         self._timer.stop()
         atexit.unregister(self._save_at_exit)
         sys.setswitchinterval(self._interval)

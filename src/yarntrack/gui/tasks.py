@@ -13,6 +13,7 @@ from yarntrack.gui.session import Session
 from yarntrack.gui.state import annotating, centres, fixing
 from yarntrack.gui.state.review import Stream
 from yarntrack.gui.state.work import Edit, Work
+from yarntrack.io.files import write_text
 from yarntrack.io.project import Project
 from yarntrack.yarns import Floats, Points, Tracks
 
@@ -42,7 +43,7 @@ def fit(session: Session) -> None:
 
         _warm_up(job)
         work, stack = session.work, workflow.stack(session.project)
-        # Beside detections, a person's seeds are a few odd corrections, and no sample to learn from.
+        # Beside detections, a person's seeds are a few odd corrections, not a fair sample.
         seeds = work.seeds if len(work.seeds) and not len(work.detected) else None
         return work, fit_model(
             stack, work.annotations, work.settings, seeds=seeds, progress=job.progress
@@ -139,6 +140,8 @@ def track(session: Session) -> None:
         job.title, job.share = "Smoothing the tracks", None
         tracks = apply_corrections(tracker.tracks(), work.ends, work.deleted, work.metric)
         notes.extend(tracker.notes)
+        with suppress(YarnTrackError):  # a full disk must not cost the tracks
+            write_text(document.project.computed / "notes.txt", "\n".join(notes))
         return work, tracks, whole
 
     def done(result: tuple[Work, Tracks, bool]) -> None:

@@ -14,7 +14,6 @@ import numpy as np
 from napari.layers import Points as PointsLayer
 from napari.utils.color import ColorValue
 
-from yarntrack.gui.canvas.private import Symbol
 from yarntrack.gui.scan_layers import ROLE
 from yarntrack.yarns import NO_ID, Floats, Ints
 
@@ -96,7 +95,7 @@ def layer_options(count: int) -> dict[str, Any]:
 
 
 def draw(layer: PointsLayer, groups: Sequence[Marks], position: Floats, diameter: float) -> None:
-    """Show these marks alone. `position` is all their centres, (n, 3), in the scan."""
+    """Put in these marks alone, for the next refresh. `position` is (n, 3), in the scan."""
     count = len(position)
     if count > len(layer.data):
         layer.data = np.resize(position, (count + count // 4 + 64, 3))
@@ -110,13 +109,13 @@ def draw(layer: PointsLayer, groups: Sequence[Marks], position: Floats, diameter
         layer.face_color[rows] = 0 if hollow else colour
         layer.border_color[rows] = colour if hollow else (0, 0, 0, 0.8)
         layer.border_width[rows] = 0.22 / style.size if hollow else 0.1
-        layer.symbol[rows] = Symbol("disc" if hollow else style.symbol)
+        layer.symbol[rows] = "disc" if hollow else style.symbol
         layer.size[rows] = diameter * style.size
         ids[rows] = group.yarn
     if count:
         # Spare rows repeat the first, so that a copy saved by napari holds no stray points.
         layer.data[:count], layer.data[count:], ids[count:] = position, position[0], ids[0]
     layer.features["yarn"] = ids
-    layer.shown = np.arange(len(layer.data)) < count
+    layer.shown[:] = np.arange(len(layer.data)) < count
     if layer.editable:  # napari turns this back on with new data and on leaving 3D
         layer.editable = False

@@ -6,10 +6,9 @@ from typing import Any
 
 from napari import Viewer
 from napari.components._viewer_mouse_bindings import double_click_to_zoom
-from napari.layers.points._points_constants import Symbol
 from qtpy.QtWidgets import QMainWindow, QWidget
 
-__all__ = ["Symbol", "double_click_to_zoom"]
+__all__ = ["double_click_to_zoom"]
 
 
 def unwrapped(viewer: Any) -> Viewer:

@@ -13,6 +13,7 @@ from qtpy.QtCore import QObject, Signal
 
 from yarntrack.gui.canvas import marks
 from yarntrack.gui.canvas.marks import Marks
+from yarntrack.gui.canvas.slicing import SlicingHook
 from yarntrack.gui.scan_layers import ROLE, image_options
 from yarntrack.io.project import Project
 from yarntrack.yarns import Floats
@@ -37,17 +38,20 @@ class Stage(QObject):
             layer.metadata[ROLE]: layer for layer in viewer.layers if ROLE in layer.metadata
         }
         self._camera: dict[str, Any] = {}
+        self._located: tuple[Any, int] = None, 0  # the slice at a position of the sliders
         self._heat: Floats | None = None
         self.image = image if image is not None else self._added_image()
         self.show_slices()
-        self._events = [viewer.dims.events[name] for name in ("point", "order", "ndisplay")]
+        self._events = [viewer.dims.events[name] for name in ("order", "ndisplay")]
         self._events += [self.image.events[name] for name in TRANSFORMS]
         for event in self._events:
-            event.connect(self._on_view, position="last")
+            event.connect(self._on_view)
+        self._slicing = SlicingHook(viewer, self._on_view)
 
     def close(self, remove_layers: bool) -> None:
         for event in self._events:
             event.disconnect(self._on_view)
+        self._slicing.close()
         if remove_layers:
             self._leave_3d()
             for layer in self._own.values():
@@ -61,6 +65,7 @@ class Stage(QObject):
         return self.viewer.add_image(scan.array, **image_options(scan, self.project.voxel_size))
 
     def _on_view(self) -> None:
+        self._located = None, 0
         if self._camera and self.viewer.dims.ndisplay == 2:
             self._leave_3d()
         self.moved.emit()
@@ -87,7 +92,9 @@ class Stage(QObject):
     @property
     def z(self) -> int:
         """The slice shown, which may lie outside the stack."""
-        return round(self.to_stack(self.viewer.dims.point)[0])
+        if self._located[0] != (point := self.viewer.dims.point):
+            self._located = point, round(self.to_stack(point)[0])
+        return self._located[1]
 
     @property
     def inside(self) -> bool:
@@ -172,9 +179,11 @@ class Stage(QObject):
         layer = self.layer(role)
         if layer is None:
             options |= {"metadata": {ROLE: role}, "affine": matrix, "units": self.image.units}
+            options["axis_labels"] = self.image.axis_labels
             layer = self._own[role] = Layer.create(data, options, kind)
             above = self.viewer.layers.index(self.image) + 1 if kind == "image" else None
             self.viewer.layers.insert(above or len(self.viewer.layers), layer)
+            self.viewer.layers.selection.active = self.image  # its controls are the useful ones
         elif not np.array_equal(layer.affine.affine_matrix, matrix):
             layer.affine = matrix
         if layer.units != self.image.units:
@@ -187,14 +196,14 @@ class Stage(QObject):
             return
         centres = np.concatenate([np.empty((0, 2)), *(group.centres for group in groups)])
         position = self.orientation.to_scan(np.insert(centres, 0, self.z, axis=1))
-        fresh = self.layer("marks") is None
         layer = self._placed(
             "marks", "points", np.zeros((1, 3)), self._matrix(), **marks.layer_options(1)
         )
         layers = self.viewer.layers
-        if fresh or layers.index(layer) < layers.index(self.image):
+        if layers.index(layer) < layers.index(self.image):
             layers.move(layers.index(layer), len(layers))
         marks.draw(layer, groups, position, self.mark_size)
+        self._slicing.refresh(layer)
 
     def show_heat(self, heat: Floats | None) -> None:
         """Lay the heatmap of the present slice over it, or hide it."""
@@ -227,7 +236,7 @@ class Stage(QObject):
         ends = segments[:, 0] @ self._matrix()[:3, :3].T + self._matrix()[:3, 3]
         ends = ends[:, np.array(self.viewer.dims.displayed) - self.viewer.dims.ndim]
         camera.center = tuple((ends.min(axis=0) + ends.max(axis=0)) / 2)
-        camera.zoom = min(self.viewer.canvas.size) / max(0.8 * np.hypot.reduce(np.ptp(ends, 0)), 1)
+        camera.zoom = min(self.viewer.canvas.size) / max(0.9 * np.hypot.reduce(np.ptp(ends, 0)), 1)
 
     def _leave_3d(self) -> None:
         before, self._camera = self._camera, {}

@@ -21,7 +21,7 @@ from yarntrack.yarns import NO_ID, Floats, Points, Tracks
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FOLLOW, FILL = "Follow one yarn", "Fill one slice"
+FOLLOW, FILL = "follow one yarn", "fill one slice"
 STRIDE = 35
 TRAIL = np.array([0.25, 0.5, 0.75])[:, None, None]
 
@@ -57,10 +57,10 @@ class Annotate(Step):
             "S",
             checkbox=True,
         )
-        switch = add("Other habit", "Switch between following and filling.", self._switch, "F")
+        switch = add("Switch", "Switch between following and filling.", self._switch, "F")
         new = add("New yarn", "Leave this yarn and go back to where it began.", self._new, "N")
         back = add("Back", "Go back by the stride.", lambda: self._jump(-1), "A")
-        on = add("On", "Go on by the stride.", lambda: self._jump(1), "D")
+        on = add("Forward", "Go on by the stride.", lambda: self._jump(1), "D")
         delete = add(
             "Delete", "Delete the circled point.", self._delete, "Del", self._no_chosen_point
         )
@@ -88,7 +88,7 @@ class Annotate(Step):
             self.busy,
         )
         self.lay_out(
-            row(self.habit, switch),
+            row("Click to", self.habit, switch, wide=self.habit),
             row("Stride", self.stride, back, on),
             self.snap,
             row(new, delete, load),
@@ -109,9 +109,8 @@ class Annotate(Step):
     def describe(self) -> str:
         work = self.session.work
         points = work.annotations
-        yarns = len(np.setdiff1d(points.yarn, [NO_ID]))
-        made = f"{count(yarns, 'yarn')} on {count(len(np.unique(points.slices)), 'slice')}"
-        wants = " and ".join(annotating.lacking(points))
+        yarns, slices, lacking = annotating.progress(points)
+        made, wants = f"{count(yarns, 'yarn')} on {count(slices, 'slice')}", " and ".join(lacking)
         verdict = f"Still to annotate: {wants}." if wants else "That is enough."
         model = {
             TO_DO: "No model yet." if len(points) else "You may also skip annotating.",
@@ -137,8 +136,10 @@ class Annotate(Step):
         own, proposed = work.annotations.on_slice(z), work.proposals.on_slice(z)
         ghosts = annotating.ghosts(work.annotations, z)
         expected = ghosts.expected[~np.isin(ghosts.expected.yarn, proposed.yarn)]
-        trails = ghosts.previous + TRAIL * (ghosts.expected.centres - ghosts.previous)
-        trails = trails[:, (ghosts.expected.centres != ghosts.previous).any(axis=1)]
+        moves = ghosts.expected.centres - ghosts.previous
+        # A short way from cross to ring needs no dots, and thousands of them slow the view.
+        far = np.linalg.norm(moves, axis=1) > 2 * self.session.stage.diameter
+        trails = ghosts.previous[far] + TRAIL * moves[far]
         shown = Points.joined(own, proposed, expected)
         path = Tracks.through(work.annotations[work.annotations.yarn == self.yarn]).centres
         return [

@@ -98,14 +98,13 @@ class Initialise(Step):
         )
         self.lay_out(
             row(detect, self.heatmap),
-            row("Threshold", self.threshold, self.level),
+            row("Threshold", self.threshold, self.level, wide=self.threshold),
             self.flags,
             row(*steps, delete),
             self.complete,
             row(start, back),
             self.next_button("Track"),
         )
-        self.level.parentWidget().layout().setStretch(2, 0)  # type: ignore[union-attr]
 
     def state(self) -> str:
         return TO_DO if self.session.work.start_slice is None else DONE

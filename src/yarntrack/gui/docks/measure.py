@@ -74,7 +74,7 @@ class Measure(Step):
         weft = add(
             "Track the weft…",
             "Start a project for the other family of yarns, which steers clear of these.",
-            lambda: (self.wanted.emit(scan.title), scan.propose_other_family()),
+            scan.propose_other_family,
             None,
             *ready,
         )
@@ -137,7 +137,7 @@ class Measure(Step):
             shown = [
                 name for name in summary if name.startswith(("length", "crimp", "width", "height"))
             ]
-            figures = (f"{_words(name)} {summary[name]:.3g}" for name in shown)
+            figures = (_in_words(name, summary[name]) for name in shown)
             said.append(f"Median of the {weave.name}: {', '.join(figures)}.")
         return "<br>".join(["", *said])
 
@@ -168,7 +168,7 @@ class Measure(Step):
 
     def _also(self) -> list[Path]:
         folder = self.session.other_folder
-        return [] if folder in (None, self.session.project.avoid) else [folder]  # type: ignore[list-item]
+        return [] if folder is None else [folder]
 
     def _measure(self) -> None:
         document, tracks, also = self.session.document, self.session.work.tracks, self._also()
@@ -280,9 +280,9 @@ class Measure(Step):
         stage.go_to(round(place[0]), place[1:])
 
 
-def _words(column: str) -> str:
+def _in_words(column: str, value: float) -> str:
     name, _, unit = column.rpartition("_")
-    return f"{name.replace('_', ' ')} ({'%' if unit == 'percent' else unit})"
+    return f"{name.replace('_', ' ')} {value:.3g}&nbsp;{'%' if unit == 'percent' else unit}"
 
 
 def _browse(page: Path) -> None:

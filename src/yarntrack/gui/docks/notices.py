@@ -53,8 +53,8 @@ class Notice(QFrame):
         session = self._session
         if (project := session.scanless) is not None:
             return f"The scan of {project.folder.name} has been moved. Where is it now?", {
-                "Find the file…": partial(self._relocate, project, dialogs.existing_file),
-                "Find the folder…": partial(self._relocate, project, dialogs.folder),
+                "Find the file…": lambda: self._relocate(project, dialogs.existing_file),
+                "Find the folder…": lambda: self._relocate(project, dialogs.folder),
                 "Cancel": lambda: setattr(session, "scanless", None),
             }
         if not session.is_open:

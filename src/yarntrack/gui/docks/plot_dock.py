@@ -5,8 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from napari import Viewer
-from qtpy.QtCore import Qt
+from qtpy.QtCore import Qt, QTimer
 from qtpy.QtWidgets import QCheckBox
 
 from yarntrack.gui.canvas.private import main_window
@@ -17,20 +16,30 @@ from yarntrack.gui.session import Session
 if TYPE_CHECKING:
     from yarntrack.gui.docks.plots import Plots
 
-HEIGHT = 185
+HEIGHT, REST_MS = 185, 400
 
 
 class PlotDock:
-    def __init__(self, viewer: Viewer, toggled: Callable[[], None]) -> None:
-        self._viewer = viewer
+    def __init__(self, session: Session, step: Callable[[], Step]) -> None:
+        self._session, self._viewer, self._step = session, session.viewer, step
         self._shown = False
         self.plots: Plots | None = None
         self.toggle = tipped(QCheckBox("Plots"), "Show this step's plots under the image.")
         self.toggle.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.toggle.setChecked(True)
-        self.toggle.clicked.connect(lambda *_: toggled())
+        self.toggle.clicked.connect(lambda *_: self.refresh())
+        self.rest = QTimer(self.toggle)
+        self.rest.setSingleShot(True)
+        self.rest.timeout.connect(self.refresh)
 
-    def refresh(self, step: Step, session: Session) -> None:
+    def refresh(self, at_once: bool = True) -> None:
+        """A figure is slow to draw, so while the slices go by only its cursor keeps up."""
+        session, step = self._session, self._step()
+        if not at_once:
+            if self.plots is not None and self._shown and session.is_open:
+                self.plots.show_cursor(session.stage.number(session.stage.z))
+            self.rest.start(REST_MS)
+            return
         dock = None if self.plots is None else self.plots.parentWidget()
         if self._shown and (dock is None or dock.isHidden()):  # by the dock's own buttons
             self.toggle.setChecked(False)
@@ -39,14 +48,16 @@ class PlotDock:
         if plotted and dock is None:
             from yarntrack.gui.docks.plots import Plots  # matplotlib is slow to import
 
-            self.plots = Plots()
+            self.plots, window = Plots(), main_window(self._viewer)
+            # With the plots under them too, napari's own docks would not fit a laptop's screen.
+            window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
             dock = self._viewer.window.add_dock_widget(self.plots, name="Yarn plots", area="bottom")
-            main_window(self._viewer).resizeDocks([dock], [HEIGHT], Qt.Orientation.Vertical)
+            window.resizeDocks([dock], [HEIGHT], Qt.Orientation.Vertical)
         if dock is not None and dock.isHidden() == self._shown:
             dock.setVisible(self._shown)
         if plotted and self.plots is not None:
-            cursor = session.stage.number(session.stage.z)
-            self.plots.show_step(step, plotted, self._viewer.theme, cursor)
+            self.plots.show_cursor(session.stage.number(session.stage.z))
+            self.plots.show_step(step, plotted, self._viewer.theme)
 
     def remove(self) -> None:
         if self.plots is not None and self.plots.parentWidget() is not None:

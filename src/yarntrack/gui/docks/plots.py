@@ -21,7 +21,7 @@ class Plots(FigureCanvasQTAgg):
     """The slice's cursor is painted over the finished figure, which is slow to draw again."""
 
     def __init__(self) -> None:
-        super().__init__(Figure(layout="constrained"))
+        super().__init__(Figure())
         self._step: Step | None = None
         self._drawn: tuple[Any, ...] = ()
         self._cursor = 0
@@ -33,10 +33,12 @@ class Plots(FigureCanvasQTAgg):
     def sizeHint(self) -> QSize:
         return QSize(600, 180)
 
-    def show_step(self, step: Step, plotted: tuple[Any, ...], theme_name: str, cursor: int) -> None:
-        if cursor != self._cursor:
-            self._cursor = cursor
+    def show_cursor(self, z: int) -> None:
+        if z != self._cursor and any(p.get_label() in ALONG_THE_SCAN for p in self.figure.axes):
             self.update()
+        self._cursor = z
+
+    def show_step(self, step: Step, plotted: tuple[Any, ...], theme_name: str) -> None:
         if same((step, theme_name, *plotted), self._drawn):
             return
         self._step, self._drawn = step, (step, theme_name, *plotted)

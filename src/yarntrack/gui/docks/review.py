@@ -8,12 +8,12 @@ import numpy as np
 
 from yarntrack.evaluation.matching import SliceMatch
 from yarntrack.gui import figures
-from yarntrack.gui.canvas import marks
+from yarntrack.gui.canvas import colourings, marks
 from yarntrack.gui.canvas.marks import Marks, Style
 from yarntrack.gui.canvas.mouse import Click
 from yarntrack.gui.docks.fixes import Fixes
-from yarntrack.gui.docks.step import STALE_TRACKS, Step, warning
-from yarntrack.gui.docks.track import VALIDITY_LEGEND, tracked_marks
+from yarntrack.gui.docks.step import DONE, STALE, STALE_TRACKS, TO_DO, Step, warning
+from yarntrack.gui.docks.track import tracked_marks
 from yarntrack.gui.docks.widgets import Table, choice, count, note, row
 from yarntrack.gui.session import Session
 from yarntrack.gui.state import views
@@ -32,7 +32,6 @@ HITS, VALIDITY, PERCENT, CONFIDENCE = (
     "Validity percentage",
     "Confidence",
 )
-PERCENT_SCALE = marks.RED, marks.YELLOW, marks.GREEN
 CUT_STEP = 250  # slices; a cut spans three such blocks, so that a long scan is not read whole
 COLUMNS = {
     "Yarn": "The track's id.",
@@ -44,8 +43,8 @@ COLUMNS = {
 
 
 def _cuts(project: Project, tracks: Tracks, yarn: int, block: int, model: Model) -> views.Cuts:
-    track = tracks[yarn].between((block - 1) * CUT_STEP, (block + 2) * CUT_STEP)
-    return views.lengthwise(project.stack, track, model.section.radii)
+    span = (block - 1) * CUT_STEP, (block + 2) * CUT_STEP
+    return views.lengthwise(project.stack, tracks[yarn], *span, model.section.radii)
 
 
 class Review(Step):
@@ -56,6 +55,7 @@ class Review(Step):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._listed: Assessment | None = None
+        self._marked: int | None = None  # the chosen yarn, as the table last heard of it
         self._error = -1  # the row of the error last gone to
         self.colouring = choice(
             "Hits and misses: on reference slices, true positives (TP), false positives (FP) and "
@@ -101,6 +101,12 @@ class Review(Step):
             stretchy=self.table,
         )
 
+    def state(self) -> str:
+        if "tracks" in self.session.work.stale:
+            return STALE
+        sound = self._listed is not None and self._listed.evaluation.valid_share == 1
+        return DONE if sound else TO_DO
+
     def reset(self) -> None:
         self._error = -1
         self.fixes.disarm()
@@ -126,8 +132,10 @@ class Review(Step):
             self._listed = assessment
             self.table.fill(*(self._columns(assessment) if assessment else ()))
         if assessment is not None and self.session.chosen in assessment.yarn:
-            if not self.table.hasFocus() or not self.table.selected:
-                self.table.select(int(np.flatnonzero(assessment.yarn == self.session.chosen)[0]))
+            row = int(np.flatnonzero(assessment.yarn == self.session.chosen)[0])
+            if self.session.chosen != self._marked or not self.table.selected:
+                self.table.select(row)
+        self._marked = self.session.chosen
 
     def _columns(self, rows: Assessment) -> list[tuple[Any, Any]]:
         names = self.session.project.names
@@ -136,7 +144,7 @@ class Review(Step):
             (rows.percent, "{:.0f}%".format),
             (rows.confidence, "{:.2f}".format),
             (self.session.stage.number(rows.trouble), str),
-            (rows.last - rows.first + 1, str),
+            (rows.length, str),
         ]
 
     def _match(self, z: int) -> SliceMatch | None:
@@ -165,16 +173,10 @@ class Review(Step):
         return VALIDITY if mode == HITS and self._match(z) is None else mode
 
     def legend(self) -> list[Style]:
-        scale = zip(("0%", "50%", "100%"), PERCENT_SCALE, strict=True)
         return {
-            HITS: [
-                marks.TRUE_POSITIVE,
-                marks.FALSE_POSITIVE,
-                marks.FALSE_NEGATIVE,
-                marks.UNANNOTATED,
-            ],
-            VALIDITY: VALIDITY_LEGEND,
-            PERCENT: [*(Style(*stop) for stop in scale), marks.UNANNOTATED],
+            HITS: colourings.MATCH_LEGEND,
+            VALIDITY: colourings.VALIDITY_LEGEND,
+            PERCENT: colourings.PERCENT_LEGEND,
             CONFIDENCE: [Style("sure", marks.SKY), marks.DOUBTFUL],
         }[self._mode(self.session.stage.z)] + [marks.PINNED]
 
@@ -191,28 +193,10 @@ class Review(Step):
         if mode == VALIDITY or assessment is None or tracks is None or self.session.stream:
             return tracked_marks(self.session, z)
         if mode == HITS and (match := self._match(z)) is not None:
-            frame, hit, spare = match.frame, match.true_positives, match.false_positives
-            rest = np.setdiff1d(np.arange(len(frame.yarn)), np.concatenate([hit, spare]))
-            styles = (
-                (marks.UNANNOTATED, rest),
-                (marks.TRUE_POSITIVE, hit),
-                (marks.FALSE_POSITIVE, spare),
-            )
-            return [
-                *(Marks(style, frame.centres[rows], frame.yarn[rows]) for style, rows in styles),
-                Marks(marks.FALSE_NEGATIVE, match.reference.centres[match.false_negatives]),
-            ]
-        frame = tracks.on_slice(z)
+            return colourings.by_match(match)
         if mode == CONFIDENCE:
-            colours = marks.by_confidence(frame.confidence)
-            return [Marks(marks.CONFIDENT, frame.centres, frame.yarn, colours)]
-        percent = assessment.evaluation.percent(frame.yarn)
-        known = np.isfinite(percent)
-        colours = marks.blend(percent[known] / 100, *PERCENT_SCALE)
-        return [
-            Marks(marks.UNANNOTATED, frame.centres[~known], frame.yarn[~known]),
-            Marks(marks.VALID, frame.centres[known], frame.yarn[known], colours),
-        ]
+            return colourings.by_validity(tracks.on_slice(z), None)
+        return colourings.by_percent(tracks.on_slice(z), assessment.evaluation)
 
     def _on_colouring(self) -> None:
         if self.colouring.currentText() == PERCENT and self._listed is not None:
@@ -267,14 +251,14 @@ class Review(Step):
         if 0 <= self._error < len(errors) and slices[self._error] == z:
             self._error += by
         else:
-            self._error = np.searchsorted(slices, z, "left" if by > 0 else "right") - (by < 0)
+            self._error = int(np.searchsorted(slices, z, "left" if by > 0 else "right")) - (by < 0)
         at = self._error = int(self._error % len(errors))
         self.colouring.setCurrentText(HITS)
         self._show(int(errors.yarn[at]), int(slices[at]), errors.centres[at])
 
     def _chosen_yarns(self) -> list[int]:
         listed = [] if self._listed is None else self._listed.yarn[self.table.selected].tolist()
-        return [*listed, self.session.chosen]
+        return listed if self.session.chosen is None else [*listed, self.session.chosen]
 
     def _show_3d(self, yarns: list[int] | None) -> None:
         session, tracks = self.session, self.session.work.tracks or Tracks.of()
@@ -282,7 +266,9 @@ class Review(Step):
             tracks = Tracks.of(tracks[yarn] for yarn in set(yarns) if yarn in tracks)
         lines, owners = views.segments(tracks, session.project.orientation)
         colours = marks.blend(owners * 0.618 % 1, marks.BLUE, marks.SKY, marks.GREEN)
-        colours[tracks.yarn[owners.astype(int)] == session.chosen] = marks.blend([0], marks.PINK)
+        colours[tracks.yarn[owners.astype(int)] == session.chosen] = marks.blend(
+            np.zeros(1), marks.PINK
+        )
         if session.other is not None and yarns is None:
             family = session.other.family
             more, owners = views.segments(family.tracks, family.orientation)
@@ -296,15 +282,11 @@ class Review(Step):
         session, work, cuts = self.session, self.session.work, None
         if self._listed is None or work.tracks is None or session.stream is not None:
             return ()
-        if session.chosen in work.tracks and work.model is not None:
-            track = work.tracks[session.chosen]
-            block = int(np.clip(session.stage.z, track.first, track.last)) // CUT_STEP
-            block = (
-                block
-                if len(track.centres) > 2 * CUT_STEP
-                else (track.first + track.last) // 2 // CUT_STEP
-            )
-            inputs = session.project, work.tracks, session.chosen, block, work.model
+        if (yarn := session.chosen) is not None and yarn in work.tracks and work.model is not None:
+            track = work.tracks[yarn]
+            z = int(np.clip(session.stage.z, track.first, track.last))
+            middle = z if len(track.centres) > 2 * CUT_STEP else (track.first + track.last) // 2
+            inputs = session.project, work.tracks, yarn, middle // CUT_STEP, work.model
             cuts = session.derived(_cuts, *inputs, or_last=True)
         return self._listed, cuts
 

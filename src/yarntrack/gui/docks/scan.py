@@ -18,9 +18,10 @@ from yarntrack.gui.docks.widgets import choice, folded, row, tipped
 from yarntrack.gui.jobs import Job
 from yarntrack.gui.scan_layers import SCAN, image_options, is_volume, project_folder, scan_of
 from yarntrack.gui.session import Session
-from yarntrack.io.project import Project, ScanMissingError
+from yarntrack.gui.state.starting import microns, project_in
+from yarntrack.io.project import Project
 from yarntrack.io.regions import region_of
-from yarntrack.io.scans import Scan, open_scan
+from yarntrack.io.scans import open_scan
 
 FIELDS = {
     "voxel_size": ("Voxel size", "microns, if known", "One number, or three along z, y and x."),
@@ -81,7 +82,7 @@ class ScanStep(Step):
         again = add(
             "Open it with these",
             "Try the last file again with this shape, type or dataset.",
-            lambda: self._unopened and self.open_path(self._unopened),
+            lambda: self.open_path(self._unopened) if self._unopened else None,
             None,
             lambda: None if self._unopened else "This is for a file that could not be opened.",
         )
@@ -208,6 +209,7 @@ class ScanStep(Step):
 
     def propose_other_family(self) -> None:
         project = self.session.project
+        self.wanted.emit(self.title)
         self._fill_from(project)
         self.turn_to(2 if project.axis == 0 else 0)
         self.fill(avoid=project.folder)
@@ -256,55 +258,30 @@ class ScanStep(Step):
         if layer is None:
             return
         folder = Path(self.fields["folder"].text().strip()).expanduser().absolute()
-        options = {"axis": axis, "region": self._text("region"), "avoid": self._text("avoid")}
-        options["voxel_size"] = _microns(self._text("voxel_size"))
+        options: dict[str, Any] = {
+            "axis": axis,
+            "region": self._text("region"),
+            "avoid": self._text("avoid"),
+        }
+        options["voxel_size"] = microns(self._text("voxel_size"))
         if session.is_open:
             session.document.settle()
             if session.project.folder == folder:
                 session.close()
 
         def opened(project: Project) -> None:
-            session.open(project, layer)
+            whole = tuple(layer.level_shapes[0][:3]) == project.shape
+            layer.visible = whole
+            session.open(project, layer if whole else None)
             if automatic:
                 self.wanted.emit("Track")
                 tasks.track(session)
 
         def prepare(job: Job) -> Project:
-            return _project_in(folder, scan_of(layer), options)
+            return project_in(folder, scan_of(layer), options)
 
         session.jobs.submit(Job("Preparing the project", prepare, opened))
 
 
 def _field_name(option: re.Match[str]) -> str:
     return f"'{FIELDS[option[1]][0]}'"
-
-
-def _microns(text: str | None) -> list[float] | None:
-    words = (text or "").replace(", ", " ").split()
-    words = words[0].split(",") if len(words) == 1 and words[0].count(",") == 2 else words
-    try:
-        return [float(word.replace(",", ".")) for word in words] or None
-    except ValueError as error:
-        raise YarnTrackError(
-            f"The voxel size '{text}' is not a number: give microns, such as 140."
-        ) from error
-
-
-def _project_in(folder: Path, scan: Scan, options: dict[str, Any]) -> Project:
-    """The project that is there, with its settings, or else a new one."""
-    if options["avoid"]:
-        Project.open(options["avoid"]).family()
-    if not Project.is_project(folder):
-        return Project.create(folder, scan, **options)
-    old = Project.open(folder)
-    asked = options["axis"], region_of(options["region"], scan.shape), options["avoid"]
-    sides = options["voxel_size"]
-    same_size = sides is None or tuple(sides * 3)[:3] == old.voxel_size
-    try:
-        if asked == (old.axis, old.region, old.avoid and str(old.avoid)) and same_size:
-            if old.scan.fingerprint == scan.fingerprint:
-                return old  # untouched, since another viewer may have it open
-    except ScanMissingError:
-        pass
-    settings = old.settings.model_copy(update={"start_slice": None})
-    return Project.create(folder, scan, settings=settings, **options)

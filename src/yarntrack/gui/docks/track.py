@@ -2,35 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Any
-
-import numpy as np
-
-from yarntrack.evaluation.validity import INVALID, NO_REFERENCE, VALID
 from yarntrack.gui import tasks
-from yarntrack.gui.canvas import marks
+from yarntrack.gui.canvas.colourings import VALIDITY_LEGEND, by_validity
 from yarntrack.gui.canvas.marks import Marks, Style
 from yarntrack.gui.docks.expert import ExpertForm
 from yarntrack.gui.docks.step import DONE, STALE, STALE_TRACKS, TO_DO, Step, warning
 from yarntrack.gui.docks.widgets import count, folded, row
 from yarntrack.gui.session import Session
-from yarntrack.yarns import Frame
-
-VALIDITY_LEGEND = [marks.VALID, marks.INVALID, marks.CONFIDENT, marks.DOUBTFUL]
-
-
-def by_validity(frame: Frame, judge: Any) -> list[Marks]:
-    """Valid and invalid where `judge` has a reference, and the tracker's confidence elsewhere."""
-    state = np.full(len(frame.yarn), NO_REFERENCE)
-    if judge is not None:
-        state = judge.state(frame.yarn, frame.z)
-    unknown, valid, invalid = (state == which for which in (NO_REFERENCE, VALID, INVALID))
-    colours = marks.by_confidence(frame.confidence[unknown])
-    return [
-        Marks(marks.CONFIDENT, frame.centres[unknown], frame.yarn[unknown], colours),
-        Marks(marks.VALID, frame.centres[valid], frame.yarn[valid]),
-        Marks(marks.INVALID, frame.centres[invalid], frame.yarn[invalid]),
-    ]
 
 
 def tracked_marks(session: Session, z: int) -> list[Marks]:
@@ -40,7 +18,8 @@ def tracked_marks(session: Session, z: int) -> list[Marks]:
     if session.work.tracks is None:
         return []
     assessment = session.assessment
-    return by_validity(session.work.tracks.on_slice(z), assessment and assessment.evaluation)
+    judge = None if assessment is None else assessment.evaluation
+    return by_validity(session.work.tracks.on_slice(z), judge)
 
 
 class Track(Step):

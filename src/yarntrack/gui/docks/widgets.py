@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt, Signal
-from qtpy.QtGui import QKeySequence, QShortcut
+from qtpy.QtGui import QColor, QIcon, QKeySequence, QPainter, QPixmap, QShortcut
 from qtpy.QtWidgets import (
     QAbstractButton,
     QCheckBox,
@@ -24,6 +24,7 @@ from qtpy.QtWidgets import (
 from superqt import QCollapsible
 
 from yarntrack.errors import YarnTrackError
+from yarntrack.gui.canvas.marks import GREY
 from yarntrack.gui.jobs import notifying
 
 Widget = TypeVar("Widget", bound=QWidget)
@@ -51,28 +52,47 @@ def choice(tip: str, *items: str) -> QComboBox:
     return box
 
 
-def row(*parts: QWidget | str) -> QWidget:
-    return _box(QHBoxLayout(), parts)
+def row(*parts: QWidget | str, wide: QWidget | None = None) -> QWidget:
+    """Side by side. Spare room goes to `wide`, or else to all but the labels."""
+    return _box(QHBoxLayout(), parts, wide)
 
 
 def column(*parts: QWidget | str) -> QWidget:
     return _box(QVBoxLayout(), parts)
 
 
-def _box(layout: Any, parts: tuple[QWidget | str, ...]) -> QWidget:
+def _box(layout: Any, parts: tuple[QWidget | str, ...], wide: QWidget | None = None) -> QWidget:
     box = QWidget()
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setSpacing(4)
     for part in parts:
-        layout.addWidget(QLabel(part) if isinstance(part, str) else part, not isinstance(part, str))
+        if isinstance(part, str):
+            layout.addWidget(QLabel(part))
+        else:
+            layout.addWidget(part, int(wide in (None, part)))
     box.setLayout(layout)
     return box
 
 
+def glyph(character: str, colour: str) -> QIcon:
+    """An icon in a colour of its own, which shows in either theme."""
+    picture = QPixmap(32, 32)
+    picture.fill(Qt.GlobalColor.transparent)
+    painter = QPainter(picture)
+    font = painter.font()
+    font.setPixelSize(32)
+    painter.setFont(font)
+    painter.setPen(QColor(colour))
+    painter.drawText(picture.rect(), Qt.AlignmentFlag.AlignCenter, character)
+    painter.end()
+    return QIcon(picture)
+
+
 def folded(title: str, tip: str, *parts: QWidget) -> QCollapsible:
-    box = QCollapsible(title)
+    box = QCollapsible(title, expandedIcon=glyph("▼", GREY), collapsedIcon=glyph("►", GREY))
     box.setDuration(0)
-    box.layout().setContentsMargins(0, 0, 0, 0)
+    if layout := box.layout():
+        layout.setContentsMargins(0, 0, 0, 0)
     tipped(box.toggleButton(), tip)
     box.addWidget(column(*parts))
     box.collapse(animate=False)
@@ -100,6 +120,7 @@ class Action:
         self.button: QAbstractButton = (QCheckBox if checkbox else QPushButton)(text)
         self.button.setFocusPolicy(Qt.FocusPolicy.TabFocus)  # the space bar stays napari's
         self.button.clicked.connect(lambda *_: self.trigger())
+        self._shown: tuple[str | None, str] | None = None
         self.shortcut = None if key is None else QShortcut(QKeySequence(key), parent)
         if self.shortcut is not None:
             self.shortcut.activated.connect(self._on_key)
@@ -121,6 +142,9 @@ class Action:
 
     def refresh(self) -> None:
         reason = self.blocked()
+        if (reason, self.tip) == self._shown:
+            return
+        self._shown = reason, self.tip
         self.button.setEnabled(reason is None)
         key = f" Key: {self.key_name}." if self.key else ""
         tipped(self.button, (f"<b>{reason}</b><br>" if reason else "") + self.tip + key)

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from qtpy.QtCore import QEvent, QSize, Qt, QTimer
-from qtpy.QtGui import QColor, QIcon, QPainter, QPixmap
 from qtpy.QtWidgets import QLabel, QScrollArea, QSizePolicy, QTabWidget, QVBoxLayout, QWidget
 
 from yarntrack.gui.canvas import marks
@@ -23,7 +22,7 @@ from yarntrack.gui.docks.review import Review
 from yarntrack.gui.docks.scan import ScanStep
 from yarntrack.gui.docks.step import DONE, STALE, Step
 from yarntrack.gui.docks.track import Track
-from yarntrack.gui.docks.widgets import Action, row
+from yarntrack.gui.docks.widgets import Action, glyph, row
 from yarntrack.gui.dropping import Drops
 from yarntrack.gui.importing import offer_layer
 from yarntrack.gui.session import Session
@@ -53,7 +52,7 @@ class Workbench(QWidget):
             self.measure,
         ]
         self.notice, self.running = Notice(session), Running(session, self)
-        self.plots = PlotDock(viewer, self.refresh)
+        self.plots = PlotDock(session, lambda: self.step)
         self.saved = QLabel()
         self.saved.setTextFormat(Qt.TextFormat.PlainText)
         self.saved.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
@@ -79,7 +78,7 @@ class Workbench(QWidget):
             event.connect(slot)
         session.opened.connect(self._on_opened)
         session.changed.connect(self.refresh)
-        session.moved.connect(self.refresh)
+        session.moved.connect(self._on_moved)
         session.saved.connect(self._on_heartbeat)
         session.ended.connect(self.release)
         self.tabs.currentChanged.connect(self._on_tab)
@@ -87,7 +86,7 @@ class Workbench(QWidget):
 
     def _lay_out(self) -> None:
         self.tabs = QTabWidget()
-        self.tabs.setIconSize(QSize(7, 7))
+        self.tabs.setIconSize(QSize(9, 9))
         self.tabs.setUsesScrollButtons(False)
         self.tabs.setStyleSheet("QTabBar::tab { padding: 4px 3px; }")
         for step in self.steps:
@@ -97,9 +96,9 @@ class Workbench(QWidget):
             area.setFrameShape(QScrollArea.Shape.NoFrame)
             self.tabs.addTab(area, step.title)
             step.wanted.connect(self.show_step)
-        header = row(self.saved, self.plots.toggle, self.undo.button, self.redo.button)
-        for index in range(4):
-            header.layout().setStretch(index, int(index == 0))  # type: ignore[union-attr]
+        header = row(
+            self.saved, self.plots.toggle, self.undo.button, self.redo.button, wide=self.saved
+        )
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 2, 4, 4)
         layout.setSpacing(4)
@@ -158,7 +157,10 @@ class Workbench(QWidget):
         self._held = centre
         self._draw()
 
-    def refresh(self) -> None:
+    def _on_moved(self) -> None:
+        self.refresh(plots_at_once=False)
+
+    def refresh(self, plots_at_once: bool = True) -> None:
         """Make every control, the canvas and the plot show the present state."""
         if self._refreshing or self._released:  # drawing may add a layer, which moves the view
             return
@@ -172,7 +174,7 @@ class Workbench(QWidget):
             self._on_heartbeat()
             if self.session.is_open:
                 self._draw()
-            self.plots.refresh(self.step, self.session)
+            self.plots.refresh(at_once=plots_at_once)
         finally:
             self._refreshing = False
 
@@ -211,11 +213,11 @@ class Workbench(QWidget):
             if (state := step.state()) != self._states.get(index):
                 self._states[index] = state
                 colour = {DONE: marks.GREEN, STALE: marks.ORANGE}.get(state, marks.GREY)
-                self.tabs.setTabIcon(index, _dot(colour))
+                self.tabs.setTabIcon(index, glyph("●", colour))
                 self.tabs.setTabToolTip(index, f"{step.purpose} ({state.capitalize()}.)")
 
     def _on_heartbeat(self) -> None:
-        """Show the state of the autosave, and leave the keys to napari while a tool of its is on."""
+        """Show the state of the autosave, and leave the keys to napari while its tools are on."""
         session, text = self.session, "No project is open"
         if session.is_open:
             document = session.document
@@ -224,10 +226,9 @@ class Workbench(QWidget):
             self.saved.setToolTip(str(session.project.folder))
         self.saved.setText(text)
         ours = session.is_open and session.stage.has_the_mouse
-        for action in (*self.step.commands, self.undo, self.redo):
+        for action in (*self.step.commands, self.undo, self.redo, self.running.pause):
             if action.shortcut is not None:
                 action.shortcut.setEnabled(ours)
-        self.running.pause.shortcut.setEnabled(ours and self.running.isVisible())  # type: ignore[union-attr]
 
     def event(self, event: Any) -> bool:
         # This is how napari closes a dock. The session goes on, for the next workbench.
@@ -242,20 +243,9 @@ class Workbench(QWidget):
         if not self._released:
             self._released = True
             self._soon.stop()
+            self.plots.rest.stop()
             self._mouse.close()
             for event, slot in self._events:
                 event.disconnect(slot)
             if self.session.is_open:
                 self.session.stage.draw([])
-
-
-def _dot(colour: str) -> QIcon:
-    picture = QPixmap(16, 16)
-    picture.fill(Qt.GlobalColor.transparent)
-    painter = QPainter(picture)
-    painter.setRenderHint(QPainter.RenderHint.Antialiasing)
-    painter.setPen(Qt.PenStyle.NoPen)
-    painter.setBrush(QColor(colour))
-    painter.drawEllipse(0, 0, 16, 16)
-    painter.end()
-    return QIcon(picture)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -27,6 +28,7 @@ class Ghosts:
     expected: Points
 
 
+@lru_cache(maxsize=1)
 def ghosts(annotations: Points, z: int) -> Ghosts:
     """Yarns annotated on both sides of `z`, or on the annotated slice next to it."""
     named = annotations[annotations.yarn != NO_ID]
@@ -106,17 +108,18 @@ def add_imported(work: Work, table: str, new: Points) -> Edit:
     return Edit(f"import {table}", {table: Points.joined(old, replace(new, yarn=ids))})
 
 
-def lacking(annotations: Points) -> list[str]:
-    """What is still to be annotated for a good model; nothing when there is enough."""
+@lru_cache(maxsize=1)
+def progress(annotations: Points) -> tuple[int, int, list[str]]:
+    """The numbers of yarns and of slices, and what is still to be annotated for a good model."""
     counts = np.unique(annotations.yarn[annotations.yarn != NO_ID], return_counts=True)[1]
     yarns = ENOUGH_YARNS - int((counts >= ENOUGH_SLICES).sum())
-    fullest = np.unique(annotations.slices, return_counts=True)[1].max(initial=0)
+    on_slices = np.unique(annotations.slices, return_counts=True)[1]
     wants = []
     if yarns > 0:
         wants.append(f"{yarns} more yarn{'s' * (yarns > 1)} on {ENOUGH_SLICES} slices")
-    if fullest < ENOUGH_NEIGHBOURS:
+    if on_slices.max(initial=0) < ENOUGH_NEIGHBOURS:
         wants.append(f"{ENOUGH_NEIGHBOURS} neighbours on one slice")
-    return wants
+    return len(counts), len(on_slices), wants
 
 
 @dataclass(frozen=True)

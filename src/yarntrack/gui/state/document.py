@@ -6,6 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from pathlib import Path
+from typing import Any
 
 from yarntrack.errors import YarnTrackError
 from yarntrack.gui.state.history import History
@@ -16,15 +17,19 @@ QUIET_SECONDS = 3  # tracks.csv is large, so it is rewritten only once the edits
 POINT_FILES = [name for name in TABLES if name != "detected"]
 
 
-def load(project: Project) -> Work:
+def load(project: Project, damage: list[str]) -> Work:
+    """A damaged result is left out and told of in `damage`: it can be computed again."""
+    results: dict[str, Any] = {}
+    for name in ("detected", "model", "tracks"):
+        try:
+            results[name] = getattr(project, name)()
+        except YarnTrackError as error:
+            damage.append(str(error))
     return Work(
-        **{name: project.points(name) for name in POINT_FILES},
-        detected=project.detected(),
+        **results | {name: project.points(name) for name in POINT_FILES},
         complete_slices=frozenset(project.complete_slices),
         settings=project.settings,
-        model=project.model(),
-        tracks=project.tracks(),
-        stale=frozenset(project.stale()),
+        stale=frozenset(project.stale() & set(results)),
     )
 
 
@@ -53,16 +58,17 @@ class Document:
         self.project = project
         self.refusal: str | None = None
         self.fault: str | None = None
+        self.damage: list[str] = []
         with ExitStack() as held:
             try:
                 held.enter_context(project.lock())
             except YarnTrackError as error:
                 self.refusal = str(error)
-            self.history = History(load(project))
+            self.history = History(load(project, self.damage))
             self._held = held.pop_all()
         self._saved = self.work
         self._edited = 0.0
-        self._table_behind = self.refusal is None
+        self._table_behind = self.refusal is None and self.work.tracks is not None
         self._saver = ThreadPoolExecutor(1, "yarntrack-save")
 
     @property

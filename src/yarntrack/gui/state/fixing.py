@@ -21,7 +21,8 @@ def pin(work: Work, stack: Stack, yarn: int, z: int, centre: Floats) -> Edit:
         raise YarnTrackError("There are no tracks to correct: track the yarns first.")
     pins = put(work.pins, point(z, centre, yarn))
     seeds = start_centres(work.detected, work.seeds, work.rejected, work.metric)
-    changed = Tracks.of(retrack(stack, work.model, work.tracks, pins, yarn, z, seeds))
+    redone = retrack(stack, work.model, work.tracks, pins, yarn, z, seeds)
+    changed = Tracks.of(redone)
 
     # The pin overrules an earlier end short of it, and an earlier deletion of the same yarn.
     beyond = (z - work.ends.slices) * work.ends.extra.get("direction", 1) > 0
@@ -36,7 +37,9 @@ def pin(work: Work, stack: Stack, yarn: int, z: int, centre: Floats) -> Edit:
     )
     changes = {"pins": pins, "ends": ends, "deleted": deleted}
     label = "pin a yarn" if yarn in work.tracks else "add a yarn"
-    return Edit(label, changes, z, {track.yarn: track for track in changed})
+    patch: dict[int, Track | None] = dict.fromkeys(track.yarn for track in redone)
+    patch |= {track.yarn: track for track in changed}
+    return Edit(label, changes, z, patch)
 
 
 def pin_only(work: Work, yarn: int, z: int, centre: Floats) -> Edit:

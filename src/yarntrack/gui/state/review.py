@@ -76,8 +76,7 @@ class Assessment:
 
     evaluation: Evaluation
     yarn: Ints
-    first: Ints
-    last: Ints
+    length: Ints
     percent: Floats  # NaN without a reference
     confidence: Floats  # at its least confident place
     trouble: Ints  # the slice where it first goes wrong or, failing that, is least sure
@@ -103,8 +102,15 @@ def assess(
     wrong = np.append(evaluation.yarns.first_wrong, NEVER)[evaluation.rows(tracks.yarn)]
     trouble = np.where(wrong == NEVER, least_sure, wrong)
     order = np.lexsort((confidence, np.nan_to_num(percent, nan=100)))
-    columns = (tracks.yarn, tracks.first, tracks.last, percent, confidence, trouble)
-    return Assessment(evaluation, *(column[order] for column in columns), _errors(evaluation))
+    return Assessment(
+        evaluation,
+        tracks.yarn[order],
+        tracks.lengths[order],
+        percent[order],
+        confidence[order],
+        trouble[order],
+        _errors(evaluation),
+    )
 
 
 def _errors(evaluation: Evaluation) -> Points:

@@ -11,6 +11,7 @@ from yarntrack.yarns import Family, Floats, Orientation, Stack, Track, Tracks
 
 CUT_SMOOTHING = 30  # slices: a cut follows the drift of a yarn, and so shows its crimp and jumps
 CUT_REACH = 5  # in yarn radii: two neighbours on either side
+CUT_OVERRUN = 20  # slices
 MOST_SEGMENTS = 60_000
 MOST_CROSSING_POINTS = 2_000_000
 
@@ -19,26 +20,33 @@ MOST_CROSSING_POINTS = 2_000_000
 class Cuts:
     """Two images, (across, slices), along a track: one cut along rows, the other along columns.
 
+    They begin on slice `first`, and go a little past the track's ends to show if its yarn does.
     `middle` is the (m, 2) position in the slices that the middle row of each image shows.
     """
 
     track: Track
+    first: int
     middle: Floats
     images: tuple[Floats, ...]
 
 
-def lengthwise(stack: Stack, track: Track, radii: Floats) -> Cuts:
-    path = track.centres.astype(float)
+def lengthwise(stack: Stack, track: Track, first: int, last: int, radii: Floats) -> Cuts:
+    """Cuts along as much of a track as lies between two slices."""
+    first = max(first, track.first - CUT_OVERRUN, 0)
+    last = min(last, track.last + CUT_OVERRUN, stack.shape[0] - 1)
+    path = track.centres.take(np.arange(first, last + 1) - track.first, 0, mode="clip").astype(
+        float
+    )
     middle = gaussian_filter1d(path, CUT_SMOOTHING, axis=0, mode="nearest")
     reach = np.ceil(CUT_REACH * radii + np.abs(path - middle).max(axis=0)).astype(int)
     images = tuple(np.empty((2 * half + 1, len(path)), np.float32) for half in reach)
     on = np.clip(np.rint(path).astype(int), 0, np.array(stack.shape[1:]) - 1)
     for step, (row, column) in enumerate(on):
-        plane = stack[track.first + step]
+        plane = stack[first + step]
         for side, line in enumerate((plane[:, column], plane[row])):
             across = middle[step, side] + np.arange(-reach[side], reach[side] + 1)
             images[side][:, step] = np.interp(across, np.arange(len(line)), line, np.nan, np.nan)
-    return Cuts(track, middle, images)
+    return Cuts(track.between(first, last), first, middle, images)
 
 
 def segments(tracks: Tracks, orientation: Orientation) -> tuple[Floats, Floats]:

@@ -1,0 +1,57 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from yarntrack import suspects
+from yarntrack.corrections import apply_corrections, end_mark, renumber, start_centres, trace
+from yarntrack.yarns import Points, Tracks
+
+METRIC = np.diag([1 / 3.5, 1 / 5])
+
+
+def test_ends_and_deletions_find_their_yarns_under_other_ids(sample):
+    cut, gone, sound = [track for track in sample.truth if len(track.centres) == 101][:3]
+    scrap = replace(sound.between(30, 40), yarn=7000)
+    renumbered = Tracks.of(replace(track, yarn=track.yarn + 500) for track in sample.truth)
+    deleted = Points.joined(trace(gone), trace(scrap))
+    tracks = apply_corrections(renumbered, end_mark(cut, 60, 1), deleted, METRIC)
+    assert set(renumbered.yarn) - set(tracks.yarn) == {gone.yarn + 500}
+    assert tracks[cut.yarn + 500].last == 60
+
+
+def test_rejecting_half_of_a_double_spares_the_other():
+    detected = Points.on_one_slice(0, [[10, 10], [10, 14], [30, 30], [50, 50]])
+    seeds = Points.on_one_slice(0, [[31, 30], [70, 70]], [3, 9])
+    start = start_centres(detected, seeds, detected[1:2], METRIC)
+    assert start.centres.tolist() == [[31, 30], [70, 70], [10, 10], [50, 50]]
+    assert start.yarn.tolist() == [3, 9, 0, 10]
+
+
+def test_new_detections_inherit_ids_one_to_one():
+    known = Points.on_one_slice(0, [[10, 10], [10, 11], [40, 40]], [5, 6, 7])
+    found = Points.on_one_slice(0, [[25, 25], [10, 10.4], [41, 41]])
+    assert renumber(found, known, np.array([20]), METRIC).yarn.tolist() == [21, 5, 7]
+
+
+@pytest.mark.parametrize(("stagger", "pitch"), [(0.5, (13, 12)), (0, (13, 12)), (0, (12, 50))])
+def test_holes_are_flagged_inside_a_lattice_and_nowhere_else(stagger, pitch):
+    row, column = np.indices((10, 12)).reshape(2, -1)
+    centres = np.column_stack([row + stagger * (column % 2), column]) * pitch
+    centres = centres + np.random.default_rng(1).normal(0, 0.3, centres.shape)
+    assert len(suspects.holes(centres, METRIC)) == len(suspects.doubles(centres, METRIC)) == 0
+    found = suspects.holes(np.delete(centres, [40, 79], axis=0), METRIC)
+    assert found[np.argsort(found[:, 0])] / pitch == pytest.approx(
+        centres[[40, 79]] / pitch, abs=0.25
+    )
+
+
+@pytest.mark.parametrize("count", [0, 3, 20])
+def test_a_single_row_has_no_holes(count):
+    centres = np.column_stack([np.zeros(count), 12.0 * np.arange(count)])
+    assert len(suspects.holes(centres, METRIC)) == 0
+
+
+def test_gaps_among_loose_fibres_are_not_holes():
+    centres = np.random.default_rng(0).uniform(0, 200, (300, 2))
+    assert len(suspects.holes(centres, METRIC)) == 0
