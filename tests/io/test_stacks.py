@@ -27,7 +27,7 @@ def ranges(draw, size):
 @given(
     shape=st.tuples(side, side, st.integers(5, 150)),
     dtype=st.sampled_from(["u1", "<u2", ">u2", ">f4", "f8"]),
-    storage=st.sampled_from(["C", "F", "chunks", "larger than memory"]),
+    storage=st.sampled_from(["C", "F", "chunks", "larger than memory", "no room for two"]),
     chunks=st.tuples(st.integers(1, 9), st.integers(3, 9), st.integers(20, 60)),
     budget=st.sampled_from([500, 10**4, 10**7]),
     axis=st.integers(0, 2),
@@ -40,10 +40,10 @@ def test_any_slice_of_any_region(shape, dtype, storage, chunks, budget, axis, da
     if storage == "chunks":
         voxels = Chunked(shape, values.dtype, chunks, values.__getitem__)
     expected = np.moveaxis(values[tuple(slice(*pair) for pair in region)], axis, 0)
-    fits = storage != "larger than memory"
+    memory = {"larger than memory": 0, "no room for two": values.nbytes}.get(storage, 1e9)
     with (
         mock.patch.multiple(
-            stacks, BRICK_BYTES=budget, BAND_BYTES=budget, _fits_memory=lambda _: fits
+            stacks, BRICK_BYTES=budget, BAND_BYTES=budget, _fits_memory=lambda size: size <= memory
         ),
         mock.patch.object(scratch, "IN_MEMORY", budget),
     ):

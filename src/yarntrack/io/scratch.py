@@ -58,11 +58,12 @@ class Scratch:
             self._file.seek(start)
             self._file.readinto(into.data.cast("B"))
 
-    def mapped(self, dtype: np.dtype[Any]) -> NDArray[Any]:
-        """All that was stored, as an array that outlives this object."""
-        if isinstance(self._file, io.BytesIO):
-            return np.frombuffer(self._file.getvalue(), dtype)
-        return np.asarray(np.memmap(self._file, dtype, "r"))
+    def mapped(self, start: int = 0) -> NDArray[np.uint8]:
+        """The bytes stored from `start` on, as an array that outlives this object."""
+        with self._lock:
+            if isinstance(self._file, io.BytesIO):
+                return np.frombuffer(self._file.getvalue(), np.uint8, offset=start)
+            return np.asarray(np.memmap(self._file, np.uint8, "r", start))
 
     def _open(self) -> Any:
         if not has_room(self._size):

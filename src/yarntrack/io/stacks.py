@@ -106,31 +106,40 @@ class _Bands:
         words = min(_BAND_WORDS, BAND_BYTES // (view[0].size * _WORD), len(view) // self._per_word)
         self._width = max(words, 1) * self._per_word
         self._bands: dict[int, Image] = {}
+        self._spare: Image | None = None  # fresh memory costs as much as the transposition
         self._lock = threading.Lock()
+        # Bands that do not all fit the budget go to a scratch file, or else are made again.
+        self._most = max(2, 2 * BAND_BYTES // view[: self._width].nbytes)
+        spill = len(view) > self._most * self._width
+        room = _fits_memory(2 * view.nbytes) and scratch.has_room(2 * view.nbytes)
+        self._scratch = scratch.Scratch(view.nbytes) if spill and room else None
 
     def read(self, index: int) -> Image:
         view = self._view
         first = min(index - index % self._width, len(view) - self._width)
         word, lane = divmod(index - first, self._per_word)
         size = view[0].size * _WORD
+        start = word * size + lane * view.itemsize
         with self._lock:
-            start = word * size + lane * view.itemsize
-            words = self._band(first)[start : start + size].view("<u8")
+            band = self._bands.pop(first) if first in self._bands else self._make(first)
+            self._bands[first] = band
+            words = band[start : start + size].view("<u8")
             return words.astype(f"<u{view.itemsize}").view(view.dtype).reshape(view.shape[1:])
 
-    def _band(self, first: int) -> Image:
-        """The bytes of a band. The last two are kept, and their memory is used again."""
-        band = self._bands.pop(first, None)
+    def _make(self, first: int) -> Image:
+        """The bytes of a band, and one more word for the last slice to be cast from."""
+        source = np.moveaxis(self._view[first : first + self._width], 0, -1).view("<u8")
+        source = np.moveaxis(source, -1, 0)
+        band = self._spare
+        if self._scratch is None and len(self._bands) >= self._most:
+            band = self._bands.pop(next(iter(self._bands)))
         if band is None:
-            source = np.moveaxis(self._view[first : first + self._width], 0, -1).view("<u8")
-            source = np.moveaxis(source, -1, 0)
-            if len(self._bands) > 1:
-                band = self._bands.pop(next(iter(self._bands)))
-            else:
-                band = np.empty(source.nbytes + _WORD, np.uint8)
-            _copy(source, band[:-_WORD].view("<u8").reshape(source.shape))
-        self._bands[first] = band
-        return band
+            band = np.zeros(source.nbytes + _WORD, np.uint8)
+        _copy(source, band[:-_WORD].view("<u8").reshape(source.shape))
+        if self._scratch is None:
+            return band
+        self._spare = band
+        return self._scratch.mapped(self._scratch.append(band))
 
 
 class _Bricks:

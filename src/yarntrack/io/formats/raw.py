@@ -87,7 +87,7 @@ class Layout:
                     self._check(scratch.end + len(piece), shape, path, "at least ")
                 scratch.append(piece)
             self._check(scratch.end, shape, path)
-            return scratch.mapped(self.dtype).reshape(shape)
+            return scratch.mapped().view(self.dtype).reshape(shape)
 
     def _check(self, found: int, shape: tuple[int, ...], path: Path, bound: str = "") -> None:
         needed = math.prod(shape) * self.dtype.itemsize
