@@ -119,3 +119,14 @@ def test_a_gap_that_the_tracker_rode_over_is_a_break_but_blank_slices_are_not():
 
     (found,) = defects_in(sample, Tracks.of(map(unseen, sample.truth)))
     assert (found.kind, found.yarns, found.position[0]) == ("broken", (55,), 74)
+
+
+def test_a_weave_without_regular_columns_is_still_searched(faulty):
+    shifts = np.random.default_rng(0).uniform(-6, 6, (len(faulty.truth), 2))
+    moved = (replace(t, centres=t.centres + s) for t, s in zip(faulty.truth, shifts, strict=True))
+    tracks = Tracks.of(track for track in moved if len(track.centres) > 110)
+    weave = Weave(replace(faulty.warp, tracks=tracks), faulty.preset.shape)
+    found, (note,) = find_defects(weave)
+    assert "missing yarns are not searched for" in note
+    seen = {(defect.kind, defect.yarns[0]) for defect in found}
+    assert {("broken", faulty.preset.yarn(9, 4)), ("waviness", faulty.preset.yarn(12, 5))} <= seen

@@ -164,3 +164,12 @@ def test_any_few_tracks_can_be_measured_and_shown(lives, in_line):
 def test_no_tracks_is_said_plainly():
     with pytest.raises(YarnTrackError, match="no tracks"):
         Weave(family_of([]), (9, 9, 9))
+
+
+def test_strayed_tracks_do_not_renumber_the_columns():
+    sample = simulate("root", 7)
+    pieces = [sample.truth[sample.preset.yarn(17, layer)].between(450, 599) for layer in (6, 7)]
+    strays = [replace(t, yarn=900 + t.yarn, centres=t.centres + np.array([0, 4.0])) for t in pieces]
+    family = replace(sample.warp, tracks=sample.truth.replaced(strays))
+    table = Weave(family, sample.preset.shape).table()
+    assert np.mean(table["column"] * 14 + table["layer"] == table["yarn"]) > 0.98

@@ -20,7 +20,9 @@ Result = TypeVar("Result")
 
 CONNECT_SECONDS = 10
 POLL_SECONDS = 0.2
+RESTART_SECONDS = 30
 MEMORY_A_WORKER = 2 * 2**30
+KILLED = "Every worker that took this scan died: give the workers more memory."
 
 
 def outcomes(
@@ -31,23 +33,28 @@ def outcomes(
     progress: Progress,
 ) -> Iterator[tuple[str, Result | str]]:
     """Each job's name and result as it finishes. What went wrong is a sentence in its place."""
-    if not jobs:
-        return
-    with _client(scheduler, workers, len(jobs), progress) as client:
-        waiting, finished = list(jobs), 0
-        running: dict[Future, str] = {}
-        while finished < len(jobs):
-            threads = _threads(client, scheduler)
-            # A job queued on a worker would share the blame when another job kills it.
-            while waiting and len(running) < threads:
-                name = waiting.pop(0)
-                running[client.submit(work, *jobs[name], pure=False)] = name
-            stage = "Tracking and measuring parts" if threads else "Waiting for a worker"
-            progress(stage, finished / len(jobs))
-            time.sleep(POLL_SECONDS)
-            for future in [future for future in running if future.done()]:
-                finished += 1
-                yield running.pop(future), _outcome(future)
+    waiting = list(jobs)
+    while waiting:
+        with _client(scheduler, workers, len(waiting), progress) as client:
+            running: dict[Future, str] = {}
+            last_seen = time.monotonic()
+            while waiting or running:
+                threads = _threads(client, scheduler)
+                # A job queued on a worker would share the blame when another job kills it.
+                while waiting and len(running) < threads:
+                    name = waiting.pop(0)
+                    running[client.submit(work, *jobs[name], pure=False)] = name
+                stage = "Tracking and measuring parts" if threads else "Waiting for a worker"
+                progress(stage, 1 - (len(waiting) + len(running)) / len(jobs))
+                time.sleep(POLL_SECONDS)
+                for future in [future for future in running if future.done()]:
+                    yield running.pop(future), _outcome(future)
+                if threads:
+                    last_seen = time.monotonic()
+                elif scheduler is None and time.monotonic() - last_seen > RESTART_SECONDS:
+                    # Dask does not replace a worker that dies as it joins: start afresh.
+                    yield from ((name, KILLED) for name in running.values())
+                    break
 
 
 def _threads(client: Client, scheduler: str | None) -> int:
@@ -66,7 +73,7 @@ def _outcome(future: Future) -> Any:
     try:
         return future.result()
     except KilledWorker:
-        return "Every worker that took this scan died: give the workers more memory."
+        return KILLED
     except CancelledError:
         return "The scheduler dropped this scan: run the batch again."
     except Exception as error:  # whatever it is, the other scans must go on
@@ -98,7 +105,7 @@ def _client(
                 threads_per_worker=1,
                 host="127.0.0.1",
                 dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
+                scheduler_kwargs={"dashboard": False, "allowed_failures": 1},
                 memory_limit=0,  # dask would count a mapped scan as memory, and kill the worker
                 silence_logs=logging.CRITICAL,
             )

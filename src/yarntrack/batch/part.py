@@ -127,7 +127,9 @@ def _process(recipe: Recipe, part: Part, folder: Path) -> Part:
 
     inspection = measure(project)
     save_measurements(project, inspection)
-    figures: dict[str, float] = {"defects": len(inspection.defects), **inspection.counts()}
+    figures: dict[str, float] = {}
+    if inspection.searched:  # a part that could not be judged must not look sound
+        figures |= {"defects": len(inspection.defects), **inspection.counts()}
     for weave in inspection.weaves:
         prefix = f"{weave.name}_" if len(inspection.weaves) > 1 else ""
         summary = {"confidence": float(weave.tracks.confidence.mean()), **weave.summary()}

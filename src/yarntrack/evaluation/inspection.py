@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from yarntrack.evaluation.defects import Defect, find_defects
+from yarntrack.evaluation.defects import Defect, find_defects, is_woven
 from yarntrack.evaluation.measurements import Weave
 
 DEFECT_KINDS = ("missing", "broken", "waviness", "spacing")
@@ -19,6 +19,7 @@ class Inspection:
     def __init__(self, weaves: Sequence[Weave], notes: Iterable[str] = ()) -> None:
         self.weaves, self.notes = tuple(weaves), list(notes)
         self.unit = weaves[0].unit
+        self.searched = any(map(is_woven, weaves))
         self.defects: list[Defect] = []
         for weave in weaves:
             defects, remarks = find_defects(weave)
@@ -46,7 +47,9 @@ class Inspection:
         for weave in self.weaves:
             lines.append(f"{weave.name.capitalize()} (the median yarn's measurements):")
             lines += [f"  {name:<24}{value:.5g}" for name, value in weave.summary().items()]
-        lines.append(f"Defects: {len(self.defects) or 'none'}")
+        lines.append(
+            f"Defects: {len(self.defects) or ('none' if self.searched else 'not searched for')}"
+        )
         for defect in self.defects[:LISTED]:
             place = ", ".join(f"{a} {v:.0f}" for a, v in zip("zyx", defect.position, strict=True))
             family = f"{defect.family}, " if len(self.weaves) > 1 else ""

@@ -46,8 +46,7 @@ def _defects(inspection: Inspection) -> Iterator[str]:
     defects = inspection.defects
     yield "<h3>Defects</h3>"
     if not defects:
-        judged = any(weave.lattice for weave in inspection.weaves)
-        yield paragraph("None found." if judged else "Not searched for.")
+        yield paragraph("None found." if inspection.searched else "Not searched for.")
         return
     yield tiles((str(count), kind) for kind, count in inspection.counts().items())
     rows = (

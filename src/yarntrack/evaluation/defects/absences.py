@@ -47,16 +47,19 @@ def _expected_place(lattice: Lattice, station: int, column: int, layer: int) -> 
     return place
 
 
-def broken_yarns(weave: Weave, lattice: Lattice) -> list[Defect]:
+def broken_yarns(weave: Weave) -> list[Defect]:
     """Yarns that start or stop inside the part, or that vanish for a stretch."""
     tracks, samples, centres = weave.tracks, weave.samples, weave.paths.centres
     first, last = tracks.first, tracks.last
     starts, stops = weave.ends == "inside"
     # A scrap of track is the tracker's doing, and so is a gap shorter than a yarn is thick.
-    real = (tracks.lengths * weave.spacing[0] > 2 * weave.size[1]) & (lattice.column != EMPTY)
-    order = np.lexsort((first, lattice.layer, lattice.column))
-    order = order[real[order]]
-    follows = (np.diff(lattice.column[order]) == 0) & (np.diff(lattice.layer[order]) == 0)
+    real = tracks.lengths * weave.spacing[0] > 2 * weave.size[1]
+    column, layer = weave.places()
+    if weave.lattice:
+        real &= column != EMPTY
+    order = np.lexsort((first, layer, column))
+    order = order[(real & (column != EMPTY))[order]]
+    follows = (np.diff(column[order]) == 0) & (np.diff(layer[order]) == 0)
     defects = []
 
     def add(owners: list[int], row: int, message: str) -> None:

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from scipy.spatial import ConvexHull, QhullError
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.evaluation.measurements.lattice import EMPTY, Lattice, find_lattice
+from yarntrack.evaluation.measurements.columns import find_lattice
+from yarntrack.evaluation.measurements.lattice import EMPTY, Lattice
 from yarntrack.evaluation.measurements.paths import Paths
 from yarntrack.evaluation.measurements.sections import measure_sections
 from yarntrack.yarns import Family, Floats, Ints, Mask, Progress, Stack
