@@ -93,6 +93,11 @@ class Points:
     def centres(self) -> Floats:
         return self.position[:, 1:]
 
+    def inside(self, shape: tuple[int, ...]) -> Mask:
+        return np.asarray(
+            ((self.position >= -0.5) & (self.position < np.subtract(shape, 0.5))).all(1)
+        )
+
     def on_slice(self, z: int) -> Points:
         return self[self.slices == z]
 

@@ -1,0 +1,200 @@
+"""How large the blobs in a slice are, found by trying every size.
+
+A blob's strength is the root of the determinant of the scale-normalised Hessian. It peaks when the
+filter fits the blob, and is 0 along a stripe, such as a yarn of the other family seen lengthwise.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import ndimage
+
+from yarntrack.binning import binned
+from yarntrack.errors import YarnTrackError
+from yarntrack.yarns import Floats, Ints, Points, Stack
+
+RADIUS_PER_SIGMA = np.sqrt(2)
+_SIGMAS = (1.2, 1.7)  # pixels; halving the image doubles them, so sizes go up by a root of two
+_CROP = 64
+_CROWD = 12  # more blobs than this are no more convincing; fewer may be the part's own outline
+
+
+@dataclass(frozen=True)
+class Blobs:
+    """A size of blob that the scan shows, as half-axes in voxels, and how plainly."""
+
+    radii: Floats
+    dark: bool
+    merit: float
+
+
+def likely_blobs(pairs: Iterable[Floats], radii: Floats | None = None) -> list[Blobs]:
+    """The best size of bright blob and of dark blob, the plainer first.
+
+    Each pair is two images a few slices apart: their noise is new but yarns have hardly moved.
+    """
+    sizes: dict[tuple[bool, float, float], list[Floats]] = {}
+    for pair in pairs:
+        for factors, images in _pyramid(pair - pair.mean(), radii):
+            crop = _busiest_crop(images)
+            given = None if radii is None else radii / factors / RADIUS_PER_SIGMA
+            for sigmas in [(y, x) for y in _SIGMAS for x in _SIGMAS] if given is None else [given]:
+                found, checked = strength(crop, sigmas[0], sigmas[1])
+                size = RADIUS_PER_SIGMA * factors * sigmas
+                for dark, sign in ((False, 1), (True, -1)):
+                    sums = _peak_sums(sign * found, sign * checked)
+                    sizes.setdefault((dark, size[0], size[1]), []).append(sums)
+    blobs = []
+    for (dark, *size), places in sizes.items():
+        weight, squared_weight, checked = np.sum(places, axis=0) + 1e-300
+        crowd = min(weight**2 / squared_weight / len(places), _CROWD)
+        blobs.append(Blobs(np.array(size), dark, float(checked / weight * np.sqrt(crowd))))
+    best = (
+        _smallest_plain([blob for blob in blobs if blob.dark == dark]) for dark in (False, True)
+    )
+    return sorted(filter(None, best), key=lambda blob: -blob.merit)
+
+
+def _smallest_plain(blobs: list[Blobs]) -> Blobs | None:
+    """A column of yarns is a plain blob too, so of the sizes that stand out the smallest wins."""
+    if not blobs:
+        return None
+    sizes, merits = np.log([blob.radii for blob in blobs]), np.array([blob.merit for blob in blobs])
+    similar = np.abs(sizes[:, None] - sizes).max(axis=2) < np.log(2.2)
+    peaks = np.where(similar, merits, -np.inf).max(axis=1) == merits
+    plain = np.flatnonzero(peaks & (merits >= min(0.6 * merits.max(), merits.max())))
+    return blobs[int(plain[sizes[plain].sum(axis=1).argmin()])]
+
+
+def radii_at(stack: Stack, points: Points) -> tuple[Floats, bool]:
+    """The rough half-axes of the blobs under the points, and whether they are dark."""
+    sigmas = [2 ** np.arange(0, np.log2(max(side / 5, 1.5)), 0.25) for side in stack.shape[1:]]
+    slices = np.unique(points.slices)
+    slices = slices[:: len(slices) // 12 + 1]
+    curvatures = np.zeros((2, len(sigmas[0]), len(sigmas[1])))
+    for z in slices:
+        image = np.asarray(stack[z], np.float32)
+        image = image - image.mean()
+        centres = points.on_slice(z).centres
+        centres = centres[:: len(centres) // (120 // len(slices)) + 1]
+        (smooth_y, curved_y), (smooth_x, curved_x) = (
+            _filters_at(centres[:, axis], sigmas[axis], image.shape[axis]) for axis in (0, 1)
+        )
+        for axis, (down, across) in enumerate(((curved_y, smooth_x), (smooth_y, curved_x))):
+            rows = (down.reshape(-1, len(image)) @ image).reshape(len(centres), len(sigmas[0]), -1)
+            curvatures[axis] += (rows @ across.transpose(0, 2, 1)).sum(axis=0)
+    plain = np.sqrt(np.maximum(curvatures[0] * curvatures[1], 0))
+    if not plain.max() > 0:
+        raise YarnTrackError(
+            "The scan is featureless at the annotated points; check that they lie on yarns."
+        )
+    # The whole part is a blob too, so the smallest size that stands out is the yarn's.
+    peaks = np.argwhere((plain == ndimage.maximum_filter(plain, 5)) & (plain >= 0.3 * plain.max()))
+    row, col = peaks[peaks.sum(axis=1).argmin()]
+    radii = RADIUS_PER_SIGMA * np.array([sigmas[0][row], sigmas[1][col]])
+    return radii, bool(curvatures[0, row, col] > 0)
+
+
+def grey_levels(pairs: Iterable[Floats], radii: Floats, dark: bool) -> tuple[float, float, float]:
+    """The grey of air, the yarns' contrast with it, and their blob strength at unit contrast."""
+    sign = -1 if dark else 1
+    cores, lows, strengths = [], [], []
+    for pair in pairs:
+        ((factors, images),) = _pyramid(sign * pair, radii)
+        crop, sigmas = _busiest_crop(images), radii / factors / RADIUS_PER_SIGMA
+        found = strength(crop - crop.mean(), sigmas[0], sigmas[1])[0]
+        peaks = _peaks(found)
+        smooth = ndimage.gaussian_filter(crop[0], 0.4 * sigmas)
+        cores.append(smooth[peaks])
+        lows.append(ndimage.minimum_filter(smooth, np.ceil(8 * sigmas).astype(int) | 1)[peaks])
+        strengths.append(found[peaks])
+    core, low, plain = (np.concatenate(part).astype(float) for part in (cores, lows, strengths))
+    if not len(plain):
+        return 0.0, 0.0, 0.0
+    # Peaks of noise are many but weak, so each peak votes by its squared strength.
+    typical = float(np.quantile(plain, 0.5, weights=plain**2, method="inverted_cdf"))
+    strong = plain >= 0.8 * typical
+    air = float(np.quantile(low[strong], 0.25))
+    contrast = float(np.median(core[strong])) - air
+    return sign * air, sign * contrast, typical / max(contrast, 1e-300)
+
+
+def binning_for(radii: Floats) -> Floats:
+    """The whole factors that leave a section about four pixels across."""
+    return np.maximum(np.rint(radii / 2.2), 1)
+
+
+def strength(images: Floats, sigma_y: float, sigma_x: float) -> Floats:
+    """The blob strength of small (..., rows, columns) images: positive for bright blobs."""
+    down, across = _filters(images.shape[-2], sigma_y), _filters(images.shape[-1], sigma_x)
+    yy, yx, xx = (down[2 - order] @ images @ across[order].T for order in range(3))
+    return -np.sign(yy + xx) * np.sqrt(np.maximum(yy * xx - yx * yx, 0))
+
+
+def _peak_sums(found: Floats, checked: Floats) -> Floats:
+    """Peaks are picked in one image and measured in the other, where noise peaks are gone."""
+    peaks = _peaks(found)
+    weight = found[peaks].astype(np.float64) ** 2
+    return np.array([weight.sum(), weight @ weight, weight @ checked[peaks]])
+
+
+def _peaks(found: Floats) -> tuple[Ints, Ints]:
+    row, col = np.nonzero(found[1:-1, 1:-1] > 0)
+    row, col = row + 1, col + 1
+    for dy, dx in ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1), (1, -1), (-1, 1)):
+        higher = found[row, col] >= found[row + dy, col + dx]
+        row, col = row[higher], col[higher]
+    return row, col
+
+
+def _pyramid(pair: Floats, radii: Floats | None) -> list[tuple[Floats, Floats]]:
+    """The images halved any number of times along each axis, or binned to suit known `radii`."""
+    if radii is not None:
+        factors = binning_for(radii)
+        return [(factors, np.stack([binned(image, factors) for image in pair]))]
+    levels = []
+    down = 1
+    while pair.shape[1] >= 8:
+        images, across = pair, 1
+        while images.shape[2] >= 8 and across <= 16 * down:
+            if down <= 16 * across:
+                levels.append((np.array([down, across], float), images))
+            images, across = (images[:, :, :-1:2] + images[:, :, 1::2]) / 2, 2 * across
+        pair, down = (pair[:, :-1:2] + pair[:, 1::2]) / 2, 2 * down
+    return levels
+
+
+def _busiest_crop(pair: Floats) -> Floats:
+    """The crop in which the two images share the most fine detail."""
+    cell = _CROP // 4
+    if max(pair.shape[1:]) <= _CROP:
+        return pair
+    # Detail is sampled on every other row and column, which is enough to find the part.
+    detail = pair[:, 2::2, 2::2] - (pair[:, :-2:2, 2::2] + pair[:, 2::2, :-2:2]) / 2
+    shared = detail[0] * detail[1]
+    cells = binned(shared, np.minimum(cell // 2, shared.shape))
+    busy = ndimage.uniform_filter(cells, 4, mode="constant")
+    middle = np.array(np.unravel_index(busy.argmax(), busy.shape)) * cell
+    top, left = np.clip(middle - _CROP // 2, 0, np.maximum(np.array(pair.shape[1:]) - _CROP, 0))
+    return pair[:, top : top + _CROP, left : left + _CROP]
+
+
+@lru_cache(maxsize=256)
+def _filters(size: int, sigma: float) -> tuple[Floats, Floats, Floats]:
+    """Matrices that smooth along one axis, and take scaled first and second derivatives."""
+    smooth = ndimage.gaussian_filter1d(np.eye(size, dtype=np.float32), sigma, 0, mode="nearest")
+    padded = np.pad(smooth, ((1, 1), (0, 0)), mode="edge")
+    slope, curvature = padded[2:] - padded[:-2], padded[2:] + padded[:-2] - 2 * smooth
+    return smooth, slope * np.float32(sigma / 2), curvature * np.float32(sigma**2)
+
+
+def _filters_at(centres: Floats, sigmas: Floats, size: int) -> tuple[Floats, Floats]:
+    """(centre, sigma, position) Gaussians and their second derivatives, blind to a constant."""
+    squared = (((np.arange(size) - centres[:, None, None]) / sigmas[:, None]) ** 2).astype("f4")
+    smooth = np.exp(-np.minimum(squared, 60) / 2)
+    smooth /= smooth.sum(axis=2, keepdims=True)
+    return smooth, smooth * (squared - (smooth * squared).sum(axis=2, keepdims=True))

@@ -1,0 +1,83 @@
+"""How yarns move from slab to slab, alone and with their neighbours."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from yarntrack.model.arrays import Array
+from yarntrack.neighbours import close_pairs
+from yarntrack.yarns import Floats, Tracks
+
+_SECTORS = 18
+_LAG = 4  # slabs over which a bend stands out from the noise of the centres
+
+
+@dataclass(frozen=True, eq=False)
+class Dynamics:
+    """In pixels and slabs. A step is `momentum` times the last, plus noise of variance `agility`.
+
+    `slopes` is the variance of steps. Yarns within `reach` are neighbours; `together[s]` is the
+    precision of the difference of their steps when the direction between them is in sector s.
+    """
+
+    momentum: float
+    agility: Array
+    slopes: Array
+    reach: float
+    together: Array
+
+    @property
+    def stiffness(self) -> Floats:
+        """The weight of a finished path's squared bends, along each axis."""
+        return 2 / self.agility
+
+    def couplings(self, vectors: Floats) -> Floats:
+        return self.together.take(_sector(vectors), axis=0)
+
+
+def unknown_dynamics(radii: Floats) -> Dynamics:
+    """Lively yarns that owe nothing to their neighbours."""
+    return Dynamics(0.9, (0.07 * radii) ** 2, (0.25 * radii) ** 2, 0.0, np.zeros((_SECTORS, 2, 2)))
+
+
+def fit_dynamics(tracks: Tracks, radii: Floats, reach: float | None = None) -> Dynamics:
+    """Learn from tracks given in pixels and slabs."""
+    points = tracks.points()
+    yarn, slab, centres = points.yarn, points.slices, points.centres.astype(np.float64)
+    bent = np.flatnonzero(yarn[: -2 * _LAG] == yarn[2 * _LAG :]) + _LAG
+    if len(bent) < 20:
+        return unknown_dynamics(radii)
+    bends = centres[bent + _LAG] - 2 * centres[bent] + centres[bent - _LAG]
+    agility = np.maximum(np.mean(bends**2, axis=0) / (2 / 3 * _LAG**3), (0.02 * radii) ** 2)
+
+    rows = np.flatnonzero(yarn[:-4] == yarn[4:]) + 2
+    steps = (centres[rows + 2] - centres[rows - 2]) / 4
+    floor = np.diag((0.01 * radii) ** 2)
+    spread = steps.T @ steps / len(steps) + floor
+    # Slabs are laid side by side, so that one search finds the neighbours on all of them.
+    places = centres[rows] + np.outer(slab[rows], (0, 1)) * (np.ptp(centres) + 100 * radii.max())
+    if reach is None:
+        sixth = KDTree(places).query(places[:: len(places) // 2000 + 1], [7])[0]
+        reach = 1.15 * float(np.quantile(np.minimum(sixth, 7 * radii.max()), 0.4))
+    first, second = close_pairs(places, reach).T
+    sector, gaps = _sector(places[second] - places[first]), steps[second] - steps[first]
+    together = np.zeros((_SECTORS, 2, 2))
+    for index in np.flatnonzero(np.bincount(sector, minlength=_SECTORS) >= 100):
+        together[index] = _excess_precision(gaps[sector == index], 2 * spread, floor)
+    return Dynamics(0.9, agility, np.diag(spread).copy(), reach, together)
+
+
+def _excess_precision(gaps: Floats, independent: Floats, floor: Floats) -> Floats:
+    """What these differences of steps tell beyond those of two unrelated yarns."""
+    # Barely alike is not alike: a slight, lasting pull from other columns makes every yarn lag.
+    excess = np.linalg.inv(gaps.T @ gaps / len(gaps) + 2 * floor) - 3 * np.linalg.inv(independent)
+    values, vectors = np.linalg.eigh(excess)
+    return (vectors * np.maximum(values, 0)) @ vectors.T
+
+
+def _sector(vectors: Floats) -> np.ndarray:
+    angle = np.arctan2(vectors[:, 1], vectors[:, 0])
+    return np.rint(angle * (_SECTORS / np.pi)).astype(np.int64) % _SECTORS

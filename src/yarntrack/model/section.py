@@ -1,0 +1,142 @@
+"""What a yarn looks like in a slice: its principal modes, and the ellipse that they outline."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from yarntrack.binning import binned, to_binned
+from yarntrack.errors import YarnTrackError
+from yarntrack.model.arrays import Array
+from yarntrack.model.blobs import radii_at
+from yarntrack.yarns import Floats, Ints, Points, Stack
+
+_MODES = 6
+_PATCH_REACH = 1.45  # in radii: the rim and the gap around it, but not the neighbours
+_FINEST_RADIUS = 8  # pixels; larger sections are binned
+_MOST_PATCHES = 3000
+_MOST_SLICES = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Section:
+    """`modes` is (k, rows, columns) in pixels of `binning` voxels, with yarns bright.
+
+    `explained` holds their shares of the variance, and `response` a typical yarn's correlation with
+    the first mode, in grey levels. The ellipse has half-axes `radii` in voxels,
+    and is turned by `angle` radians, at most an eighth of a turn, from the rows and columns.
+    """
+
+    modes: Array
+    explained: Array
+    response: float
+    radii: Array
+    angle: float
+    dark: bool
+    binning: tuple[int, int]
+
+    @property
+    def metric(self) -> Floats:
+        """The paper's A: it maps the section's ellipse to the unit circle."""
+        cos, sin = np.cos(self.angle), np.sin(self.angle)
+        return np.array([[cos, sin], [-sin, cos]]) / self.radii[:, None]
+
+
+def fit_section(
+    stack: Stack,
+    points: Points,
+    patch_size: tuple[int, int] | None = None,
+    *,
+    guess: Floats | None = None,
+) -> Section:
+    """Learn from patches around the points. `guess` is roughly the section's half-axes."""
+    points = _spread_sample(points)
+    guess = radii_at(stack, points)[0] if guess is None else guess
+    factors = np.ceil(guess / _FINEST_RADIUS).astype(int)
+    half = np.ceil(3 * guess / factors).astype(int)
+    if patch_size:
+        half = np.maximum(half, np.array(patch_size) // factors // 2)
+    wide = _patches(stack, points, factors, half)
+
+    mean = wide.mean(axis=0)
+    rows, cols = (np.indices(mean.shape) - half[:, None, None]) * (factors / guess)[:, None, None]
+    reach = np.hypot(rows, cols)
+    dark = bool(mean[reach <= 0.6].mean() < mean[(reach > 0.9) & (reach <= 1.8)].mean())
+    wide = -wide if dark else wide
+    ellipse = outline(-mean if dark else mean, np.diag(factors / guess)) / factors
+    radii, angle = _axes(ellipse)
+
+    extent = np.sqrt(np.diag(np.linalg.inv(ellipse.T @ ellipse)))
+    # An even size is made odd: it would shift every centre by half a voxel.
+    kept = np.array(patch_size) // factors // 2 if patch_size else _PATCH_REACH * extent / factors
+    kept = np.clip(np.rint(kept).astype(int), 1, half)
+    (top, left), (bottom, right) = half - kept, half + kept + 1
+    tight = wide[:, top:bottom, left:right]
+    modes, explained = _principal_modes(tight)
+    response = abs(float(np.median(np.tensordot(tight, modes[0].astype(float), 2))))
+    return Section(
+        modes, explained, response, radii, angle, dark, (int(factors[0]), int(factors[1]))
+    )
+
+
+def outline(mean: Floats, metric: Floats) -> Floats:
+    """The metric of the ellipse along which a bright, centred section fades most steeply.
+
+    The steepest fall marks the rim whatever lies beyond it: air, weft or the next yarn.
+    """
+    smooth = ndimage.gaussian_filter(mean + mean[::-1, ::-1], 0.4, mode="nearest")
+    centre = (np.array(mean.shape) - 1) / 2
+    angles = np.linspace(0, np.pi, 16, endpoint=False)
+    reach = np.linspace(0.4, 1.7, 53)
+    for _ in range(3):
+        rays = np.column_stack([np.cos(angles), np.sin(angles)]) @ np.linalg.inv(metric).T
+        where = centre[:, None, None] + rays.T[:, :, None] * reach
+        fall = -np.diff(ndimage.map_coordinates(smooth, where, order=3, mode="nearest"), axis=1)
+        steep = np.maximum(fall - 0.5 * fall.max(axis=1, keepdims=True), 0) + 1e-30
+        y, x = (rays * (steep @ (reach[1:] + reach[:-1]) / 2 / steep.sum(axis=1))[:, None]).T
+        a, b, c = np.linalg.lstsq(np.column_stack([y * y, 2 * y * x, x * x]), np.ones(len(y)))[0]
+        if a <= 0 or a * c <= b * b:
+            break
+        metric = np.linalg.cholesky(np.array([[a, b], [b, c]])).T
+    return metric
+
+
+def _axes(metric: Floats) -> tuple[Floats, float]:
+    values, vectors = np.linalg.eigh(metric.T @ metric)
+    upright = int(np.abs(vectors[0]).argmax())
+    angle = np.arctan(vectors[1, upright] / vectors[0, upright])
+    return 1 / np.sqrt(values[[upright, 1 - upright]]), float(angle)
+
+
+def _principal_modes(patches: Floats) -> tuple[Floats, Floats]:
+    """Each patch loses its own mean grey. The mean patch stays: it is the mode that is wanted."""
+    rows = patches.reshape(len(patches), -1).astype(np.float64)
+    rows -= rows.mean(axis=1, keepdims=True)
+    variances, modes = np.linalg.eigh(rows.T @ rows)
+    variances, modes = np.maximum(variances[::-1], 0), modes.T[::-1][:_MODES]
+    if not variances[0] > 0:
+        raise YarnTrackError(
+            "The scan is featureless at the annotated points; check that they lie on yarns."
+        )
+    modes[0] *= np.sign(modes[0] @ rows.mean(axis=0)) or 1
+    shaped = modes.reshape(-1, *patches.shape[1:])
+    return np.ascontiguousarray(shaped, np.float32), variances[:_MODES] / variances.sum()
+
+
+def _spread_sample(points: Points) -> Points:
+    slices = np.unique(points.slices)
+    points = points[np.isin(points.slices, slices[:: len(slices) // _MOST_SLICES + 1])]
+    return points[np.sort(np.random.default_rng(0).permutation(len(points))[:_MOST_PATCHES])]
+
+
+def _patches(stack: Stack, points: Points, factors: Ints, half: Ints) -> Floats:
+    offsets = np.indices(tuple(2 * half + 1)) - half[:, None, None]
+    found = []
+    for z in np.unique(points.slices):
+        centres = to_binned(points.on_slice(z).centres, factors)
+        where = centres.T[:, :, None, None] + offsets[:, None]
+        image = binned(stack[z], factors)
+        found.append(ndimage.map_coordinates(image, where, order=1, mode="nearest"))
+    return np.concatenate(found)

@@ -1,0 +1,120 @@
+"""A first look at a scan: its yarns' size, whether they are dark, and how fast they move."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from yarntrack.errors import YarnTrackError
+from yarntrack.model.blobs import binning_for, grey_levels, likely_blobs, radii_at
+from yarntrack.model.dynamics import Dynamics, unknown_dynamics
+from yarntrack.model.sample import Overview, Sample, overview, take_sample
+from yarntrack.model.scorer import BlobReader, Reader
+from yarntrack.slabs import Sampling
+from yarntrack.tracking.following import Following
+from yarntrack.tracking.joining import cleaned_strands, strands_of
+from yarntrack.tracking.passes import Passes
+from yarntrack.tracking.pieces import Pieces
+from yarntrack.tracking.smoothing import smoothed
+from yarntrack.yarns import Floats, Points, Stack, Track, Tracks
+
+NO_YARNS = (
+    "The scan shows no yarns running along this axis; "
+    "choose another axis, give the yarn size, or annotate a few yarns."
+)
+_TRIAL = (4, 48, 64 * 64)  # tiles, slices and pixels in which a guess is tried
+_THICKEST = 4  # slices a slab; more would blur where yarns end
+_LONGEST_STEP = 0.2  # radii that a typical yarn may move from slab to slab
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`radii` is rough, in voxels. `merit` says how steadily such blobs could be followed."""
+
+    sampling: Sampling
+    reader: BlobReader
+    radii: Floats
+    span: tuple[int, int]
+    merit: float
+
+
+def survey(stack: Stack, annotations: Points, yarn_size: tuple[float, float] | None) -> Survey:
+    view = overview(stack)
+    pairs = list(view.pairs(stack))
+    given = None if yarn_size is None else np.array(yarn_size) / 2
+    blobs = likely_blobs(pairs, given)
+    guesses = [
+        (blob.radii, blob.dark) for blob in blobs if blob.merit > 0.7 * max(blobs[0].merit, 0)
+    ]
+    if len(annotations):
+        radii, dark = radii_at(stack, annotations)
+        # The scan's own estimate rests on far more yarns, so it stays if the annotations agree.
+        agreed = [
+            (found, dark)
+            for found, found_dark in guesses
+            if found_dark == dark and np.abs(np.log(found / radii)).max() < np.log(1.6)
+        ]
+        guesses = agreed or [(radii if given is None else given, dark)]
+    trials = [_try(stack, view, pairs, radii, dark) for radii, dark in guesses]
+    best = max(filter(None, trials), key=lambda trial: trial.merit, default=None)
+    if best is None:
+        raise YarnTrackError(NO_YARNS)
+    return best
+
+
+def with_step(found: Survey, speed: float, slices: int) -> Survey:
+    """The survey with slabs as thick as yarns moving `speed` radii a slice allow."""
+    step = int(np.clip(min(_LONGEST_STEP / max(speed, 1e-9), slices / 24), 1, _THICKEST))
+    binning = (step, *found.sampling.binning[1:])
+    return replace(found, sampling=replace(found.sampling, binning=binning))
+
+
+def follow_sample(sample: Sample, reader: Reader, dynamics: Dynamics, metric: Floats) -> Tracks:
+    """Smooth tracks in the sample's slabs and pixels, with their log-odds as confidence."""
+    pieces = Pieces()
+    for _ in Passes(pieces, Following(sample, reader, dynamics, metric), 0):
+        pass
+    if isinstance(reader, BlobReader):  # its odds are too rough to trim by
+        strands = strands_of(pieces, sample.shape[0])
+    else:
+        strands = cleaned_strands(pieces, sample.shape[0], metric, None)
+    return Tracks.of(
+        Track(index, strand.first, smoothed(strand.rows, dynamics.stiffness), strand.rows["odds"])
+        for index, strand in enumerate(strands)
+        if len(strand.rows) > 1
+    )
+
+
+def _try(
+    stack: Stack, view: Overview, pairs: list[Floats], radii: Floats, dark: bool
+) -> Survey | None:
+    """Follow such blobs for a while. Gaps between yarns are blobs too, but they come and go."""
+    air, contrast, typical = grey_levels(pairs, radii, dark)
+    if not typical > 0:
+        return None
+    rows, cols = (int(factor) for factor in binning_for(radii))
+    sampling = replace(view.sampling, binning=(1, rows, cols), air=air, contrast=contrast)
+    reader = BlobReader(radii / (rows, cols), typical, float(radii[1] / radii[0]))
+    span = (view.first, view.last)
+    sample = take_sample(stack, sampling, reader, span, _TRIAL)
+    tracks = follow_sample(
+        sample, reader, unknown_dynamics(reader.radii), np.diag(1 / reader.radii)
+    )
+    if not len(tracks):
+        return Survey(sampling, reader, radii, span, 0.0)
+    life = np.average(tracks.lengths, weights=tracks.lengths) / sample.shape[0]
+    merit = life * typical * abs(contrast) * np.mean(tracks.confidence > 1)
+    # Yarns that are soon lost were too quick to follow, whatever the survivors' speed.
+    speed = _speed(tracks, reader.radii) if life > 0.6 else np.inf
+    return with_step(Survey(sampling, reader, radii, span, float(merit)), speed, stack.shape[0])
+
+
+def _speed(tracks: Tracks, radii: Floats) -> float:
+    """Radii a slice. Noise adds as much to a short move as to a long one, so it is taken out."""
+    points = tracks.points()
+    rows = np.flatnonzero(points.yarn[:-8] == points.yarn[8:])
+    if not len(rows):
+        return np.inf
+    near, far = ((points.centres[rows + lag] - points.centres[rows]) / radii for lag in (4, 8))
+    return float(np.sqrt(max(np.sum(far**2 - near**2) / len(rows) / (8**2 - 4**2), 0)))

@@ -1,0 +1,36 @@
+"""Compiling the kernels ahead of the work, so that the wait can be shown."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+
+from yarntrack.binning import binned
+from yarntrack.neighbours import strongest_apart
+from yarntrack.patches import patches
+from yarntrack.slabs import probe
+from yarntrack.tracking.pieces import new_rows
+from yarntrack.tracking.smoothing import smoothed
+from yarntrack.tracking.solver import minimise
+from yarntrack.tracking.terms import TargetTerm
+from yarntrack.yarns import Progress
+
+
+def warm_up(progress: Progress | None = None) -> None:
+    """Load the default method's kernels from the disk cache, or compile them the first time."""
+    image, centres = np.ones((4, 4), np.float32), np.eye(2)
+    pull = TargetTerm(np.arange(2), centres, np.array([np.eye(2), np.eye(2)]))
+    jobs: list[Callable[[], object]] = [
+        partial(binned, image.astype(np.uint8), (2, 2)),
+        partial(probe, image.astype(np.uint8)),
+        partial(patches, [image], centres.astype(np.int64), (3, 3)),
+        partial(strongest_apart, centres, np.ones(2), centres, 2.0),
+        partial(minimise, [pull], centres),
+        partial(smoothed, new_rows(centres, 0.0, 0.0), np.ones(2)),
+    ]
+    for done, job in enumerate(jobs):
+        if progress:
+            progress("Preparing the tracker (slow only the first time)", done / len(jobs))
+        job()

@@ -1,0 +1,150 @@
+"""From pieces to yarns: drop the ghosts, and join the pieces that continue each other."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from yarntrack.tracking.pieces import Pieces, Table
+from yarntrack.yarns import NO_ID, Floats
+
+_SHORTEST = 8  # slabs on which a yarn that nobody seeded must be seen
+_FAINT = 0.35  # of a typical yarn's log-odds: a tail that reads worse is cut off
+_PLAIN = 0.8  # of the same: a brief track that reads worse is a ghost
+
+
+@dataclass(frozen=True)
+class Bridge:
+    """How far apart an end and a start may be to be one yarn: in slabs, and in sections."""
+
+    slabs: int
+    sections: float
+
+
+def bridge_for(order: float, step: int) -> Bridge:
+    """Loose fibres meet end to end by chance. The yarns of a lattice (`order` 1) hardly ever do."""
+    return Bridge(round(4 + order * max(16 / step - 4, 0)), 1.2 + 1.1 * order)
+
+
+@dataclass
+class Strand:
+    """One yarn's rows on the slabs from `first` on. It was seeded or found on slab `origin`."""
+
+    yarn: int
+    origin: int
+    first: int
+    rows: Table
+
+    @property
+    def last(self) -> int:
+        return self.first + len(self.rows) - 1
+
+
+def strands_of(pieces: Pieces, slabs: int) -> list[Strand]:
+    """The pieces as they are, but for those too brief to be a yarn."""
+    return _yarns(_every_strand(pieces), min(_SHORTEST, slabs // 2))
+
+
+def cleaned_strands(
+    pieces: Pieces, slabs: int, metric: Floats, bridge: Bridge | None
+) -> list[Strand]:
+    """The pieces trimmed, joined and rid of ghosts, by the standard of the scan's typical yarn."""
+    strands = _every_strand(pieces)
+    if not strands:
+        return strands
+    lengths = np.array([len(strand.rows) for strand in strands])
+    medians = [np.median(strand.rows["odds"]) for strand in strands]
+    odds, length = np.quantile([medians, lengths], 0.5, 1, weights=lengths, method="inverted_cdf")
+    strands = [_trimmed(strand, slabs, _FAINT * max(odds, 1.0)) for strand in strands]
+    if bridge:
+        strands = _joined(_yarns(strands, 3), metric, bridge)
+    return [
+        strand
+        for strand in _yarns(strands, min(_SHORTEST, slabs // 2))
+        if strand.yarn != NO_ID
+        or len(strand.rows) >= min(0.15 * length, 4 * _SHORTEST)
+        or strand.rows["odds"].mean() > _PLAIN * odds
+    ]
+
+
+def _every_strand(pieces: Pieces) -> list[Strand]:
+    yarn, origin, tips = (pieces.table[name].tolist() for name in ("yarn", "origin", "tips"))
+    return [Strand(yarn[index], origin[index], tips[index][0], rows) for index, rows in pieces]
+
+
+def _trimmed(strand: Strand, slabs: int, level: float) -> Strand:
+    """Cut the tails that read worse than `level`: a cut yarn's track may linger on the weft."""
+    gains = np.clip(strand.rows["odds"] - level, -3 * level, level)
+    origin = strand.origin - strand.first
+    start, stop = 0, len(gains)
+    if strand.last < slabs - 1:
+        stop = int(np.cumsum(gains).argmax()) + 1
+    if strand.first > 0:
+        start = stop - 1 - int(np.cumsum(gains[:stop][::-1]).argmax())
+    if strand.yarn != NO_ID:
+        start, stop = min(start, origin), max(stop, origin + 1)
+    return Strand(strand.yarn, strand.origin, strand.first + start, strand.rows[start:stop])
+
+
+def _yarns(strands: list[Strand], shortest: int) -> list[Strand]:
+    return [
+        strand
+        for strand in strands
+        if strand.yarn != NO_ID
+        or np.count_nonzero(strand.rows["odds"] > 0) >= max(shortest, 0.6 * len(strand.rows))
+    ]
+
+
+def _joined(strands: list[Strand], metric: Floats, bridge: Bridge) -> list[Strand]:
+    """Link ends to the starts that they run into, the closest first."""
+    if len(strands) < 2:
+        return strands
+    scale = (5.0, 5.0, bridge.slabs + 1)
+    ends = np.array([(*metric @ s.rows["centre"][-1], s.last) for s in strands]) / scale
+    starts = np.array([(*metric @ s.rows["centre"][0], s.first) for s in strands]) / scale
+    near = KDTree(ends).query_ball_tree(KDTree(starts), 1, p=np.inf)
+    links = sorted(
+        (cost, i, j)
+        for i, others in enumerate(near)
+        for j in others
+        if (cost := _link_cost(strands[i], strands[j], metric)) < bridge.sections
+    )
+    chains = {index: [index] for index in range(len(strands))}  # each member names its chain
+    for _, i, j in links:
+        before, after = chains[i], chains[j]
+        chain = before + after
+        seeded = sum(strands[index].yarn != NO_ID for index in chain)
+        if before[-1] == i and after[0] == j and seeded < 2:
+            chains.update(dict.fromkeys(chain, chain))
+    whole = [[strands[index] for index in chain] for i, chain in chains.items() if chain[0] == i]
+    return [chain[0] if len(chain) == 1 else _spliced(chain) for chain in whole]
+
+
+def _link_cost(before: Strand, after: Strand, metric: Floats) -> float:
+    if before.first >= after.first or before.last >= after.last:
+        return np.inf
+    if after.first <= before.last:
+        gap = after.rows["centre"][0] - before.rows["centre"][after.first - before.first]
+        return float(np.linalg.norm(metric @ gap))
+    span = after.first - before.last
+    slopes = before.rows["slope"][-3:].mean(axis=0), after.rows["slope"][:3].mean(axis=0)
+    gap = after.rows["centre"][0] - before.rows["centre"][-1] - span * (slopes[0] + slopes[1]) / 2
+    return float(
+        np.linalg.norm(metric @ gap) + 2 * np.linalg.norm(metric @ (slopes[1] - slopes[0]))
+    )
+
+
+def _spliced(chain: list[Strand]) -> Strand:
+    rows = chain[0].rows
+    for strand in chain[1:]:
+        rows = rows[: strand.first - chain[0].first]
+        bridge = np.repeat(rows[-1:], strand.first - chain[0].first - len(rows))
+        ends = rows["centre"][-1], strand.rows["centre"][0]
+        bridge["centre"], bridge["odds"] = np.linspace(*ends, len(bridge) + 2)[1:-1], -1.0
+        bridge["mark"], bridge["weight"] = bridge["centre"], 0.1
+        rows = np.concatenate([rows, bridge, strand.rows])
+        rows["risk"][strand.first - chain[0].first] += 1.0
+    named = max(chain, key=lambda strand: (strand.yarn != NO_ID, len(strand.rows)))
+    return Strand(named.yarn, named.origin, chain[0].first, rows)

@@ -1,0 +1,81 @@
+"""The order of work: out from the start slab, back for what was found late, and out again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from yarntrack.tracking.pieces import Pieces, Table
+from yarntrack.tracking.sweep import Rules, Sweep
+from yarntrack.yarns import NO_ID
+
+SEARCH_EVERY = 8  # slabs; a yarn found late is followed back, so nothing is lost by waiting
+_GLIMPSE = 2  # a find that is lost within this many slabs was no yarn
+
+
+class Passes:
+    """Iterating does the work, and gives the index of each slab on which something changed."""
+
+    def __init__(
+        self, pieces: Pieces, rules: Rules, start: int, direction: str = "both", search: bool = True
+    ) -> None:
+        self.pieces, self._rules = pieces, rules
+        last = rules.shape[0] - 1
+        low = start if direction == "forward" else 0
+        high = start if direction == "backward" else last
+        outwards = -1 if direction == "backward" else 1
+        searched = {
+            k for k in range(low, high + 1) if (k - start) % SEARCH_EVERY == 0 or k in (low, high)
+        }
+        # Each step is a pass, its direction, a slab, and whether to look for new yarns there.
+        self._plan: list[tuple[int, int, int, bool]] = []
+        for number, heading in enumerate((outwards, -outwards, outwards)):
+            for k in range(low, high + 1)[::heading]:
+                fresh = number == 0 if (k - start) * outwards >= 0 else number == 1
+                self._plan.append((number, heading, k, search and fresh and k in searched))
+        self._costs = np.cumsum([
+            0.0,
+            *(
+                1.0 if number == ((k - start) * outwards < 0) else 0.15 * search
+                for number, _, k, _ in self._plan
+            ),
+        ])  # fmt: skip
+        self._done = 0
+        self.sweep = Sweep(pieces, rules, outwards)
+
+    @property
+    def progress(self) -> float:
+        return float(self._costs[self._done] / self._costs[-1])
+
+    @property
+    def heading(self) -> int:
+        """The direction of the latest step."""
+        return self._plan[max(self._done - 1, 0)][1]
+
+    def __iter__(self) -> Iterator[int]:
+        while self._done < len(self._plan):
+            number, _, k, search = self._plan[self._done]
+            busy = self.sweep.step(k, search)
+            self._done += 1
+            if self._done == len(self._plan) or self._plan[self._done][0] != number:
+                self._turn(k)
+            if busy:
+                yield k
+
+    def arrays(self) -> dict[str, Table]:
+        state = np.array([self._done, self.sweep.direction])
+        return {**self.pieces.arrays(), "heads": self.sweep.heads.copy(), "pass": state}
+
+    def restore(self, arrays: Mapping[str, Table]) -> None:
+        self.pieces.restore(arrays)
+        self._done, self.sweep.direction = arrays["pass"].tolist()
+        self.sweep.heads = arrays["heads"].copy()
+
+    def _turn(self, k: int) -> None:
+        self.sweep.finish()
+        table = self.pieces.table
+        brief = table["tips"][:, 1] - table["tips"][:, 0] < _GLIMPSE
+        had_room = abs(table["origin"] - k) > 2 * _GLIMPSE
+        self.pieces.discard(np.flatnonzero(brief & had_room & (table["yarn"] == NO_ID)))
+        self.sweep = Sweep(self.pieces, self._rules, -self.sweep.direction)

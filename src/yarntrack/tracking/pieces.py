@@ -1,0 +1,115 @@
+"""What has been followed so far: pieces of yarn, kept slab by slab in pixels."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from yarntrack.yarns import NO_ID, Floats, Ints
+
+Table = NDArray[Any]  # a structured array of one of the types below
+
+# One piece on one slab. `slope` always points towards later slabs; `odds` is the log-odds that a
+# yarn is there, and `risk` how likely this step is to have left it for another.
+# `centre` is the sweep's estimate, which lags in a bend. `mark` is what the slab alone said, with
+# its precision `weight`: smoothing the marks looks both ways, and so does not lag.
+ROW = np.dtype(
+    [
+        ("piece", "i4"),
+        ("centre", "f4", 2),
+        ("slope", "f4", 2),
+        ("mark", "f4", 2),
+        ("weight", "f4", 2),
+        ("odds", "f4"),
+        ("risk", "f4"),
+    ]
+)
+# `tips` are the first and last slab, and `open` whether each may still grow. `origin` is the slab
+# where the piece was seeded or found.
+PIECE = np.dtype([("yarn", "i8"), ("origin", "i4"), ("tips", "i4", 2), ("open", "?", 2)])
+
+
+def side(direction: int) -> int:
+    """The index in `tips` and `open` of the end that grows in this direction."""
+    return int(direction > 0)
+
+
+def new_rows(centres: Floats, slopes: Floats | float, odds: Floats | float) -> Table:
+    rows = np.zeros(len(centres), ROW)
+    rows["centre"], rows["slope"], rows["odds"] = centres, slopes, odds
+    rows["mark"], rows["weight"] = centres, 5.0
+    return rows
+
+
+class Pieces:
+    """A row counts only while its slab lies between its piece's tips, so trimming is cheap."""
+
+    def __init__(self) -> None:
+        self.table: Table = np.zeros(0, PIECE)
+        self._rows: dict[int, Table] = {}
+
+    def start(self, k: int, rows: Table, yarns: Ints | int = NO_ID) -> None:
+        """Begin one piece for each row on slab `k`, open at both ends."""
+        new = np.zeros(len(rows), PIECE)
+        new["yarn"], new["origin"], new["tips"], new["open"] = yarns, k, k, True
+        rows["piece"] = len(self.table) + np.arange(len(rows))
+        self.table = np.concatenate([self.table, new])
+        self._rows[k] = np.concatenate([self._rows.get(k, rows[:0]), rows])
+
+    def settle(self, slabs: Ints, rows: Table) -> None:
+        """Fill an empty store with finished pieces. Rows are ordered by piece, then by slab."""
+        _, starts, rows["piece"], counts = np.unique(rows["piece"], True, True, True)
+        self.table = np.zeros(len(starts), PIECE)
+        self.table["yarn"], self.table["origin"] = NO_ID, slabs[starts]
+        self.table["tips"] = np.column_stack([slabs[starts], slabs[starts] + counts - 1])
+        order = np.argsort(slabs, kind="stable")
+        present, starts = np.unique(slabs[order], return_index=True)
+        self._rows = dict(zip(present.tolist(), np.split(rows[order], starts[1:]), strict=False))
+
+    def grow(self, k: int, direction: int, rows: Table, settled: Table) -> None:
+        """Extend the rows' pieces to slab `k`, where `settled` is what `on(k)` gave before."""
+        self._rows[k] = np.concatenate([settled, rows])
+        self.table["tips"][rows["piece"], side(direction)] = k
+
+    def close(self, pieces: Ints, direction: int, tips: Ints) -> None:
+        self.table["tips"][pieces, side(direction)] = tips
+        self.table["open"][pieces, side(direction)] = False
+
+    def discard(self, pieces: Ints) -> None:
+        self.table["tips"][pieces] = (0, -1)
+        self.table["open"][pieces] = False
+
+    def waiting(self, k: int, direction: int) -> NDArray[np.bool_]:
+        """Which pieces have an open end on slab `k`, facing this direction."""
+        end = side(direction)
+        return np.asarray(self.table["open"][:, end] & (self.table["tips"][:, end] == k))
+
+    def on(self, k: int) -> Table:
+        rows = self._rows.get(k, np.zeros(0, ROW))
+        tips = self.table["tips"].take(rows["piece"], axis=0)
+        return rows.compress((tips[:, 0] <= k) & (k <= tips[:, 1]))
+
+    def __iter__(self) -> Iterator[tuple[int, Table]]:
+        """Each piece's index with its rows from first slab to last."""
+        first, last = self.table["tips"].T.astype(np.int64)
+        offsets = np.concatenate([[0], np.cumsum(last - first + 1)])
+        ordered = np.zeros(offsets[-1], ROW)
+        for k in self._rows:
+            rows = self.on(k)
+            ordered.put(offsets[rows["piece"]] + k - first[rows["piece"]], rows)
+        for piece in np.flatnonzero(last >= first):
+            yield int(piece), ordered[offsets[piece] : offsets[piece + 1]]
+
+    def arrays(self) -> dict[str, Table]:
+        slabs = np.array([(k, len(rows)) for k, rows in self._rows.items()], np.int64)
+        rows = np.concatenate([np.zeros(0, ROW), *self._rows.values()])
+        return {"pieces": self.table.copy(), "slabs": slabs.reshape(-1, 2), "rows": rows}
+
+    def restore(self, arrays: Mapping[str, Table]) -> None:
+        self.table = arrays["pieces"].copy()
+        slabs, counts = arrays["slabs"].T
+        parts = np.split(arrays["rows"], np.cumsum(counts)[:-1])
+        self._rows = dict(zip(slabs.tolist(), parts, strict=False))

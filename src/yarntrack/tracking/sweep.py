@@ -1,0 +1,107 @@
+"""One pass through the slabs: start the pieces that wait, advance them together, end the lost.
+
+A yarn ends by a cumulative-sum test. Each slab's evidence adds to or pays off its `doubt`; when
+the doubt outgrows the rules' patience, the piece is cut back to the last slab where it had none.
+"""
+
+from __future__ import annotations
+
+from typing import Protocol
+
+import numpy as np
+
+from yarntrack.tracking.pieces import ROW, Pieces, Table
+from yarntrack.yarns import NO_ID, Floats
+
+# The growing end of a piece. `filter` holds, for each axis, the variance of the centre, its
+# covariance with the step, and the step's variance. `trust` decides who yields in a collision.
+HEAD = np.dtype(
+    [
+        ("piece", "i8"),
+        ("centre", "f8", 2),
+        ("slope", "f8", 2),
+        ("mark", "f8", 2),
+        ("weight", "f8", 2),
+        ("filter", "f8", (3, 2)),
+        ("odds", "f8"),
+        ("risk", "f8"),
+        ("trust", "f8"),
+        ("age", "i8"),
+        ("doubt", "f8"),
+        ("sure", "i8"),
+    ]
+)
+MATURE = 24  # slabs after which a yarn that was found counts as much as a seeded one
+CERTAIN = 4.0  # the most that one slab's evidence can weigh, either way
+BLIND = -0.25 * CERTAIN  # the evidence of a slab that shows nothing
+
+
+class Rules(Protocol):
+    """What makes a method: its energy terms, and whether it looks for new yarns."""
+
+    shape: tuple[int, int, int]
+    patience: float
+
+    def advance(self, k: int, direction: int, heads: Table, settled: Table) -> Floats:
+        """Move the heads to slab `k`, and return the evidence that each is still on its yarn."""
+
+    def search(self, k: int, taken: Floats) -> Table:
+        """Rows for the yarns on slab `k` that are not at the `taken` centres."""
+
+
+class Sweep:
+    def __init__(self, pieces: Pieces, rules: Rules, direction: int) -> None:
+        self.pieces, self.rules, self.direction = pieces, rules, direction
+        self.heads: Table = np.zeros(0, HEAD)
+
+    def step(self, k: int, search: bool = False) -> bool:
+        """Work on slab `k`, and tell whether there was anything to do."""
+        self._launch(k - self.direction)
+        busy = bool(len(self.heads))
+        if busy:
+            self._advance(k)
+        if search:
+            self.pieces.start(k, self.rules.search(k, self.pieces.on(k)["centre"]))
+        return busy or search
+
+    def finish(self) -> None:
+        """At the last slab there is no more evidence to wait for, so less doubt ends a yarn."""
+        self.stop(self.heads["doubt"] > 1.5 * CERTAIN)
+        self.pieces.table["open"][:, int(self.direction > 0)] = False
+
+    def stop(self, which: np.ndarray) -> None:
+        """End these heads where they were last sure."""
+        if which.any():
+            ended = self.heads[which]
+            self.pieces.close(ended["piece"], self.direction, ended["sure"])
+            self.heads = self.heads.compress(~which)
+
+    def _launch(self, k: int) -> None:
+        waiting = self.pieces.waiting(k, self.direction)
+        waiting[self.heads["piece"]] = False
+        if waiting.any():
+            rows = self.pieces.on(k)
+            rows = rows[waiting[rows["piece"]]]
+            heads = np.zeros(len(rows), HEAD)
+            for name in ROW.names or ():
+                heads[name] = rows[name]
+            heads["sure"] = k
+            table = self.pieces.table[rows["piece"]]
+            heads["age"] = np.where(table["yarn"] == NO_ID, np.ptp(table["tips"], axis=1), MATURE)
+            heads["trust"] = np.minimum(heads["age"] / MATURE, 1)
+            self.heads = np.concatenate([self.heads, heads])
+
+    def _advance(self, k: int) -> None:
+        heads, settled = self.heads, self.pieces.on(k)
+        evidence = self.rules.advance(k, self.direction, heads, settled)
+        heads["doubt"] = np.maximum(heads["doubt"] - np.clip(evidence, -CERTAIN, CERTAIN), 0)
+        heads["age"] += 1
+        y, x = heads["centre"].T
+        height, width = self.rules.shape[1:]
+        outside = ~((y >= -0.5) & (y <= height - 0.5) & (x >= -0.5) & (x <= width - 0.5))
+        heads["sure"][(heads["doubt"] == 0) & ~outside] = k
+        self.stop(outside | (heads["doubt"] > self.rules.patience))
+        rows = np.empty(len(self.heads), ROW)
+        for name in ROW.names or ():
+            rows[name] = self.heads[name]
+        self.pieces.grow(k, self.direction, rows, settled)

@@ -1,0 +1,183 @@
+"""Following every yarn through a stack, a slice at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import expit
+
+from yarntrack import detection
+from yarntrack.errors import YarnTrackError
+from yarntrack.kernels import one_blas_thread
+from yarntrack.model import Model
+from yarntrack.neighbours import fix_positions
+from yarntrack.settings import Settings
+from yarntrack.slabs import Slabs
+from yarntrack.tracking.joining import bridge_for, cleaned_strands, strands_of
+from yarntrack.tracking.methods import rules_for, starting_rows, stiffness_for
+from yarntrack.tracking.passes import Passes
+from yarntrack.tracking.pieces import Pieces
+from yarntrack.tracking.pinning import through_pins
+from yarntrack.tracking.smoothing import track_of
+from yarntrack.yarns import NO_ID, Frame, Points, Stack, Tracks
+
+_AHEAD = 3  # slabs that a second thread prepares, beyond those that the reader looks at
+
+
+class Tracker:
+    """Iterate for a `Frame` a slice, then ask for `tracks()`. Only a few slabs are in memory.
+
+    A slice comes again when a later pass adds yarns to it. Seeds keep their ids; without seeds,
+    yarns are detected. A pin says that its yarn passes there, and starts it if nothing else does.
+    """
+
+    def __init__(
+        self,
+        stack: Stack,
+        model: Model,
+        seeds: Points,
+        settings: Settings,
+        *,
+        pins: Points | None = None,
+        without: frozenset[str] = frozenset(),
+    ) -> None:
+        chosen = {name: getattr(settings, name) for name in ("alpha", "beta", "threshold")}
+        model = replace(model, **{name: set_ for name, set_ in chosen.items() if set_ is not None})
+        self._stack, self._model, self._without = stack, model, without
+        self._direction = settings.direction
+        self._slabs = Slabs(stack, model.sampling)
+        if min(self._slabs.shape[1:]) < 2:
+            raise YarnTrackError("The model's yarns are larger than this scan; fit a new model.")
+        pins = pins[(pins.yarn != NO_ID) & pins.inside(stack.shape)] if pins else Points()
+        self._start = _start_slice(stack, model, seeds, settings)
+        if not len(seeds) and model.reader is None:
+            seeds = detection.detect(stack, self._start, model)
+            seeds = replace(seeds, yarn=np.full(len(seeds), NO_ID))
+        self._seeds, later = _named(seeds, pins, self._start)
+        self._pins = Points.joined(later, pins)
+        self._next_id = int(np.concatenate([[-1], self._seeds.yarn, self._pins.yarn]).max()) + 1
+
+        k = self._start // self._slabs.step
+        self._pieces = Pieces()
+        self._search = model.reader is not None and "starts" not in without
+        rules = rules_for(self._slabs, model, without)
+        with one_blas_thread():
+            rows = starting_rows(self._slabs, model, k, self._seeds)
+            if model.reader is None:
+                rows["centre"] = fix_positions(rows["centre"], model.pixel_metric)
+            self._pieces.start(k, rows, self._seeds.yarn)
+            if not len(rows):
+                self._pieces.start(k, rules.search(k, rows["centre"]))
+        self._passes = Passes(self._pieces, rules, k, settings.direction, self._search)
+
+    @property
+    def progress(self) -> float:
+        return self._passes.progress
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Sentences for the user."""
+        count = len(self._slabs.damaged)
+        if not count:
+            return ()
+        which = "1 slice is" if count == 1 else f"{count} slices are"
+        return (f"{which} blank or damaged; yarns were carried across them where possible.",)
+
+    def __iter__(self) -> Iterator[Frame]:
+        if not self.progress and not self._search:
+            yield from self._frames(self._start // self._slabs.step)
+        steps, reach = iter(self._passes), self._model.reader.reach if self._model.reader else 0
+        with ThreadPoolExecutor(1, "yarntrack-reader") as reader:
+            while True:
+                with one_blas_thread():
+                    k = next(steps, None)
+                if k is None:
+                    return
+                for ahead in range(1, _AHEAD + reach + 1):
+                    self._slabs.read_ahead(k + ahead * self._passes.sweep.direction, reader)
+                yield from self._frames(k)
+
+    def tracks(self) -> Tracks:
+        """The finished paths, as far as the work has come."""
+        model, slabs = self._model, self._slabs
+        if model.reader is None:
+            strands = strands_of(self._pieces, slabs.shape[0])
+        else:
+            bridge = bridge_for(model.arrangement.strength, slabs.step)
+            joining = None if "joining" in self._without else bridge
+            strands = cleaned_strands(self._pieces, slabs.shape[0], model.pixel_metric, joining)
+        found = (strand for strand in strands if strand.yarn == NO_ID)
+        for yarn, strand in enumerate(found, self._next_id):
+            strand.yarn = yarn
+        stiffness = stiffness_for(model, self._without)
+        first, last = self._range
+        tracks = Tracks.of(track_of(s, slabs, stiffness).between(first, last) for s in strands)
+        if not len(self._pins):
+            return tracks
+        pins = self._pins
+        if self.progress < 1:
+            pins = pins[
+                (pins.slices >= tracks.first.min(initial=last))
+                & (pins.slices <= tracks.last.max(initial=first))
+            ]
+        return tracks.replaced(through_pins(self._stack, model, tracks, pins, self._seeds))
+
+    def checkpoint(self) -> dict[str, NDArray[Any]]:
+        """All that a new tracker with the same inputs needs to go on from here."""
+        damaged = np.array(sorted(self._slabs.damaged), np.int64)
+        return {**self._passes.arrays(), "damaged": damaged}
+
+    def restore(self, checkpoint: Mapping[str, NDArray[Any]]) -> None:
+        self._passes.restore(checkpoint)
+        self._slabs.damaged.update(checkpoint["damaged"].tolist())
+
+    @property
+    def _range(self) -> tuple[int, int]:
+        first = self._start if self._direction == "forward" else 0
+        return first, self._start if self._direction == "backward" else self._stack.shape[0] - 1
+
+    def _frames(self, k: int) -> Iterator[Frame]:
+        slabs, rows = self._slabs, self._pieces.on(k)
+        seeded = self._pieces.table["yarn"][rows["piece"]]
+        yarn = np.where(seeded == NO_ID, self._next_id + rows["piece"].astype(np.int64), seeded)
+        centres = slabs.to_voxels(rows["centre"]).astype(np.float32)
+        slopes = (rows["slope"] * (slabs.factors / slabs.step)).astype(np.float32)
+        confidence = expit(rows["odds"])
+        (first, last), middle = self._range, float(slabs.middle(k))
+        for z in slabs.slices(k)[:: self._passes.heading]:
+            if first <= z <= last:
+                yield Frame(z, yarn, centres + slopes * (z - middle), confidence)
+
+
+def _start_slice(stack: Stack, model: Model, seeds: Points, settings: Settings) -> int:
+    if not seeds.inside(stack.shape).all():
+        raise YarnTrackError("Some start centres lie outside the scan; move or delete them.")
+    if len(seeds):
+        return int(np.bincount(seeds.slices).argmax())
+    if settings.start_slice is None:
+        ends = {"forward": 0, "backward": stack.shape[0] - 1}
+        return ends.get(settings.direction, min(model.start_slice, stack.shape[0] - 1))
+    if settings.start_slice >= stack.shape[0]:
+        raise YarnTrackError(
+            "The start slice is beyond the scan's last slice; choose an earlier one."
+        )
+    return settings.start_slice
+
+
+def _named(seeds: Points, pins: Points, start: int) -> tuple[Points, Points]:
+    """The seeds on the start slice and those on others, which act as pins, all with ids."""
+    yarn, nameless = seeds.yarn.copy(), seeds.yarn == NO_ID
+    yarn[nameless] = np.concatenate([[-1], yarn, pins.yarn]).max() + 1 + np.arange(nameless.sum())
+    seeds = Points(yarn, seeds.position)
+    first = seeds.on_slice(start)
+    ids, counts = np.unique(first.yarn, return_counts=True)
+    if (counts > 1).any():
+        raise YarnTrackError(
+            f"Yarn {ids[counts > 1][0]} has two start centres; delete one or give it another id."
+        )
+    return first, seeds[seeds.slices != start]
