@@ -7,6 +7,7 @@ import json
 import logging
 import math
 import operator
+import os
 import re
 import struct
 import weakref
@@ -189,7 +190,8 @@ def check_whole(page: Page, path: Path) -> None:
 
 
 def image_of(page: Page) -> NDArray[Any]:
-    image: NDArray[Any] = page.asarray(maxworkers=1)
+    slow = page.keyframe.compression != 1 and page.nbytes > 2**20
+    image: NDArray[Any] = page.asarray(maxworkers=min(os.cpu_count() or 1, 4) if slow else 1)
     axes = page.keyframe.axes
     return grey(np.moveaxis(image, axes.index("S"), -1)) if "S" in axes else image
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from yarntrack.errors import YarnTrackError
 from yarntrack.io.files import atomic, write_text
-from yarntrack.io.project.manifest import NewerVersionError, check_version
+from yarntrack.io.project.manifest import check_version
 from yarntrack.yarns import Tracks
 
 if TYPE_CHECKING:
@@ -35,11 +35,9 @@ class DamagedResultError(YarnTrackError):
 def _stored(path: Path) -> Iterator[None]:
     try:
         yield
-    except (NewerVersionError, MemoryError):
+    except (YarnTrackError, MemoryError):
         raise
     except Exception as error:
-        if isinstance(error, YarnTrackError) and "newer" in str(error):
-            raise
         raise DamagedResultError(
             f"{path} is damaged, though your points are untouched: "
             "delete it, then fit and track again."
