@@ -55,6 +55,10 @@ def stack(project: Project) -> Stack:
         return slices
     from yarntrack.tracking import Occupied
 
+    if not Project.is_project(avoid):
+        raise YarnTrackError(
+            f"The other family's project is no longer at {avoid}: give its new place with --avoid."
+        )
     saved = [path.stat().st_mtime_ns for path in avoid.glob("computed/tracks.npz")]
     key = (id(slices), avoid, saved)
     if project not in _cleared or _cleared[project][0] != key:
@@ -158,7 +162,14 @@ def finish(project: Project, tracker: Tracker, progress: Progress = _silent) -> 
     """Lay a person's corrections over the tracker's paths, and save them."""
     ends, deleted = project.points("ends"), project.points("deleted")
     metric = _model(project).section.metric
-    tracks = corrections.apply_corrections(tracker.tracks(), ends, deleted, metric)
+    found = tracker.tracks()
+    if not len(found):
+        project.clear_checkpoint()
+        raise YarnTrackError(
+            "No yarn could be followed: check the axis, the region and the threshold, "
+            "or annotate a few yarns."
+        )
+    tracks = corrections.apply_corrections(found, ends, deleted, metric)
     progress("Saving the tracks", 0.0)
     project.save_tracks(tracks)
     write_text(project.computed / "notes.txt", "\n".join(tracker.notes))
@@ -197,12 +208,13 @@ def evaluate(project: Project, tracks: Tracks | None = None) -> validity.Evaluat
     reference = validity.combined(
         project.points("reference"), project.points("annotations"), metric
     )
-    forced = project.points("pins")
+    start, seeds = start_slice(project), start_points(project)
+    # The tracker takes seeds on other slices as pins.
+    forced = Points.joined(project.points("pins"), seeds[seeds.slices != start])
     if project.settings.pin_annotations:
         annotations = project.points("annotations")
         forced = Points.joined(forced, annotations[annotations.yarn != NO_ID])
-    start, complete = start_slice(project), project.complete_slices
-    return validity.evaluate(tracks, reference, metric, start, complete, forced)
+    return validity.evaluate(tracks, reference, metric, start, project.complete_slices, forced)
 
 
 def notes(project: Project) -> list[str]:

@@ -4,6 +4,7 @@ from html.parser import HTMLParser
 
 import yarntrack
 from yarntrack import Points, Project, Tracks
+from yarntrack.report.markup import document
 
 
 class Page(HTMLParser):
@@ -53,6 +54,10 @@ def test_a_project_with_no_tracks_left_still_has_a_report(copied):
     project = Project.open(copied)
     project.save_tracks(Tracks.of())
     assert "|0|yarns tracked|" in Page(yarntrack.write_report(project)).text
+
+
+def test_a_file_name_in_an_old_encoding_can_be_written():
+    assert b"<h1>pi?ce</h1>" in document("pi\udce8ce").encode()
 
 
 def test_names_stay_text(finished, sample, sample_folder, tmp_path):

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import yarntrack
-from yarntrack import Points, Project, corrections, workflow
+from yarntrack import Points, Project, Tracks, YarnTrackError, corrections, workflow
 
 # A real process signals itself part-way, so that the test does not depend on timing.
 STOPPED_RUN = """
@@ -57,6 +57,23 @@ def test_a_checkpoint_is_dropped_when_a_setting_changes(command, copied):
     assert done.status == 0 and "Resuming" not in done.err
 
 
+def test_a_run_that_finds_nothing_keeps_the_old_tracks(copied, monkeypatch):
+    before = (copied / "tracks.csv").read_bytes()
+    monkeypatch.setattr("yarntrack.tracking.Tracker.tracks", lambda tracker: Tracks.of())
+    with pytest.raises(YarnTrackError, match="No yarn could be followed"):
+        yarntrack.track(Project.open(copied))
+    assert (copied / "tracks.csv").read_bytes() == before
+
+
+def test_pinned_annotations_need_no_seeds(copied, sample):
+    Project.open(copied).save_points("seeds", Points())
+    project = yarntrack.prepare(copied, pin_annotations=True)
+    project.save_model(project.model())
+    tracks = yarntrack.track(project)
+    assert len(tracks) == len(sample.truth)
+    assert set(sample.annotations.yarn) <= set(tracks.yarn)
+
+
 def test_corrections_outlive_a_new_run(copied):
     project = Project.open(copied)
     before = project.tracks()
@@ -81,6 +98,12 @@ def test_pinned_annotations_steer_their_seeds_and_leave_the_scores(copied, sampl
     assert len(evaluation.counted) == len(sample.reference) - len(clicks)
     page = yarntrack.write_report(project).read_text(encoding="utf-8")
     assert f"{len(clicks)} reference points served as pins" in page
+
+
+def test_seeds_off_the_start_slice_steer_and_so_leave_the_scores(copied, sample):
+    project, later = Project.open(copied), sample.annotations.on_slice(40)
+    project.save_points("seeds", Points.joined(sample.seeds, later))
+    assert np.array_equal(yarntrack.evaluate(project).left_out.yarn, later.yarn)
 
 
 def test_detecting_keeps_a_persons_seeds_and_their_ids(copied, sample):

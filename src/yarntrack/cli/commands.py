@@ -120,7 +120,8 @@ def evaluate(options: Namespace, terminal: Terminal) -> None:
     if options.json:
         terminal.result(json.dumps({"version": 1, **figures}))
     else:
-        terminal.result(summaries.slice_table(figures["slices"]))
+        if figures["slices"]:
+            terminal.result(summaries.slice_table(figures["slices"]))
         terminal.result(summaries.scores(evaluation))
 
 

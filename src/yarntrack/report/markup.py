@@ -15,12 +15,14 @@ def document(title: str, *parts_html: str) -> str:
     """A whole page, which needs no other file."""
     style = files("yarntrack.report").joinpath("style.css").read_text(encoding="utf-8")
     body = "\n".join(parts_html)
-    return (
+    page = (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'
         f"<title>{escape(title)}</title><style>{style}</style></head>\n"
         f"<body><main><h1>{escape(title)}</h1>\n{body}</main></body></html>\n"
     )
+    # A file name in an old encoding holds characters that cannot be written.
+    return page.encode(errors="replace").decode()
 
 
 def section(title: str, *parts_html: str) -> str:
