@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from yarntrack.model.arrays import Array
-from yarntrack.model.mixture import Mixture, fit_mixture, thinned
+from yarntrack.model.mixture import Mixture, fit_symmetric_mixture, thinned
 from yarntrack.neighbours import close_pairs
 from yarntrack.yarns import Floats, Points
 
@@ -40,8 +40,7 @@ def fit_arrangement(
     radius = shell_radius if radius is None else radius
     gaps = [np.diff(group[close_pairs(group, radius)], axis=1)[:, 0] for group in groups]
     one_way = thinned(np.concatenate([np.empty((0, 2)), *gaps]), 1500)
-    vectors = np.concatenate([one_way, -one_way])
-    sample = vectors.astype(np.float32)
+    sample = np.concatenate([one_way, -one_way], dtype=np.float32)
     half = min(
         ((shell_count if count is None else count) + 1) // 2, len(one_way) // _PAIRS_A_COMPONENT
     )
@@ -49,14 +48,11 @@ def fit_arrangement(
         return Arrangement(np.empty(0), np.empty((0, 2)), np.empty((0, 2, 2)), radius, 0, 0, sample)
 
     least_variance = 0.01 / float(np.linalg.det(metric))  # a tenth of the section's radius
-    means = _opposite_means(one_way, half)
-    free = fit_mixture(vectors, 2 * half, least_variance, np.concatenate([means, -means]))
-    weights = np.tile((free.weights[:half] + free.weights[half:]) / 2, 2)
-    means = (free.means[:half] - free.means[half:]) / 2
-    covariances = np.tile((free.covariances[:half] + free.covariances[half:]) / 2, (2, 1, 1))
-    tied = Mixture(weights, np.concatenate([means, -means]), covariances)
+    tied = fit_symmetric_mixture(one_way, _opposite_means(one_way, half), least_variance)
     strength = _order(tied, one_way)
-    return Arrangement(weights, tied.means, covariances, radius, 2 * half, strength, sample)
+    return Arrangement(
+        tied.weights, tied.means, tied.covariances, radius, 2 * half, strength, sample
+    )
 
 
 def _first_shell(groups: list[Floats]) -> tuple[float, int]:

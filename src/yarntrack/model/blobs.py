@@ -9,13 +9,14 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 from scipy import ndimage
 
 from yarntrack.binning import binned
 from yarntrack.errors import YarnTrackError
-from yarntrack.yarns import Floats, Ints, Points, Stack
+from yarntrack.yarns import Floats, Mask, Points, Stack
 
 RADIUS_PER_SIGMA = np.sqrt(2)
 _SIGMAS = (1.2, 1.7)  # pixels; halving the image doubles them, so sizes go up by a root of two
@@ -37,22 +38,20 @@ def likely_blobs(pairs: Iterable[Floats], radii: Floats | None = None) -> list[B
 
     Each pair is two images a few slices apart: their noise is new but yarns have hardly moved.
     """
-    sizes: dict[tuple[bool, float, float], list[Floats]] = {}
+    crops: dict[tuple[int, int], list[Floats]] = {}
     for pair in pairs:
         for factors, images in _pyramid(pair - pair.mean(), radii):
-            crop = _busiest_crop(images)
-            given = None if radii is None else radii / factors / RADIUS_PER_SIGMA
-            for sigmas in [(y, x) for y in _SIGMAS for x in _SIGMAS] if given is None else [given]:
-                found, checked = strength(crop, sigmas[0], sigmas[1])
-                size = RADIUS_PER_SIGMA * factors * sigmas
-                for dark, sign in ((False, 1), (True, -1)):
-                    sums = _peak_sums(sign * found, sign * checked)
-                    sizes.setdefault((dark, size[0], size[1]), []).append(sums)
+            crops.setdefault((factors[0], factors[1]), []).append(_busiest_crop(images))
     blobs = []
-    for (dark, *size), places in sizes.items():
-        weight, squared_weight, checked = np.sum(places, axis=0) + 1e-300
-        crowd = min(weight**2 / squared_weight / len(places), _CROWD)
-        blobs.append(Blobs(np.array(size), dark, float(checked / weight * np.sqrt(crowd))))
+    for level, places in crops.items():
+        images, factors = np.array(places), np.array(level)
+        given = None if radii is None else [radii / factors / RADIUS_PER_SIGMA]
+        for sigmas in given or list(product(_SIGMAS, repeat=2)):
+            found, checked = strength(images, sigmas[0], sigmas[1]).swapaxes(0, 1)
+            size = RADIUS_PER_SIGMA * factors * sigmas
+            blobs += [
+                Blobs(size, sign < 0, _merit(sign * found, sign * checked)) for sign in (1, -1)
+            ]
     best = (
         _smallest_plain([blob for blob in blobs if blob.dark == dark]) for dark in (False, True)
     )
@@ -74,13 +73,13 @@ def radii_at(stack: Stack, points: Points) -> tuple[Floats, bool]:
     """The rough half-axes of the blobs under the points, and whether they are dark."""
     sigmas = [2 ** np.arange(0, np.log2(max(side / 5, 1.5)), 0.25) for side in stack.shape[1:]]
     slices = np.unique(points.slices)
-    slices = slices[:: len(slices) // 12 + 1]
+    slices = slices[:: len(slices) // 6 + 1]
     curvatures = np.zeros((2, len(sigmas[0]), len(sigmas[1])))
     for z in slices:
         image = np.asarray(stack[z], np.float32)
         image = image - image.mean()
         centres = points.on_slice(z).centres
-        centres = centres[:: len(centres) // (120 // len(slices)) + 1]
+        centres = centres[:: len(centres) // (72 // len(slices)) + 1]
         (smooth_y, curved_y), (smooth_x, curved_x) = (
             _filters_at(centres[:, axis], sigmas[axis], image.shape[axis]) for axis in (0, 1)
         )
@@ -131,24 +130,31 @@ def binning_for(radii: Floats) -> Floats:
 def strength(images: Floats, sigma_y: float, sigma_x: float) -> Floats:
     """The blob strength of small (..., rows, columns) images: positive for bright blobs."""
     down, across = _filters(images.shape[-2], sigma_y), _filters(images.shape[-1], sigma_x)
-    yy, yx, xx = (down[2 - order] @ images @ across[order].T for order in range(3))
+    rows = images.reshape(-1, images.shape[-1])
+    yy, yx, xx = (down[2 - i] @ (rows @ across[i].T).reshape(images.shape) for i in range(3))
     return -np.sign(yy + xx) * np.sqrt(np.maximum(yy * xx - yx * yx, 0))
 
 
-def _peak_sums(found: Floats, checked: Floats) -> Floats:
+def _merit(found: Floats, checked: Floats) -> float:
     """Peaks are picked in one image and measured in the other, where noise peaks are gone."""
     peaks = _peaks(found)
     weight = found[peaks].astype(np.float64) ** 2
-    return np.array([weight.sum(), weight @ weight, weight @ checked[peaks]])
+    if not weight.any():
+        return 0.0
+    weight /= weight.sum()
+    crowd = min(1 / (weight @ weight) / len(found), _CROWD)
+    return float(weight @ checked[peaks] * np.sqrt(crowd))
 
 
-def _peaks(found: Floats) -> tuple[Ints, Ints]:
-    row, col = np.nonzero(found[1:-1, 1:-1] > 0)
-    row, col = row + 1, col + 1
-    for dy, dx in ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1), (1, -1), (-1, 1)):
-        higher = found[row, col] >= found[row + dy, col + dx]
-        row, col = row[higher], col[higher]
-    return row, col
+def _peaks(found: Floats) -> Mask:
+    """The positive local maxima of (..., rows, columns) images, their borders aside."""
+    highest = np.maximum(np.maximum(found[..., :-2], found[..., 2:]), found[..., 1:-1])
+    highest = np.maximum(
+        np.maximum(highest[..., :-2, :], highest[..., 2:, :]), highest[..., 1:-1, :]
+    )
+    peaks = np.zeros(found.shape, bool)
+    peaks[..., 1:-1, 1:-1] = (found[..., 1:-1, 1:-1] == highest) & (highest > 0)
+    return peaks
 
 
 def _pyramid(pair: Floats, radii: Floats | None) -> list[tuple[Floats, Floats]]:

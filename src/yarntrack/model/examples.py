@@ -5,14 +5,13 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import KDTree
 
+from yarntrack.kernels import kernel
 from yarntrack.model.network import Examples
 from yarntrack.model.scorer import SLOPE_UNIT, Scorer
-from yarntrack.patches import patches
 from yarntrack.yarns import Floats, Ints, Tracks
 
 _ON, _OFF = 0.9, 1.25  # in sections: nearer a centre is on a yarn, and farther is on none
 _BESIDE = 1.6  # this near a known yarn there is no room for an unknown one
-_COUNT = 32_000
 
 
 def extents(metric: Floats) -> Floats:
@@ -25,6 +24,7 @@ def cut_examples(
     known: Tracks,
     metric: Floats,
     scorer: Scorer,
+    count: int,
     complete: bool,
     rng: np.random.Generator,
 ) -> Examples:
@@ -32,14 +32,17 @@ def cut_examples(
     size, units = scorer.size, scorer.radii
     points = known.points()
     slab, centres = points.slices, points.centres.astype(np.float64)
-    slopes = np.concatenate([np.gradient(track.centres, axis=0) for track in known])
+    rows = np.arange(len(slab))
+    before = np.maximum(rows - 1, np.repeat(known.offsets[:-1], known.lengths))
+    after = np.minimum(rows + 1, np.repeat(known.offsets[1:] - 1, known.lengths))
+    slopes = (centres[after] - centres[before]) / np.maximum(after - before, 1)[:, None]
 
     # Most places are near a known centre, as the tracker's will be; the rest are anywhere.
-    source = rng.integers(len(slab), size=_COUNT)
+    source = rng.integers(len(slab), size=count)
     source = source[np.argsort(slab[source], kind="stable")]
-    scatter = rng.choice([0.35, 0.7, 2.5], _COUNT, p=[0.4, 0.35, 0.25])[:, None]
-    places = centres[source] + scatter * rng.normal(size=(_COUNT, 2)) @ np.linalg.inv(metric).T
-    anywhere = rng.random(_COUNT) < 0.05
+    scatter = rng.choice([0.35, 0.7, 2.5], count, p=[0.4, 0.35, 0.25])[:, None]
+    places = centres[source] + scatter * rng.normal(size=(count, 2)) @ np.linalg.inv(metric).T
+    anywhere = rng.random(count) < 0.05
     places[anywhere] = rng.random((anywhere.sum(), 2)) * volume.shape[1:]
     pixels = np.clip(np.rint(places).astype(np.int64), 0, np.array(volume.shape[1:]) - 1)
     k = slab[source]
@@ -48,7 +51,14 @@ def cut_examples(
     nearest = np.minimum(nearest, len(slab) - 1)
     offsets, slopes = centres[nearest] - pixels, slopes[nearest]
 
-    seen = _patches(volume, k, pixels, scorer, rng)
+    # A half turn and a reversal leave a weave as it was, and keep centres from drifting aside.
+    turn, way = rng.choice([1, -1], (2, count, 1))
+    offsets, slopes = turn * offsets, turn * way * slopes
+    around = k[:, None] + way * scorer.reach * np.array([-1, 0, 1])
+    # Some patches lack a side, as they do at the scan's ends and beside damaged slices.
+    lacking = (around < 0) | (around >= len(volume)) | (rng.random((count, 3)) < 0.03)
+    seen = np.empty((count, 3, *size), np.float32)
+    _gather_turned(volume, np.where(lacking, k[:, None], around), pixels, turn[:, 0].copy(), seen)
     middle = seen[:, 1, size[0] // 2 - 1 : size[0] // 2 + 2, size[1] // 2 - 1 : size[1] // 2 + 2]
     empty = (distance > _OFF) & (complete | (distance < _BESIDE) | (middle.mean(axis=(1, 2)) < 0.5))
     present = np.where(distance < _ON, 1.0, np.where(empty, 0.0, np.nan))
@@ -57,33 +67,26 @@ def cut_examples(
     )
     present[cut], distance[cut] = 0.0, np.inf
 
-    # A half turn and a reversal leave a weave as it was, and keep centres from drifting aside.
-    turned, back = rng.random((2, _COUNT)) < 0.5
-    seen[turned] = seen[turned][:, :, ::-1, ::-1]
-    seen[back] = seen[back][:, ::-1]
-    offsets[turned] *= -1
-    slopes[turned ^ back] *= -1
-    flat = seen.reshape(_COUNT, -1)
-    flat *= np.exp(rng.normal(0, 0.12, (_COUNT, 1))).astype(np.float32)
-    flat += rng.normal(0, 0.05, (_COUNT, 1)).astype(np.float32)
+    flat = seen.reshape(count, -1)
+    flat *= np.exp(rng.normal(0, 0.12, (count, 1))).astype(np.float32)
+    flat += rng.normal(0, 0.05, (count, 1)).astype(np.float32)
     answers = (offsets / units, slopes / units / SLOPE_UNIT, distance < _OFF, present)
     return Examples(flat, *(answer.astype(np.float32) for answer in answers))
 
 
-def _patches(
-    volume: Floats, k: Ints, pixels: Ints, scorer: Scorer, rng: np.random.Generator
-) -> Floats:
-    """Some patches lack a side, as they do at the scan's ends and beside damaged slices."""
-    size, reach = scorer.size, scorer.reach
-    seen = np.empty((len(k), 3, *size), np.float32)
-    bounds = np.searchsorted(k, np.arange(len(volume) + 1))
-    for slab in range(len(volume)):
-        rows = slice(bounds[slab], bounds[slab + 1])
-        around = [j if 0 <= j < len(volume) else slab for j in (slab - reach, slab, slab + reach)]
-        seen[rows] = patches([volume[j] for j in around], pixels[rows], size)
-    lacking = np.flatnonzero(rng.random(len(k)) < 0.05)
-    seen[lacking, 0] = seen[lacking, 1]
-    return seen
+@kernel
+def _gather_turned(volume: Floats, slabs: Ints, pixels: Ints, turns: Ints, seen: Floats) -> None:
+    """Fill (n, 3, rows, columns) patches from (n, 3) slabs, upside down where the turn is -1."""
+    rows, cols = seen.shape[2:]
+    for index in range(len(seen)):
+        for channel in range(3):
+            image = volume[slabs[index, channel]]
+            for row in range(rows):
+                y = pixels[index, 0] + turns[index] * (row - rows // 2)
+                for col in range(cols):
+                    x = pixels[index, 1] + turns[index] * (col - cols // 2)
+                    inside = 0 <= y < image.shape[0] and 0 <= x < image.shape[1]
+                    seen[index, channel, row, col] = image[y, x] if inside else 0
 
 
 def _cut_some(

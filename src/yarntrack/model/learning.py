@@ -26,9 +26,11 @@ from yarntrack.settings import Settings
 from yarntrack.tracking.detours import carry
 from yarntrack.yarns import NO_ID, Floats, Points, Progress, Stack, Track, Tracks
 
-_SAMPLE = (5, 32, 26_000)  # tiles, slabs and pixels
+_SAMPLE = (6, 32, 26_000)  # tiles, slabs and pixels
 _ANNOTATED_SAMPLE = (5, 64, 26_000)
-_UPDATES = (500, 900)  # of the network, in each round
+_EXAMPLES = 30  # cut for each update
+_LARGE = 3e8  # voxels; such a scan holds more rare cases, and its second round is twice as long
+_UPDATES = (400, 1100)  # of the network, in each round
 _PATCH_REACH = 2.7  # in radii: the section and the near side of its neighbours
 _AGREEMENT = 0.98  # with the annotations, below which they are tried as the teacher
 _POOR_AGREEMENT = 0.8
@@ -107,7 +109,10 @@ def _teach(
     rng = np.random.default_rng(0)
     reader: Scorer | BlobReader = found.reader
     network = None
-    rounds = () if "scorer" in without else (sum(_UPDATES),) if "refit" in without else _UPDATES
+    first, second = _UPDATES[0], _UPDATES[1] * (1 + (np.prod(stack.shape, dtype=float) > _LARGE))
+    rounds = (
+        [] if "scorer" in without else [first + second] if "refit" in without else [first, second]
+    )
     for number, count in enumerate(rounds):
         report("Learning what the yarns look like", 0.35 + 0.6 * number / len(rounds))
         if number:
@@ -115,7 +120,9 @@ def _teach(
             tracks = _convincing(follow_sample(sample, reader, dynamics, metric), sample)
             if not len(tracks):
                 return None
-        examples = cut_examples(sample.volume, tracks, metric, blank, number > 0, rng)
+        examples = cut_examples(
+            sample.volume, tracks, metric, blank, _EXAMPLES * count, number > 0, rng
+        )
         network = network or Network(examples.patches, rng)
         network.train(examples, count)
         reader = replace(blank, layers=network.layers())
@@ -124,7 +131,7 @@ def _teach(
     model = Model(
         "default",
         section,
-        fit_motion(points[np.isin(points.yarn, tracks.yarn[:: len(tracks) // 150 + 1])]),
+        fit_motion(points[np.isin(points.yarn, tracks.yarn[:: len(tracks) // 60 + 1])]),
         fit_arrangement(
             _few_slices(sample, tracks),
             section.metric,

@@ -7,9 +7,12 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.special import softmax
 
 from yarntrack.model.arrays import Array
 from yarntrack.yarns import Floats, Ints
+
+_ROUNDS = 25
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +28,16 @@ class Mixture:
         return np.linalg.inv(self.covariances)
 
     def density(self, vectors: Floats) -> Floats:
-        return np.exp(self._log_densities(self._squared_distances(vectors))).sum(axis=1)
+        return np.exp(self.log_densities(vectors)).sum(axis=1)
+
+    def log_densities(self, vectors: Floats) -> Floats:
+        """Each component's weighted density at (n, 2) vectors, as (n, k) logarithms."""
+        return self._log_peaks - self._squared_distances(vectors) / 2
 
     def assign(self, vectors: Floats) -> tuple[Ints, Floats]:
         """Each vector's likeliest component, and its distance from it in standard deviations."""
         squared = self._squared_distances(vectors)
-        component = self._log_densities(squared).argmax(axis=1)
+        component = (self._log_peaks - squared / 2).argmax(axis=1)
         return component, np.sqrt(squared[np.arange(len(vectors)), component])
 
     def scaled(self, factors: Floats) -> Mixture:
@@ -47,14 +54,8 @@ class Mixture:
     def _log_peaks(self) -> Floats:
         return np.log(self.weights / (2 * np.pi * np.sqrt(np.linalg.det(self.covariances))))
 
-    def _log_densities(self, squared: Floats) -> Floats:
-        return self._log_peaks - squared / 2
 
-
-def fit_mixture(
-    vectors: Floats, components: int, least_variance: float, means: Floats | None = None
-) -> Mixture:
-    """Fit by expectation-maximisation, from `means` if they are given."""
+def fit_mixture(vectors: Floats, components: int, least_variance: float) -> Mixture:
     if components == 1:
         covariance = np.cov(vectors.T, bias=True) + least_variance * np.eye(2)
         return Mixture(np.ones(1), vectors.mean(axis=0)[None], covariance[None])
@@ -62,19 +63,32 @@ def fit_mixture(
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.mixture import GaussianMixture
 
-    fit = GaussianMixture(components, reg_covar=least_variance, random_state=0)
-    if means is not None:
-        spread = np.eye(2) * 16 / np.mean(means**2)
-        fit.set_params(
-            init_params="random_from_data",
-            means_init=means,
-            weights_init=np.full(components, 1 / components),
-            precisions_init=np.tile(spread, (components, 1, 1)),
-        )
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
-        fit.fit(vectors)
+        fit = GaussianMixture(components, reg_covar=least_variance, random_state=0).fit(vectors)
     return Mixture(fit.weights_, fit.means_, fit.covariances_)
+
+
+def fit_symmetric_mixture(vectors: Floats, means: Floats, least_variance: float) -> Mixture:
+    """Expectation-maximisation with each component tied to its opposite, which scikit-learn lacks.
+
+    `means` starts one of each pair. The result lists these, then their opposites.
+    """
+    half, both = len(means), np.concatenate([vectors, -vectors])
+    weights = np.full(half, 0.5 / half)
+    covariances = np.tile(np.eye(2) * np.mean(means**2) / 16, (half, 1, 1))
+    for _ in range(_ROUNDS):
+        tied = Mixture(
+            np.tile(weights, 2), np.vstack([means, -means]), np.vstack([covariances] * 2)
+        )
+        shares = softmax(tied.log_densities(both), axis=1)[:, :half].T + 1e-12
+        weights = shares.mean(axis=1)
+        shares /= shares.sum(axis=1, keepdims=True)
+        means = shares @ both
+        gaps = both - means[:, None]
+        covariances = (gaps * shares[..., None]).transpose(0, 2, 1) @ gaps
+        covariances += least_variance * np.eye(2)
+    return tied
 
 
 def thinned(vectors: Floats, most: int) -> Floats:

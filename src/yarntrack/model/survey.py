@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from yarntrack.errors import YarnTrackError
 from yarntrack.model.blobs import binning_for, grey_levels, likely_blobs, radii_at
@@ -21,22 +22,26 @@ from yarntrack.yarns import Floats, Points, Stack, Track, Tracks
 
 NO_YARNS = (
     "The scan shows no yarns running along this axis; "
-    "choose another axis, give the yarn size, or annotate a few yarns."
+    "choose the axis that they run along, or annotate a few of them."
 )
 _TRIAL = (4, 48, 64 * 64)  # tiles, slices and pixels in which a guess is tried
 _THICKEST = 4  # slices a slab; more would blur where yarns end
-_LONGEST_STEP = 0.2  # radii that a typical yarn may move from slab to slab
+_LONGEST_STEP = 0.25  # radii that a typical yarn may move from slab to slab
 
 
 @dataclass(frozen=True)
 class Survey:
-    """`radii` is rough, in voxels. `merit` says how steadily such blobs could be followed."""
+    """`radii` is rough, in voxels, and `span` the slices in which there is something to see.
+
+    `merit` says how steadily such blobs could be followed, and `lasting` if they pass for yarns.
+    """
 
     sampling: Sampling
     reader: BlobReader
     radii: Floats
     span: tuple[int, int]
     merit: float
+    lasting: bool
 
 
 def survey(stack: Stack, annotations: Points, yarn_size: tuple[float, float] | None) -> Survey:
@@ -58,7 +63,7 @@ def survey(stack: Stack, annotations: Points, yarn_size: tuple[float, float] | N
         guesses = agreed or [(radii if given is None else given, dark)]
     trials = [_try(stack, view, pairs, radii, dark) for radii, dark in guesses]
     best = max(filter(None, trials), key=lambda trial: trial.merit, default=None)
-    if best is None:
+    if best is None or not (best.lasting or len(annotations)):
         raise YarnTrackError(NO_YARNS)
     return best
 
@@ -102,12 +107,38 @@ def _try(
         sample, reader, unknown_dynamics(reader.radii), np.diag(1 / reader.radii)
     )
     if not len(tracks):
-        return Survey(sampling, reader, radii, span, 0.0)
+        return Survey(sampling, reader, radii, span, 0.0, False)
     life = np.average(tracks.lengths, weights=tracks.lengths) / sample.shape[0]
     merit = life * typical * abs(contrast) * np.mean(tracks.confidence > 1)
+    if 0.85 < (_surroundings(pairs) - air) / contrast < 1.3:
+        merit /= 2  # blobs as grey as the air around the part are more likely its pores
+    # Noise and yarns seen from the side give blobs too, but brief ones, in an image that changes
+    # as fast from slice to slice as it does within one.
+    crosswise = 0.0 if life > 0.8 else _crosswise(sample, radii)
+    lasting = crosswise < (1.1 if life > 0.6 else 0.6)
     # Yarns that are soon lost were too quick to follow, whatever the survivors' speed.
-    speed = _speed(tracks, reader.radii) if life > 0.6 else np.inf
-    return with_step(Survey(sampling, reader, radii, span, float(merit)), speed, stack.shape[0])
+    speed = _speed(tracks, reader.radii) if life > 0.6 and crosswise < 0.55 else np.inf
+    found = Survey(sampling, reader, radii, span, float(merit), bool(lasting))
+    return with_step(found, speed, stack.shape[0])
+
+
+def _surroundings(pairs: list[Floats]) -> float:
+    """The usual grey along the edges of the slices."""
+    edges = [side.ravel() for pair in pairs for side in (pair[:, [0, -1]], pair[:, :, [0, -1]])]
+    return float(np.median(np.concatenate(edges)))
+
+
+def _crosswise(sample: Sample, radii: Floats) -> float:
+    """How fast the image changes from slice to slice, against its fastest change within one."""
+    sigma = min(float(radii.min()) / 1.4, 4.0)
+    sizes = sample.tiles[0].slabs.sampling.binning
+    energy = np.zeros(3)
+    for tile in sample.tiles:
+        rows, cols = tile.slabs.shape[1:]
+        part = sample.volume[:, :rows, tile.left : tile.left + cols]
+        smooth = ndimage.gaussian_filter(part, np.divide(sigma, sizes), truncate=2.5)
+        energy += [np.mean(np.diff(smooth, axis=axis) ** 2) / sizes[axis] ** 2 for axis in range(3)]
+    return float(energy[0] / max(energy[1:].max(), 1e-30))
 
 
 def _speed(tracks: Tracks, radii: Floats) -> float:

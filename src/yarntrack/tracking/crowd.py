@@ -80,7 +80,7 @@ class Crowd:
         evidence[losers] = np.minimum(evidence[losers], np.where(old, -CERTAIN / 4, -CERTAIN))
         heads["doubt"][losers[~old]] += 2 * CERTAIN
         heads["trust"][losers] *= 0.8  # so that the same one gives way on the next slab
-        shaken = pairs.compress(old, axis=0).ravel()
+        shaken = np.concatenate([first[old], second[old]])
         heads["risk"][shaken[shaken < len(heads)]] += 0.25
 
     def _springs(self, pairs: Ints, vectors: Floats, precisions: Floats) -> list[Term]:

@@ -11,7 +11,7 @@ from yarntrack.tracking.pieces import Pieces, Table
 from yarntrack.yarns import NO_ID, Floats
 
 _SHORTEST = 8  # slabs on which a yarn that nobody seeded must be seen
-_FAINT = 0.35  # of a typical yarn's log-odds: a tail that reads worse is cut off
+_FAINT = 0.3  # of a typical yarn's log-odds: a tail that reads worse is cut off
 _PLAIN = 0.8  # of the same: a brief track that reads worse is a ghost
 
 

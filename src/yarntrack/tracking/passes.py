@@ -75,7 +75,10 @@ class Passes:
     def _turn(self, k: int) -> None:
         self.sweep.finish()
         table = self.pieces.table
-        brief = table["tips"][:, 1] - table["tips"][:, 0] < _GLIMPSE
+        length, odds = table["tips"][:, 1] - table["tips"][:, 0], self.pieces.mean_odds()
+        # Following ghosts back would mean reading most of the scan again.
+        faint = odds < 0.5 * np.average(odds, weights=length + 1) if (length >= 0).any() else False
+        brief = (length < _GLIMPSE) | ((length < 3 * _GLIMPSE) & faint)
         had_room = abs(table["origin"] - k) > 2 * _GLIMPSE
         self.pieces.discard(np.flatnonzero(brief & had_room & (table["yarn"] == NO_ID)))
         self.sweep = Sweep(self.pieces, self._rules, -self.sweep.direction)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from yarntrack.yarns import NO_ID, Floats, Ints
+from yarntrack.yarns import NO_ID, Floats, Ints, Mask
 
 Table = NDArray[Any]  # a structured array of one of the types below
 
@@ -37,6 +37,19 @@ def side(direction: int) -> int:
     return int(direction > 0)
 
 
+def selected(table: Table, which: Mask) -> Table:
+    """The chosen rows, copied as plain bytes: field by field takes NumPy ten times as long."""
+    return table if which.all() else _raw(table)[which].view(table.dtype)
+
+
+def joined(*tables: Table) -> Table:
+    return np.concatenate([_raw(table) for table in tables]).view(tables[0].dtype)
+
+
+def _raw(table: Table) -> Table:
+    return table.view(f"V{table.itemsize}")
+
+
 def new_rows(centres: Floats, slopes: Floats | float, odds: Floats | float) -> Table:
     rows = np.zeros(len(centres), ROW)
     rows["centre"], rows["slope"], rows["odds"] = centres, slopes, odds
@@ -57,7 +70,7 @@ class Pieces:
         new["yarn"], new["origin"], new["tips"], new["open"] = yarns, k, k, True
         rows["piece"] = len(self.table) + np.arange(len(rows))
         self.table = np.concatenate([self.table, new])
-        self._rows[k] = np.concatenate([self._rows.get(k, rows[:0]), rows])
+        self._rows[k] = joined(self._rows.get(k, rows[:0]), rows)
 
     def settle(self, slabs: Ints, rows: Table) -> None:
         """Fill an empty store with finished pieces. Rows are ordered by piece, then by slab."""
@@ -71,18 +84,24 @@ class Pieces:
 
     def grow(self, k: int, direction: int, rows: Table, settled: Table) -> None:
         """Extend the rows' pieces to slab `k`, where `settled` is what `on(k)` gave before."""
-        self._rows[k] = np.concatenate([settled, rows])
+        self._rows[k] = joined(settled, rows)
         self.table["tips"][rows["piece"], side(direction)] = k
 
     def close(self, pieces: Ints, direction: int, tips: Ints) -> None:
         self.table["tips"][pieces, side(direction)] = tips
         self.table["open"][pieces, side(direction)] = False
 
+    def mean_odds(self) -> Floats:
+        total = np.zeros(len(self.table))
+        for rows in map(self.on, self._rows):
+            total[rows["piece"]] += rows["odds"]
+        return total / np.maximum(self.table["tips"][:, 1] - self.table["tips"][:, 0] + 1, 1)
+
     def discard(self, pieces: Ints) -> None:
         self.table["tips"][pieces] = (0, -1)
         self.table["open"][pieces] = False
 
-    def waiting(self, k: int, direction: int) -> NDArray[np.bool_]:
+    def waiting(self, k: int, direction: int) -> Mask:
         """Which pieces have an open end on slab `k`, facing this direction."""
         end = side(direction)
         return np.asarray(self.table["open"][:, end] & (self.table["tips"][:, end] == k))
@@ -90,7 +109,7 @@ class Pieces:
     def on(self, k: int) -> Table:
         rows = self._rows.get(k, np.zeros(0, ROW))
         tips = self.table["tips"].take(rows["piece"], axis=0)
-        return rows.compress((tips[:, 0] <= k) & (k <= tips[:, 1]))
+        return selected(rows, (tips[:, 0] <= k) & (k <= tips[:, 1]))
 
     def __iter__(self) -> Iterator[tuple[int, Table]]:
         """Each piece's index with its rows from first slab to last."""
@@ -99,13 +118,13 @@ class Pieces:
         ordered = np.zeros(offsets[-1], ROW)
         for k in self._rows:
             rows = self.on(k)
-            ordered.put(offsets[rows["piece"]] + k - first[rows["piece"]], rows)
+            _raw(ordered)[offsets[rows["piece"]] + k - first[rows["piece"]]] = _raw(rows)
         for piece in np.flatnonzero(last >= first):
             yield int(piece), ordered[offsets[piece] : offsets[piece + 1]]
 
     def arrays(self) -> dict[str, Table]:
         slabs = np.array([(k, len(rows)) for k, rows in self._rows.items()], np.int64)
-        rows = np.concatenate([np.zeros(0, ROW), *self._rows.values()])
+        rows = joined(np.zeros(0, ROW), *self._rows.values())
         return {"pieces": self.table.copy(), "slabs": slabs.reshape(-1, 2), "rows": rows}
 
     def restore(self, arrays: Mapping[str, Table]) -> None:

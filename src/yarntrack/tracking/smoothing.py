@@ -16,32 +16,20 @@ def smoothed(rows: Table, stiffness: Floats | None) -> Floats:
     """The path nearest to the rows' marks once its squared bends are penalised."""
     if stiffness is None:
         return np.asarray(rows["centre"], np.float64)
-    marks, weights = (np.ascontiguousarray(rows[name].T, np.float64) for name in ("mark", "weight"))
-    path = np.zeros_like(marks)
-    # Smoothing flattens a yarn's wave a little; smoothing what it took away gives that back.
-    for axis in (0, 1, 0, 1):
-        path[axis] += _whittaker(marks[axis] - path[axis], weights[axis], float(stiffness[axis]))
-    return path.T
+    return _smooth_twice(
+        rows["mark"].astype(np.float64), rows["weight"].astype(np.float64), stiffness
+    )
 
 
 def track_of(strand: Strand, slabs: Slabs, stiffness: Floats | None) -> Track:
-    rows = strand.rows
-    centres = slabs.to_voxels(smoothed(rows, stiffness))
+    centres = slabs.to_voxels(smoothed(strand.rows, stiffness))
     middles = slabs.middle(np.arange(strand.first, strand.last + 1))
-    slices = np.arange(slabs.slices(strand.first).start, slabs.slices(strand.last).stop)
-    # A track reaches half a slab past its last middles, along its slope there.
-    if len(rows) > 1:
-        before, after = 2 * centres[0] - centres[1], 2 * centres[-1] - centres[-2]
-        knots = np.r_[2 * middles[0] - middles[1], middles, 2 * middles[-1] - middles[-2]]
-        centres = np.vstack([before, centres, after])
-    else:
-        knots = middles
-    path = np.empty((len(slices), 2), np.float32)
-    for axis in (0, 1):
-        path[:, axis] = np.interp(slices, knots, centres[:, axis])
-    np.clip(path, 0, np.array(slabs.stack.shape[1:], np.float32) - 1, out=path)
-    confidence = np.interp(slices, middles, _confidence(strand)).astype(np.float32)
-    return Track(strand.yarn, int(slices[0]), path, confidence)
+    first, stop = slabs.slices(strand.first).start, slabs.slices(strand.last).stop
+    limits = np.array([*slabs.stack.shape[1:], 2], np.float64) - 1
+    values = _on_slices(
+        middles - first, np.column_stack([centres, _confidence(strand)]), stop - first, limits
+    )
+    return Track(strand.yarn, first, values[:, :2], values[:, 2])
 
 
 def _confidence(strand: Strand) -> Floats:
@@ -55,6 +43,35 @@ def _confidence(strand: Strand) -> Floats:
     risk[origin:] = np.maximum.accumulate(risk[origin:])
     risk[origin::-1] = np.maximum.accumulate(risk[origin::-1])
     return expit(rows["odds"]) / (1 + (risk / 0.5) ** 2)
+
+
+@kernel
+def _on_slices(knots: Floats, values: Floats, count: int, limits: Floats) -> Floats:
+    """Join the rows of `values` by lines, which run on past the ends, and keep within 0 to `limits`."""
+    result = np.empty((count, values.shape[1]), np.float32)
+    low = 0
+    for z in range(count):
+        while low + 2 < len(knots) and knots[low + 1] < z:
+            low += 1
+        high = min(low + 1, len(knots) - 1)
+        share = (z - knots[low]) / (knots[high] - knots[low]) if high > low else 0.0
+        for column in range(values.shape[1]):
+            value = values[low, column] + share * (values[high, column] - values[low, column])
+            result[z, column] = min(max(value, 0.0), limits[column])
+    return result
+
+
+@kernel
+def _smooth_twice(marks: Floats, weights: Floats, stiffness: Floats) -> Floats:
+    """Smoothing flattens a yarn's wave a little; smoothing what it took away gives that back."""
+    path, left = np.zeros(marks.shape), np.empty(len(marks))
+    for axis in (0, 1, 0, 1):
+        for i in range(len(marks)):
+            left[i] = marks[i, axis] - path[i, axis]
+        more = _whittaker(left, weights[:, axis], stiffness[axis])
+        for i in range(len(marks)):
+            path[i, axis] += more[i]
+    return path
 
 
 @kernel

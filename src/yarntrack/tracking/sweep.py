@@ -10,8 +10,8 @@ from typing import Protocol
 
 import numpy as np
 
-from yarntrack.tracking.pieces import ROW, Pieces, Table
-from yarntrack.yarns import NO_ID, Floats
+from yarntrack.tracking.pieces import ROW, Pieces, Table, joined, selected, side
+from yarntrack.yarns import NO_ID, Floats, Mask
 
 # The growing end of a piece. `filter` holds, for each axis, the variance of the centre, its
 # covariance with the step, and the step's variance. `trust` decides who yields in a collision.
@@ -67,14 +67,14 @@ class Sweep:
     def finish(self) -> None:
         """At the last slab there is no more evidence to wait for, so less doubt ends a yarn."""
         self.stop(self.heads["doubt"] > 1.5 * CERTAIN)
-        self.pieces.table["open"][:, int(self.direction > 0)] = False
+        self.pieces.table["open"][:, side(self.direction)] = False
 
-    def stop(self, which: np.ndarray) -> None:
+    def stop(self, which: Mask) -> None:
         """End these heads where they were last sure."""
         if which.any():
             ended = self.heads[which]
             self.pieces.close(ended["piece"], self.direction, ended["sure"])
-            self.heads = self.heads.compress(~which)
+            self.heads = selected(self.heads, ~which)
 
     def _launch(self, k: int) -> None:
         waiting = self.pieces.waiting(k, self.direction)
@@ -89,7 +89,7 @@ class Sweep:
             table = self.pieces.table[rows["piece"]]
             heads["age"] = np.where(table["yarn"] == NO_ID, np.ptp(table["tips"], axis=1), MATURE)
             heads["trust"] = np.minimum(heads["age"] / MATURE, 1)
-            self.heads = np.concatenate([self.heads, heads])
+            self.heads = joined(self.heads, heads)
 
     def _advance(self, k: int) -> None:
         heads, settled = self.heads, self.pieces.on(k)
