@@ -152,8 +152,8 @@ def planted(p: Preset, seed: int) -> list[Defect]:
 
 def detections(
     sample: Sample, faults: list[Defect], inspection: Inspection
-) -> tuple[list[bool], int]:
-    """Which faults have a defect of their kind at their place, and how many lie at no fault."""
+) -> tuple[list[tuple[bool, bool]], int]:
+    """Whether each fault is flagged, and as its own kind; and how many flags lie at no fault."""
     p, weave = sample.preset, sample.weave
     hits, explained = [], set()
     for fault in faults:
@@ -162,9 +162,9 @@ def detections(
             z = round(defect.position[0])
             place = np.array([at[z, fault.column, fault.layer] for at in (weave.y, weave.x)])
             last = fault.last or (fault.first if fault.kind == "broken" else p.shape[0])
-            close = (abs(place - defect.position[1:]) < 1.5 * np.array(p.pitch)).all()
+            close = (abs(place - defect.position[1:]) < np.multiply(p.pitch, (1.3, 0.6))).all()
             near += [defect] if close and fault.first - 20 <= z <= last + 20 else []
-        hits.append(any(defect.kind == KINDS[fault.kind] for defect in near))
+        hits.append((bool(near), any(defect.kind == KINDS[fault.kind] for defect in near)))
         explained |= set(near)
     return hits, len(set(inspection.defects) - explained)
 
@@ -180,10 +180,12 @@ def defects(options: Namespace) -> None:
                     project = tracked(sample.write(Path(out, "scan")), Path(out), weft=False)
                     results.append(detections(sample, faults, measure(project, sections=False)))
             found = np.sum([hits for hits, _ in results], axis=0)
-            yield [name, *(f"{n} of {len(results)}" for n in found), sum(n for _, n in results)]
+            counts = (f"{n}" if n == named else f"{n} ({named})" for n, named in found)
+            yield [name, *counts, sum(others for _, others in results)]
 
     header = ["", "missing", "30-slice gap", "stops inside", "wavy", "displaced", "other flags"]
-    table("Planted defects that were found", header, rows())
+    title = f"Planted defects flagged, of {len(options.seeds)} (and under the right kind, if fewer)"
+    table(title, header, rows())
 
 
 def cost(options: Namespace) -> None:

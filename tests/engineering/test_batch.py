@@ -96,6 +96,10 @@ def test_a_killed_worker_and_a_bad_scan_stop_nothing(tracked, scheduler, tmp_pat
     assert (out / "007" / "report.html").stat().st_mtime_ns == written
     assert pd.read_csv(again.table)["yarns"].tolist() == [60, 59, 60]
 
+    jobs = {"a": (1, 0), "b": (7, 2)}
+    outcomes = dict(cluster.outcomes(divmod, jobs, address, None, lambda stage, share: None))
+    assert "ZeroDivisionError" in outcomes["a"] and outcomes["b"] == (3, 1)
+
 
 def test_the_command_starts_its_own_cluster_and_does_both_families(tracked, tmp_path, capsys):
     scans = [write_part(tmp_path / "monday" / "scan.tif", 5), tmp_path / "tuesday" / "scan.tif"]

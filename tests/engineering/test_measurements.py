@@ -73,6 +73,12 @@ def test_paths_agree_with_the_simulation(name):
     assert set(table["end"][sample.truth.last == preset.shape[0] - 1]) == {"border"}
 
 
+def test_less_than_a_wave_gives_no_wavelength(sample):
+    inspection = Inspection([Weave(sample.warp, sample.scan.shape)])
+    assert "wavelength_voxels" not in inspection.weaves[0].summary()
+    assert "No whole wave" in inspection.text()
+
+
 def true_size(sample, weave):
     """Height and width at each sample, in voxels and square to the path."""
     samples = weave.samples

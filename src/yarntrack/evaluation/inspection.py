@@ -25,6 +25,10 @@ class Inspection:
             defects, remarks = find_defects(weave)
             self.defects += defects
             self.notes += remarks
+            if weave.lattice and not weave.paths.undulates:
+                self.notes.append(
+                    f"No whole wave shows in the {weave.name}, so undulation is not measured."
+                )
 
     def counts(self) -> dict[str, int]:
         """The number of defects of each kind."""

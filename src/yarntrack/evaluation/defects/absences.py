@@ -52,7 +52,7 @@ def broken_yarns(weave: Weave) -> list[Defect]:
     tracks, samples, centres = weave.tracks, weave.samples, weave.paths.centres
     first, last = tracks.first, tracks.last
     starts, stops = weave.ends == "inside"
-    # A scrap of track is the tracker's doing, and so is a gap shorter than a yarn is thick.
+    # A scrap of track is the tracker's doing, and so is a gap shorter than a yarn's diameter.
     real = tracks.lengths * weave.spacing[0] > 2 * weave.size[1]
     column, layer = weave.places()
     if weave.lattice:
@@ -70,7 +70,7 @@ def broken_yarns(weave: Weave) -> list[Defect]:
     for a, b in zip(order[:-1][follows], order[1:][follows], strict=True):
         stops[a] = starts[b] = False
         gap = (first[b] - last[a] - 1) * weave.spacing[0]
-        if gap > weave.size[0]:
+        if gap > np.sqrt(weave.size.prod()):
             words = f"is broken, and goes on as yarn {weave.called(b)} after {length(weave, gap)}"
             add([a, b], samples.last[a], f"Yarn {weave.called(a)} {words}.")
     for verb, ends, rows in (("stops", stops, samples.last), ("starts", starts, samples.first)):
@@ -86,7 +86,11 @@ def _unseen(weave: Weave) -> list[Defect]:
     joined[tracks.offsets[:-1]] = False
     first, last = runs(tracks.confidence < UNSEEN, joined)
     gaps = (last - first + 1) * weave.spacing[0]
-    within = joined[first] & np.r_[joined, False][last + 1] & (gaps > 2 * weave.size[0])
+    within = (
+        joined[first]
+        & np.r_[joined, False][last + 1]
+        & (gaps > max(2 * weave.size[0], weave.size[1]))
+    )
     defects: dict[int, Defect] = {}
     for row, gap in zip((first + last)[within] // 2, gaps[within], strict=True):
         owner = int(np.searchsorted(tracks.offsets, row, side="right")) - 1

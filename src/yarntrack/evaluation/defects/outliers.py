@@ -17,7 +17,7 @@ from yarntrack.yarns import Floats, Ints
 SPREADS = 5.3  # how many robust standard deviations make a value unusual
 LEAST_WAVINESS = np.radians(4.0)  # and how much it must differ, in a weave that is very even
 LEAST_SHIFT = 0.2  # likewise, as a share of the spacing
-DOUBTFUL = 0.5  # below this confidence, the track may be at fault
+DOUBTFUL = 0.3  # below this confidence, the track may be at fault
 
 
 @dataclass(frozen=True)
@@ -144,7 +144,7 @@ def _gathered(weave: Weave, kind: Kind, flags: list[Flag]) -> list[Defect]:
         message = f"Yarn {weave.called(flag.owner)} {flag.words}."
         if len(owners) > 1:
             message += f" {len(owners)} yarns are affected."
-        if track.between(int(first[worst]), int(last[worst]) + 1).confidence.mean() < DOUBTFUL:
+        if track.between(int(first[worst]), int(last[worst]) + 1).confidence.min() < DOUBTFUL:
             message += " Its track is doubtful here."
         centre = track.centres[np.clip(round(z[worst]) - track.first, 0, len(track.centres) - 1)]
         defects.append(

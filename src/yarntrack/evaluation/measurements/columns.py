@@ -14,28 +14,38 @@ from yarntrack.evaluation.measurements.samples import between
 from yarntrack.yarns import Floats, Ints
 
 VOTING_SLICES = 16
+MOST_HOLES = 0.15  # the share of empty places at which a lattice is no longer believed
 SIDEWAYS_COSTS = (3.0, 7.0)  # the next yarn of a column lies straight above, not merely close
 
 
 def find_lattice(paths: Paths, axes: Floats) -> Lattice | None:
     """Sort the yarns into columns along `axes[0]`. None if they do not lie in regular ones."""
-    tracks = paths.samples.tracks
+    best, fewest = None, MOST_HOLES
     for sideways_cost in SIDEWAYS_COSTS:
-        columns = _chains(_links(paths, axes, sideways_cost), tracks.first, tracks.last)
-        if sum(tracks.lengths[list(c)].sum() for c in columns) < 0.7 * tracks.lengths.sum():
+        lattice = _lattice(paths, axes, sideways_cost)
+        if lattice is None or (lattice.owner != EMPTY).sum(axis=2).max() < 2:
             continue
-        column, layer = np.full((2, len(tracks)), EMPTY)
-        for index, members in enumerate(columns):
-            column[list(members)] = index
-            layer[list(members)] = np.array(list(members.values())) - min(members.values())
-        if (column.max() + 1) * (layer.max() + 1) > 8 * len(tracks):
-            continue
-        lattice = Lattice(paths, axes, *_numbered(Lattice(paths, axes, column, layer)))
         stacked = lattice.enclosed()[0]
-        holes = (stacked & (lattice.owner == EMPTY)).sum()
-        if holes <= 0.15 * stacked.sum() and (lattice.owner != EMPTY).sum(axis=2).max() > 1:
-            return lattice
-    return None
+        holes = (stacked & (lattice.owner == EMPTY)).sum() / max(stacked.sum(), 1)
+        if holes < fewest:
+            best, fewest = lattice, holes
+        if fewest < MOST_HOLES / 10:
+            break
+    return best
+
+
+def _lattice(paths: Paths, axes: Floats, sideways_cost: float) -> Lattice | None:
+    tracks = paths.samples.tracks
+    columns = _chains(_links(paths, axes, sideways_cost), tracks.first, tracks.last)
+    if sum(tracks.lengths[list(c)].sum() for c in columns) < 0.7 * tracks.lengths.sum():
+        return None
+    column, layer = np.full((2, len(tracks)), EMPTY)
+    for index, members in enumerate(columns):
+        column[list(members)] = index
+        layer[list(members)] = np.array(list(members.values())) - min(members.values())
+    if (column.max() + 1) * (layer.max() + 1) > 8 * len(tracks):
+        return None
+    return Lattice(paths, axes, *_numbered(Lattice(paths, axes, column, layer)))
 
 
 def _links(paths: Paths, axes: Floats, sideways_cost: float) -> list[tuple[int, int, int]]:

@@ -42,7 +42,7 @@ def repeat_length(likeness: Floats, baseline: int) -> float | None:
         recovery[:-1] == ndimage.maximum_filter1d(recovery, 2 * baseline + 1)[:-1]
     )
     peaks = peaks[(recovery[peaks] >= 0.5 * recovery.max()) & (peaks >= 2 * baseline)]
-    peaks = peaks[recovery[peaks] > 0.3 * (likeness[0] - likeness[peaks] + recovery[peaks])]
+    peaks = peaks[likeness[peaks] > 0.3 * likeness[0]]  # wandering only seems to repeat
     if not len(peaks):
         return None
     # The first that is about as good as the best: later ones are its multiples.

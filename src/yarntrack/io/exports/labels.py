@@ -5,7 +5,7 @@ from __future__ import annotations
 import shutil
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +17,13 @@ from yarntrack.yarns import Ints, Progress
 
 FREE = np.uint64(2**63)  # farther than any yarn, with label 0
 VOXELS_AT_ONCE = 2_000_000
+
+
+class Volume(NamedTuple):
+    slices: Iterator[NDArray[Any]]
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    voxel: list[float] | None  # in millimetres
 
 
 class Painter:
@@ -99,21 +106,15 @@ def write_labels(
     voxel = weaves[0].voxel.tolist() if weaves[0].unit == "mm" else None
     write = _write_zarr if path.suffix.lower() == ".zarr" else _write_tiff
     with atomic(path) as temporary:
-        write(temporary, slices(), shape, dtype, voxel, note)
+        write(temporary, Volume(slices(), shape, dtype, voxel), note)
         if path.is_dir():  # a folder cannot be renamed onto another
             shutil.rmtree(path)
 
 
-def _write_tiff(
-    path: Path,
-    slices: Iterator[NDArray[Any]],
-    shape: tuple[int, ...],
-    dtype: np.dtype,
-    voxel: list[float] | None,
-    note: str,
-) -> None:
+def _write_tiff(path: Path, volume: Volume, note: str) -> None:
     import tifffile
 
+    slices, shape, dtype, voxel = volume
     metadata: dict[str, Any] = {"axes": "ZYX", "Description": note}
     for axis, side in zip("ZYX", voxel or (), strict=False):
         metadata |= {f"PhysicalSize{axis}": side, f"PhysicalSize{axis}Unit": "mm"}
@@ -132,16 +133,10 @@ def _write_tiff(
         )
 
 
-def _write_zarr(
-    path: Path,
-    slices: Iterator[NDArray[Any]],
-    shape: tuple[int, ...],
-    dtype: np.dtype,
-    voxel: list[float] | None,
-    note: str,
-) -> None:
+def _write_zarr(path: Path, volume: Volume, note: str) -> None:
     import zarr
 
+    slices, shape, dtype, voxel = volume
     unit = {"unit": "millimeter"} if voxel else {}
     scale = {"type": "scale", "scale": voxel or [1.0, 1.0, 1.0]}
     multiscale = {
