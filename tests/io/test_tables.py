@@ -181,6 +181,11 @@ def test_a_name_has_one_id_in_every_file_and_encoding(read):
     assert [names.of.get(yarn, yarn) for yarn in second.yarn] == [5, "chaîne 10", "3.1", "3.10"]
 
 
+def test_a_name_may_start_like_a_comment(read):
+    points = read("yarn,z,y,x\n#A1,0,200,900\n# 2,0,220,900\n#done", names=(names := Names()))
+    assert [names.of[yarn] for yarn in points.yarn] == ["#A1"]
+
+
 def test_a_workbook_with_a_cover_sheet_and_a_title(tmp_path, refusal):
     book = openpyxl.Workbook()
     book.active.append(["Blade 7"])
@@ -205,6 +210,7 @@ def many(row):
         ("yarn,z,y,x\n1,0,5,5\n2,0,5", ["row 3", "under x is empty"]),
         ("Title\nyarn,z,y,x\n1,0,5,5\n,0,9,5", ["row 4", "under yarn is empty"]),
         ("yarn,z,y,x\n1,0,nan,5", ["row 2", "'nan'"]),
+        ("yarn,z,y,x,remark\n1,0,5,5,7,5,frayed", ["Row 2", "decimal commas"]),
         ("yarn,z,y,x\n1,0,5,5,7,5", ["Row 2", "decimal commas"]),
         ("yarn;z;y;x\n1;5;150;900\n2;5;150;1.200", ["row 3", "decimals or thousands"]),
         ("yarn;z;y;x\n1;1,200;150;900", ["row 2", "decimals or thousands"]),

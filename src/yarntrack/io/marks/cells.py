@@ -28,6 +28,7 @@ _LARGE = 2**25  # bytes
 _SEARCHED = 200  # rows in which a header is looked for
 _INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\0-\b\x0e-\x1f\u200b\u200e\u200f\u2060\ufeff]")
 _SUMMARIES = {"total", "sum", "average", "mean", "sd", "min", "max"}
+_NUMERIC = re.compile(r"[+-]?[\d.,]+").fullmatch
 _DIGIT = re.compile(r"\W*\d").match
 
 
@@ -67,10 +68,8 @@ def _find_header(rows: Sequence[list[str]]) -> tuple[tuple[bool, int], int] | No
     """How convincing the best header among `rows` is, and where. A title may mention x and y."""
     headers = []
     for at, titles in enumerate(rows):
-        if (
-            sum(not _DIGIT(title) for title in titles) > 1
-            and (columns := Columns(titles)).is_header
-        ):
+        words = sum(not _DIGIT(title) for title in titles)
+        if words > 1 and (columns := Columns(titles)).is_header:
             axes = [column.index for axis in "zyx" if (column := columns.first(axis))]
             below = (row for row in rows[at + 1 :] if len(row) > max(axes))
             numbered = any(all(_DIGIT(row[axis]) for axis in axes) for row in below)
@@ -140,25 +139,21 @@ def _table(path: Path, rows: Iterator[Row]) -> Table:
     """Gather the rows under the header, which is the first of `rows`."""
     _, titles = next(rows)
     columns = Columns(titles)
-    width = max(at for at, title in enumerate(titles) if title) + 1
     coordinates = [column.index for axis in "zyx" if (column := columns.first(axis))]
     labels = {0, *(column.index for column in columns.role["label"])}
     numbers, kept, remarks = [], [], []
     for number, cells in rows:
         if not any(cells) or cells == titles:
             continue
-        if any(cells[len(titles) :]) and all(map(_DIGIT, filter(None, cells[width:]))):
+        if any(map(_NUMERIC, cells[len(titles) :])):
             raise YarnTrackError(
                 f"Row {number} of {path} has {len(cells)} cells under {len(titles)} titles: "
                 "remove the extra ones, or use semicolons between numbers with decimal commas."
             )
         cells += [""] * (len(titles) - len(cells))
-        if cells[0].startswith("#") and not (cells[0][1:].isdigit() and len(cells) > 3):
-            continue
-        wordy = not any(_DIGIT(cells[at]) for at in coordinates) and not any(
-            map(str.isdigit, cells)
-        )
-        if wordy or any(cells[at].casefold().rstrip(":") in _SUMMARIES for at in labels):
+        numbered = any(_DIGIT(cells[at]) for at in coordinates) or any(map(str.isdigit, cells))
+        summary = any(cells[at].casefold().rstrip(":") in _SUMMARIES for at in labels)
+        if not numbered or summary or cells[0].startswith("# "):
             remarks.append(number)
             continue
         numbers.append(number)
