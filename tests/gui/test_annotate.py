@@ -45,6 +45,13 @@ def test_following_takes_one_click_a_point(user, empty_project, sample):
     user.double_click((20, 20))
     assert user.work.annotations.slices[6:].tolist() == [0, 35]
     assert user.viewer.scene.camera.zoom == zoom
+    user.go(35)
+    user.click((20, 40))  # that yarn has its point here, so this is another
+    assert user.work.annotations.centres[7:, 1] == pytest.approx([20, 40], abs=0.3)
+    user.key("Ctrl+Z")
+    user.go(0)
+    user.click((20, 20))
+    user.go(70)
     user.key("N")
     assert (user.z, user.bench.annotate.yarn) == (0, None)
 

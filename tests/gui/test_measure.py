@@ -64,7 +64,6 @@ def test_the_weft_is_tracked_around_the_warp(user, tracked_project, sample, samp
     user.open(tracked_project).tab("Measure")
     answer("folder", project.folder)
     user.press("Show the other family…")
-    user.go(round(truth[0, 0]))
     assert np.ptp(user.shown(marks.OTHER_FAMILY)[:, 1]) > 80
 
 

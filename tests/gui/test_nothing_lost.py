@@ -105,6 +105,7 @@ def test_layers_may_be_renamed_deleted_and_saved(user, fitted_project, tmp_path)
     layers.clear()
     user.wait()
     user.press("Show the scan again")
+    user.go(0)
     assert len(user.shown(marks.PLACED)) == count
     assert user.work is work
 

@@ -119,11 +119,12 @@ def test_dropping_scans_and_points(user, sample, tmp_path):
         tifffile.imwrite(tmp_path / "next.tif", page, append=True)
     user.drop(tmp_path / "next.tif")
     assert user.viewer.layers["next"].source.reader_plugin == "napari"
-    user.tab("Scan")
     user.press("Start annotating")
     assert user.saved().scan.path == tmp_path / "next.tif"
     assert user.stage.image.data.shape == sample.scan.shape
-    assert len(Project.open(project.folder).points("annotations")) == 2
+    user.open(project.folder)
+    assert len(user.work.annotations) == 2
+    assert [layer.name for layer in user.viewer.layers][-2:] == ["part", "Yarn centres"]
 
 
 def test_view_goes_back_to_the_project_beside_a_scan(new_user, sample, tmp_path, monkeypatch):

@@ -110,6 +110,10 @@ def test_finding_a_yarn_that_jumped(user, tracked_project, pair, sample):
     assert lines[0, 0] == pytest.approx(truth[ids[1]].position[0])
     user.press("All in 3D")
     assert len(user.viewer.layers["Yarns in 3D"].data) > 40 * len(lines)
+    user.viewer.dims.ndisplay = 2  # by napari's own button
+    user.wait()
+    assert len(user.shown()) > 0
+    user.press("All in 3D")
     user.press("Show the slices")
     assert (user.viewer.dims.ndisplay, user.stage.image.visible, user.z) == (2, True, z)
 

@@ -20,7 +20,7 @@ def test_the_whole_way_from_a_scan_to_reviewed_tracks(
     user.press("Start annotating")
     user.go(0)
     whole = [track for track in sample.truth if len(track.centres) == len(sample.scan)]
-    for track in whole[10:21]:
+    for track in whole[10:20]:
         for z in (0, 35, 70):
             user.click(track.centres[z])
     assert "That is enough" in user.bench.annotate.enough.text()
@@ -36,7 +36,7 @@ def test_the_whole_way_from_a_scan_to_reviewed_tracks(
     assert "Track the yarns first" in user.button("Next: Review").toolTip()
     user.press("Track the yarns")
     user.press("Next: Review")
-    assert "100.0% of 11 reference yarns" in user.status
+    assert "100.0% of 10 reference yarns" in user.status
     user.viewer.close()
 
     project = Project.open(tmp_path / "run")

@@ -18,26 +18,22 @@ def launch(
 
     import napari
 
-    from yarntrack.gui.opening import open_path, workbench_of
+    from yarntrack.gui.opening import make_room, open_path, workbench_of
+    from yarntrack.gui.scan_layers import project_folder
     from yarntrack.io.project import Project
     from yarntrack.io.scans import open_scan
 
     # A path that cannot be opened is better refused in the terminal than in an empty window.
-    if path is not None and not _is_project(Path(path)):
+    if path is not None and project_folder(Path(path)) is None:
         open_scan(path, **{name: options.get(name) for name in ("shape", "dtype", "dataset")})
     elif path is not None:
         Project.open(path)
     viewer = napari.Viewer(title="Yarn Tracker")
     workbench = workbench_of(viewer)
+    make_room(viewer)
     if path is not None:
         open_path(workbench, Path(path), **options)
     if also is not None:
         workbench.session.show_family(Path(also))
     gc.freeze()  # or each full collection walks through all of napari, and the window stutters
     napari.run()
-
-
-def _is_project(path: Path) -> bool:
-    from yarntrack.gui.scan_layers import project_folder
-
-    return project_folder(path) is not None

@@ -10,7 +10,7 @@ from qtpy.QtCore import QEvent, QObject
 
 from yarntrack.gui.canvas.private import drop_area
 from yarntrack.gui.importing import offer_file
-from yarntrack.gui.jobs import notifying
+from yarntrack.gui.messages import notifying, tell
 from yarntrack.gui.scan_layers import project_folder
 from yarntrack.io.scans import is_scan
 
@@ -49,7 +49,7 @@ class Drops(QObject):
         else:
             offer_file(bench.session, path)
             if not bench.session.is_open:
-                bench.session.tell(f"{path.name} will be imported once a project is started.")
+                tell(f"{path.name} will be imported once a project is started.")
 
 
 def _is_foreign_table(path: Path) -> bool:

@@ -11,6 +11,7 @@ from napari.layers import Points as PointsLayer
 
 from yarntrack.errors import YarnTrackError
 from yarntrack.gui.jobs import Job
+from yarntrack.gui.messages import tell
 from yarntrack.gui.scan_layers import POINTS_FILE, ROLE
 from yarntrack.gui.session import Session
 from yarntrack.gui.state.annotating import add_imported
@@ -50,7 +51,7 @@ def take(session: Session, offer: Offer, table: str) -> None:
 
     def done(points: Points) -> None:
         session.offer = None
-        session.tell(*project.notes)
+        tell(*project.notes)
         project.notes.clear()
         session.do(add_imported(session.work, table, points))
         if offer.layer is not None:
@@ -92,5 +93,5 @@ def _points_in(layer: PointsLayer, session: Session) -> Points:
         if len(np.unique(named, axis=0)) == len(named):
             ids = given
         else:  # napari copies the last point's features to each new one
-            session.tell(f"{layer.name} has one yarn twice on a slice, so its ids are not used.")
+            tell(f"{layer.name} has one yarn twice on a slice, so its ids are not used.")
     return Points(ids, position)

@@ -6,18 +6,16 @@ so a fast job cannot flood the window with redraws, nor a closed window be signa
 
 from __future__ import annotations
 
-import logging
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from napari.utils.notifications import show_error, show_warning
 from qtpy.QtCore import QObject, QTimer, Signal
 
 from yarntrack.errors import YarnTrackError
+from yarntrack.gui.messages import notify
 
 LOOK_MS, LOOKS_PER_TICK = 20, 10
 CLOSING_PATIENCE = 20  # seconds
@@ -25,26 +23,6 @@ CLOSING_PATIENCE = 20  # seconds
 
 class CancelledError(Exception):
     """Raised inside a job that the user has stopped."""
-
-
-def notify(error: BaseException) -> None:
-    """Tell the user what went wrong in a sentence. A traceback goes to the log."""
-    if isinstance(error, YarnTrackError):
-        show_warning(str(error))
-    elif isinstance(error, MemoryError):
-        show_error("There is not enough memory: close other programs or choose a smaller region.")
-    else:
-        logging.getLogger("yarntrack").error("Unexpected error", exc_info=error)
-        show_error(f"Yarn Tracker could not finish ({type(error).__name__}: {error}).")
-
-
-@contextmanager
-def notifying() -> Iterator[None]:
-    """Turn a user's mistake into a notification."""
-    try:
-        yield
-    except YarnTrackError as error:
-        notify(error)
 
 
 @dataclass(eq=False)

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from napari import Viewer
+from qtpy.QtWidgets import QApplication
 
 from yarntrack.gui.canvas.private import main_window, unwrapped
 from yarntrack.gui.docks.workbench import Workbench
-from yarntrack.gui.jobs import notifying
+from yarntrack.gui.messages import notifying
 from yarntrack.gui.scan_layers import project_folder
 from yarntrack.io.project import Project
 
@@ -26,6 +27,15 @@ def workbench_of(viewer: Viewer) -> Workbench:
     if dock := workbench.parentWidget():
         dock.show()
     return workbench
+
+
+def make_room(viewer: Viewer) -> None:
+    """Fill the screen: napari's first window leaves no room for the image beside the workbench."""
+    window = main_window(viewer)
+    if screen := window.screen():
+        window.setGeometry(screen.availableGeometry())
+    window.showMaximized()
+    QApplication.processEvents()  # so that the scan is fitted to the new canvas
 
 
 def open_path(workbench: Workbench, path: Path, **options: Any) -> None:

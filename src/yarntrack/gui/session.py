@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from napari import Viewer
 from napari.layers import Image
-from napari.utils.notifications import show_error, show_info, show_warning
+from napari.utils.notifications import show_error, show_warning
 from qtpy.QtCore import QEvent, QObject, QTimer, Signal
 
 from yarntrack.errors import YarnTrackError
@@ -205,6 +205,8 @@ class Session(QObject):
 
         def show(crossings: Crossings) -> None:
             self.other, self.other_folder = crossings, folder
+            if self.stage.inside and folder != project.avoid:
+                self.stage.go_to(crossings.plain_near(self.stage.z))
 
         self.jobs.submit(Job("Reading the other family", read, show))
 
@@ -232,8 +234,3 @@ class Session(QObject):
         made = work.reference, work.annotations, work.pins, work.complete_slices
         held = work.settings.pin_annotations
         return self.derived(assess, work.tracks, *made, work.origin, held, work.model, or_last=True)
-
-    @staticmethod
-    def tell(*sentences: str) -> None:
-        for sentence in sentences:
-            show_info(sentence)

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 from yarntrack import workflow
 from yarntrack.corrections import apply_corrections, start_centres
 from yarntrack.errors import YarnTrackError
-from yarntrack.gui.jobs import CancelledError, Job, notify
+from yarntrack.gui.jobs import CancelledError, Job
+from yarntrack.gui.messages import notify, tell
 from yarntrack.gui.session import Session
 from yarntrack.gui.state import annotating, centres, fixing
 from yarntrack.gui.state.review import Stream
@@ -53,7 +54,7 @@ def fit(session: Session) -> None:
         before, model = result
         stale = session.work.outdated_by(before) | {"tracks"}
         session.do(Edit("fit the model", {"model": model, "stale": stale}))
-        session.tell(*model.notes)
+        tell(*model.notes)
 
     session.jobs.submit(Job("Fitting the model", compute, done))
 
@@ -151,7 +152,7 @@ def track(session: Session) -> None:
         if stale or not whole:
             stale |= {"tracks"}
         session.do(Edit("track the yarns", {"tracks": tracks, "stale": stale}))
-        session.tell(*notes)
+        tell(*notes)
 
     def failed(error: BaseException) -> None:
         session.stream = None

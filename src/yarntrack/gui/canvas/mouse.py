@@ -12,7 +12,7 @@ from napari import Viewer
 from yarntrack.errors import YarnTrackError
 from yarntrack.gui.canvas.private import double_click_to_zoom
 from yarntrack.gui.canvas.stage import Stage
-from yarntrack.gui.jobs import notifying
+from yarntrack.gui.messages import notifying
 from yarntrack.yarns import Floats, Points
 
 LEFT, RIGHT = 1, 2

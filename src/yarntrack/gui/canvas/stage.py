@@ -14,7 +14,7 @@ from qtpy.QtCore import QObject, Signal
 from yarntrack.gui.canvas import marks
 from yarntrack.gui.canvas.marks import Marks
 from yarntrack.gui.canvas.slicing import SlicingHook
-from yarntrack.gui.scan_layers import ROLE, image_options
+from yarntrack.gui.scan_layers import ROLE, image_options, is_volume
 from yarntrack.io.project import Project
 from yarntrack.yarns import Floats
 
@@ -42,6 +42,7 @@ class Stage(QObject):
         self._heat: Floats | None = None
         self.image = image if image is not None else self._added_image()
         self.show_slices()
+        self._uncover()
         self._events = [viewer.dims.events[name] for name in ("order", "ndisplay")]
         self._events += [self.image.events[name] for name in TRANSFORMS]
         for event in self._events:
@@ -62,7 +63,16 @@ class Stage(QObject):
 
     def _added_image(self) -> Image:
         scan = self.project.scan
-        return self.viewer.add_image(scan.array, **image_options(scan, self.project.voxel_size))
+        image = self.viewer.add_image(scan.array, **image_options(scan, self.project.voxel_size))
+        self.viewer.fit_to_view()
+        return image
+
+    def _uncover(self) -> None:
+        """Raise the image above any other scan that hides it."""
+        layers, self.image.visible = self.viewer.layers, True
+        top = max(layers.index(layer) for layer in [self.image, *filter(is_volume, layers)])
+        if layers[top] is not self.image and layers[top].opacity == 1:
+            layers.move(layers.index(self.image), top + 1)
 
     def _on_view(self) -> None:
         self._located = None, 0

@@ -177,13 +177,20 @@ class Annotate(Step):
         centre = self._snapped(click)
         if click.shift:
             yarn = annotating.new_yarn(work)
-        elif self._following and self.yarn is not None:
+        elif self._following and self.yarn is not None and not self._is_elsewhere(click):
             yarn = self.yarn
         elif hit is not None:
             yarn = int(hit.yarn[0])
         else:
             yarn = annotating.yarn_at(work, click.z, centre)
         self._place(click.z, centre, yarn)
+
+    def _is_elsewhere(self, click: Click) -> bool:
+        """A click far from the followed yarn's point on this slice must not take its place."""
+        work = self.session.work
+        own = work.annotations.on_slice(click.z)
+        offsets = (own.centres[own.yarn == self.yarn] - click.centre) @ work.metric.T
+        return bool((np.linalg.norm(offsets, axis=1) > 1).any())
 
     def drop(self, hit: Points, click: Click) -> None:
         self.yarn = None if hit.yarn[0] == NO_ID else int(hit.yarn[0])

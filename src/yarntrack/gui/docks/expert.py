@@ -8,7 +8,7 @@ from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit
 from pydantic import ValidationError
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.gui.jobs import notifying
+from yarntrack.gui.messages import notifying
 from yarntrack.gui.session import Session
 from yarntrack.gui.state.work import Edit, changed_settings
 from yarntrack.settings import Settings

@@ -16,7 +16,7 @@ from yarntrack.gui.canvas.marks import Marks, Style
 from yarntrack.gui.canvas.mouse import Click
 from yarntrack.gui.docks.step import DONE, TO_DO, Step
 from yarntrack.gui.docks.widgets import count, note, row, tipped
-from yarntrack.gui.jobs import notifying
+from yarntrack.gui.messages import notifying
 from yarntrack.gui.session import Session
 from yarntrack.gui.state import centres
 from yarntrack.gui.state.work import Work

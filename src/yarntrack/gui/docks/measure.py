@@ -20,6 +20,7 @@ from yarntrack.gui.docks.step import DONE, STALE, STALE_TRACKS, TO_DO, Step, war
 from yarntrack.gui.docks.track import tracked_marks
 from yarntrack.gui.docks.widgets import Table, choice, count, folded, note, row, tipped
 from yarntrack.gui.jobs import Job
+from yarntrack.gui.messages import tell, worded
 from yarntrack.gui.session import Session
 from yarntrack.io.exports import KINDS
 from yarntrack.yarns import Floats, Tracks
@@ -147,7 +148,7 @@ class Measure(Step):
         return self.session.stage.orientation.to_stack(position)
 
     def legend(self) -> list[Style]:
-        return [marks.DEFECT, *([marks.OTHER_FAMILY] if self.session.other else [])]
+        return [marks.DEFECT]
 
     def marks(self, z: int) -> list[Marks]:
         places = self._places()
@@ -196,9 +197,7 @@ class Measure(Step):
                 ([defect.family for defect in defects], str),
                 (np.argsort(order), places.__getitem__),
             )
-            self.detail.setText(
-                " ".join(self.inspection.notes).replace("--voxel-size", "it under Scan")
-            )
+            self.detail.setText(worded(" ".join(self.inspection.notes)))
 
         self._submit("Measuring", compute, done)
 
@@ -240,7 +239,7 @@ class Measure(Step):
             asked = path == chosen  # only then has the dialog asked about replacing it
             return export(project, name, path, also=also, overwrite=asked, progress=job.progress)
 
-        self._submit("Exporting", compute, self.session.tell)
+        self._submit("Exporting", compute, tell)
 
     def _show_other(self) -> None:
         if folder := dialogs.folder(self, "The project of the other family"):
@@ -261,7 +260,7 @@ class Measure(Step):
         def done(batch: Batch) -> None:
             good = count(len(batch.parts) - len(batch.failed), "part")
             failures = [f"{part.name} failed: {part.error}" for part in batch.failed]
-            self.session.tell(*failures, f"{good} compared in {batch.table}.")
+            tell(*failures, f"{good} compared in {batch.table}.")
 
         self._submit("Running the batch", compute, done)
 
@@ -287,4 +286,4 @@ def _in_words(column: str, value: float) -> str:
 
 def _browse(page: Path) -> None:
     if not QDesktopServices.openUrl(QUrl.fromLocalFile(str(page))):
-        Session.tell(f"The report is {page}.")
+        tell(f"The report is {page}.")

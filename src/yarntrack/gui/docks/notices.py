@@ -9,7 +9,7 @@ from qtpy.QtWidgets import QFrame, QProgressBar, QPushButton, QVBoxLayout, QWidg
 
 from yarntrack.gui import dialogs, importing
 from yarntrack.gui.docks.widgets import Action, note, row, tipped
-from yarntrack.gui.jobs import notifying
+from yarntrack.gui.messages import notifying
 from yarntrack.gui.session import Session
 from yarntrack.io.project import Project
 

@@ -14,7 +14,8 @@ from qtpy.QtGui import QColor, QPainter
 from yarntrack.gui.canvas.marks import YELLOW
 from yarntrack.gui.docks.step import Step
 from yarntrack.gui.figures import ALONG_THE_SCAN
-from yarntrack.gui.jobs import notifying, same
+from yarntrack.gui.jobs import same
+from yarntrack.gui.messages import notifying
 
 
 class Plots(FigureCanvasQTAgg):

@@ -16,6 +16,7 @@ from yarntrack.gui.docks.step import DONE, TO_DO, Step
 from yarntrack.gui.docks.track import tracked_marks
 from yarntrack.gui.docks.widgets import choice, folded, row, tipped
 from yarntrack.gui.jobs import Job
+from yarntrack.gui.messages import OPTION, tell
 from yarntrack.gui.scan_layers import SCAN, image_options, is_volume, project_folder, scan_of
 from yarntrack.gui.session import Session
 from yarntrack.gui.state.starting import microns, project_in
@@ -243,15 +244,13 @@ class ScanStep(Step):
         except YarnTrackError as error:
             self._unopened = path
             self.refresh()
-            if "--" not in str(error):
-                raise
-            self.more.expand(animate=False)
-            message = re.sub(r"--(shape|dtype|dataset)( [A-Z,]+\b)?", _field_name, str(error))
-            raise YarnTrackError(message) from error
+            if OPTION.search(str(error)):
+                self.more.expand(animate=False)
+            raise
         self._unopened = None
         self.fill(shape=None, dtype=None, dataset=None)
         self.session.viewer.add_image(scan.array, **image_options(scan))
-        self.session.tell(*scan.notes)
+        tell(*scan.notes)
 
     def start(self, automatic: bool = False) -> None:
         session, layer, axis = self.session, self.image, self.axis.currentIndex()
@@ -281,7 +280,3 @@ class ScanStep(Step):
             return project_in(folder, scan_of(layer), options)
 
         session.jobs.submit(Job("Preparing the project", prepare, opened))
-
-
-def _field_name(option: re.Match[str]) -> str:
-    return f"'{FIELDS[option[1]][0]}'"

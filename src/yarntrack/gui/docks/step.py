@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QAbstractButton, QVBoxLayout, QWidget
 
-from yarntrack.gui.canvas.marks import Marks, Style
+from yarntrack.gui.canvas.marks import OTHER_FAMILY, Marks, Style
 from yarntrack.gui.canvas.mouse import Click
 from yarntrack.gui.docks.widgets import Action, Reason, note
 from yarntrack.gui.session import Session
@@ -92,7 +92,10 @@ class Step(QWidget):
         self.status.setText(reason or self.describe())
         for action in self.commands:
             action.refresh()
-        self._legend.setText("" if reason else " &nbsp; ".join(s.legend for s in self.legend()))
+        styles = [] if reason else self.legend()
+        if styles and self.session.other is not None:
+            styles = [*styles, OTHER_FAMILY]
+        self._legend.setText(" &nbsp; ".join(style.legend for style in styles))
 
     def state(self) -> str:
         return TO_DO

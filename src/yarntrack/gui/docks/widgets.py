@@ -25,7 +25,7 @@ from superqt import QCollapsible
 
 from yarntrack.errors import YarnTrackError
 from yarntrack.gui.canvas.marks import GREY
-from yarntrack.gui.jobs import notifying
+from yarntrack.gui.messages import notifying
 
 Widget = TypeVar("Widget", bound=QWidget)
 Reason = Callable[[], str | None]  # why something cannot be done now, if it cannot

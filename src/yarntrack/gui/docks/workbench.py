@@ -29,6 +29,7 @@ from yarntrack.gui.session import Session
 from yarntrack.yarns import Floats
 
 WIDTH = 400
+CHANGES = "inserting", "removing", "renamed"
 
 
 class Workbench(QWidget):
@@ -37,6 +38,7 @@ class Workbench(QWidget):
         self.viewer = viewer = unwrapped(napari_viewer)
         self.session = session = Session.of(viewer)
         self._held: Floats | None = None  # where a mark is being dragged
+        self._inserted: list[Any] = []
         self._states: dict[int, str] = {}
         self._refreshing = self._released = False
 
@@ -69,7 +71,7 @@ class Workbench(QWidget):
         self._soon.timeout.connect(self._on_layers)
         layers = viewer.layers
         self._events = [
-            *((layers.events[name], self._on_layer_list) for name in ("removed", "renamed")),
+            *((layers.events[name], self._on_layer_list) for name in CHANGES),
             (layers.selection.events.active, self._on_layer_list),
             (layers.events.inserted, self._on_inserted),
             (viewer.events.theme, self._on_layer_list),
@@ -86,7 +88,7 @@ class Workbench(QWidget):
 
     def _lay_out(self) -> None:
         self.tabs = QTabWidget()
-        self.tabs.setIconSize(QSize(9, 9))
+        self.tabs.setIconSize(QSize(8, 8))
         self.tabs.setUsesScrollButtons(False)
         self.tabs.setStyleSheet("QTabBar::tab { padding: 4px 3px; }")
         for step in self.steps:
@@ -135,8 +137,8 @@ class Workbench(QWidget):
         self.refresh()
 
     def _on_inserted(self, event: Any) -> None:
+        self._inserted.append(event.value)
         self._soon.start(0)
-        offer_layer(self.session, event.value)
 
     def _on_layer_list(self) -> None:
         # Not now: napari is still in the middle of changing its layers.
@@ -144,6 +146,11 @@ class Workbench(QWidget):
 
     def _on_layers(self) -> None:
         self.scan.list_layers()
+        while self._inserted:
+            layer, session = self._inserted.pop(0), self.session
+            offer_layer(session, layer)
+            if session.is_open and layer is self.scan.image and layer is not session.stage.image:
+                self.show_step("Scan")  # or clicks on the new image would go to the old project
         self.refresh()
 
     def _target(self) -> tuple[Stage, Step] | None:
@@ -158,7 +165,8 @@ class Workbench(QWidget):
         self._draw()
 
     def _on_moved(self) -> None:
-        self.refresh(plots_at_once=False)
+        if not self._soon.isActive():  # a new layer moves the sliders before it is fully in
+            self.refresh(plots_at_once=False)
 
     def refresh(self, plots_at_once: bool = True) -> None:
         """Make every control, the canvas and the plot show the present state."""

@@ -38,5 +38,7 @@ def project_in(folder: Path, scan: Scan, options: dict[str, Any]) -> Project:
             return old  # untouched, since another viewer may have it open
     except ScanMissingError:
         pass
-    settings = old.settings.model_copy(update={"start_slice": None})
+    settings = old.settings
+    if asked[:2] != (old.axis, old.region):  # slices are counted from the region's first
+        settings = settings.model_copy(update={"start_slice": None})
     return Project.create(folder, scan, settings=settings, **options)

@@ -85,3 +85,9 @@ class Crossings:
     def on_slice(self, z: int) -> Floats:
         bounds = np.array([z - self._reach, z + self._reach], self._slices.dtype)
         return self._centres[slice(*np.searchsorted(self._slices, bounds))]
+
+    def plain_near(self, z: int) -> int:
+        """The slice closest to `z` on which many of the yarns show: they may lie between slices."""
+        counts = np.bincount(np.rint(self._slices[self._slices >= 0]).astype(int), minlength=1)
+        full = np.flatnonzero(counts >= 0.7 * counts.max())
+        return int(full[np.abs(full - z).argmin()])
