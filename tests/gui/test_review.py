@@ -107,11 +107,13 @@ def test_finding_a_yarn_that_jumped(user, tracked_project, pair, sample):
     user.press("Chosen in 3D")
     lines = user.viewer.layers["Yarns in 3D"].data
     assert (user.viewer.dims.ndisplay, user.stage.image.visible) == (3, False)
+    assert not user.stage.layer("marks").visible
     assert lines[0, 0] == pytest.approx(truth[ids[1]].position[0])
     user.press("All in 3D")
     assert len(user.viewer.layers["Yarns in 3D"].data) > 40 * len(lines)
     user.viewer.dims.ndisplay = 2  # by napari's own button
     user.wait()
+    assert user.stage.layer("marks").visible
     assert len(user.shown()) > 0
     user.press("All in 3D")
     user.press("Show the slices")

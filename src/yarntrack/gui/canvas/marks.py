@@ -56,7 +56,7 @@ PINNED = Style("pin", YELLOW, "diamond", 1.4)
 CHOSEN = Style("chosen", PINK, "ring", 2.0)
 HELD = Style("being moved", PINK, size=1.2)
 DEFECT = Style("defect", RED, "ring", 2.6)
-OTHER_FAMILY = Style("other family", YELLOW, size=0.4)
+OTHER_FAMILY = Style("other family", YELLOW, size=0.55)
 REGION = Style("region", GREY, size=0.4)
 
 

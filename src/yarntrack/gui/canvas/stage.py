@@ -39,6 +39,7 @@ class Stage(QObject):
         }
         self._camera: dict[str, Any] = {}
         self._located: tuple[Any, int] = None, 0  # the slice at a position of the sliders
+        self._marks_hidden = False
         self._heat: Floats | None = None
         self.image = image if image is not None else self._added_image()
         self.show_slices()
@@ -57,7 +58,7 @@ class Stage(QObject):
             self._leave_3d()
             for layer in self._own.values():
                 if isinstance(layer, PointsLayer):  # kept for the next project to draw in
-                    layer.shown = False
+                    layer.shown, layer.visible = False, True
                 elif layer in self.viewer.layers:
                     self.viewer.layers.remove(layer)
 
@@ -212,6 +213,9 @@ class Stage(QObject):
         layers = self.viewer.layers
         if layers.index(layer) < layers.index(self.image):
             layers.move(layers.index(layer), len(layers))
+        if self.in_3d != self._marks_hidden:  # in 3D napari would draw the spare rows too
+            self._marks_hidden = self.in_3d
+            layer.visible = not self.in_3d
         marks.draw(layer, groups, position, self.mark_size)
         self._slicing.refresh(layer)
 

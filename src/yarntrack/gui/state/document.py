@@ -25,11 +25,13 @@ def load(project: Project, damage: list[str]) -> Work:
             results[name] = getattr(project, name)()
         except YarnTrackError as error:
             damage.append(str(error))
+    stale = frozenset(project.stale() & set(results))
+    results.update((name, project.points(name)) for name in POINT_FILES)
     return Work(
-        **results | {name: project.points(name) for name in POINT_FILES},
+        **results,
         complete_slices=frozenset(project.complete_slices),
         settings=project.settings,
-        stale=frozenset(project.stale() & set(results)),
+        stale=stale,
     )
 
 
