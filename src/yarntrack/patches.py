@@ -30,14 +30,14 @@ def patches(images: Sequence[Floats], pixels: Ints, size: tuple[int, int]) -> Fl
 
 @intrinsic
 def _copy_block(typing: Any, target: Any, write: Any, source: Any, read: Any) -> Any:
-    """Copy `_BLOCK` floats in one instruction. Numba's own loops are too short here to vectorise."""
+    """Copy `_BLOCK` floats in one instruction. Loops this short are not vectorised."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         ends = []
         for at in (0, 2):
             array = context.make_array(signature.args[at])(context, builder, arguments[at])
             ends.append(builder.gep(array.data, [arguments[at + 1]]))
-        cgutils.raw_memcpy(builder, *ends, cgutils.intp_t(_BLOCK), 4)
+        cgutils.raw_memcpy(builder, ends[0], ends[1], cgutils.intp_t(_BLOCK), 4)
 
     return types.void(target, write, source, read), generate
 
@@ -56,7 +56,7 @@ def _gather(image: Floats, pixels: Ints, result: Floats, channel: int) -> None:
             # A block may overrun its row, as long as this window's next rows cover the excess.
             if inside and (rows - row) * cols >= -(-cols // _BLOCK) * _BLOCK:
                 for col in range(0, cols, _BLOCK):
-                    _copy_block(target, write + col, source, read + col)
+                    _copy_block(target, write + col, source, read + col)  # type: ignore[call-arg]
             else:
                 for col in range(cols):
                     within = 0 <= top + row < height and 0 <= left + col < width

@@ -142,7 +142,7 @@ def _merit(found: Floats, checked: Floats) -> float:
     if not weight.any():
         return 0.0
     weight /= weight.sum()
-    crowd = min(1 / (weight @ weight) / len(found), _CROWD)
+    crowd = min(1 / float(weight @ weight) / len(found), _CROWD)
     return float(weight @ checked[peaks] * np.sqrt(crowd))
 
 

@@ -16,7 +16,7 @@ from yarntrack.model import Model
 from yarntrack.model.arrangement import fit_arrangement
 from yarntrack.model.dynamics import fit_dynamics, unknown_dynamics
 from yarntrack.model.examples import cut_examples, extents
-from yarntrack.model.motion import fit_motion, splines
+from yarntrack.model.motion import Motion, fit_motion, splines
 from yarntrack.model.network import Network
 from yarntrack.model.sample import Sample, take_sample
 from yarntrack.model.scorer import BlobReader, Scorer
@@ -29,10 +29,10 @@ from yarntrack.yarns import NO_ID, Floats, Points, Progress, Stack, Track, Track
 _SAMPLE = (6, 32, 26_000)  # tiles, slabs and pixels
 _ANNOTATED_SAMPLE = (5, 64, 26_000)
 _EXAMPLES = 30  # cut for each update
-_LARGE = 3e8  # voxels; such a scan holds more rare cases, and its second round is twice as long
+_LARGE = 3e8  # voxels
 _UPDATES = (400, 1100)  # of the network, in each round
 _PATCH_REACH = 2.7  # in radii: the section and the near side of its neighbours
-_AGREEMENT = 0.98  # with the annotations, below which they are tried as the teacher
+_AGREEMENT = 0.994  # with the annotations, below which they are tried as the teacher
 _POOR_AGREEMENT = 0.8
 _CHECKED_SLABS = 100
 _FEWEST_TO_TEACH = 1000  # slabs of annotated paths
@@ -64,14 +64,19 @@ def learn(
     if "slabs" in without:
         found = with_step(found, np.inf, stack.shape[0])
     report("Following a sample of the yarns", 0.2)
-    sample = take_sample(stack, found.sampling, found.reader, found.span, _SAMPLE)
-    radii = found.reader.radii
-    tracks = follow_sample(sample, found.reader, unknown_dynamics(radii), np.diag(1 / radii))
-    lesson = _teach(stack, found, sample, tracks, settings, report, without)
+    lesson = _from_blobs(stack, found, settings, report, without)
+
+    def finishing(text: str, share: float) -> None:
+        report(text, 0.95)
+
+    if lesson and "slabs" not in without:
+        # Noise makes the blob filter's yarns seem quick, just where thick slabs would help most.
+        calmer = with_step(found, _speed(lesson.model.motion, found), stack.shape[0])
+        if calmer.sampling.binning[0] >= 1.5 * found.sampling.binning[0]:
+            lesson = _from_blobs(stack, calmer, settings, finishing, without) or lesson
     share = _agreement(stack, lesson.model, annotations) if lesson else 0.0
     if share < _AGREEMENT:
-        report("Learning from the annotated yarns", 0.95)
-        taught = _from_annotations(stack, found, annotations, settings, without)
+        taught = _from_annotations(stack, found, annotations, settings, finishing, without)
         if taught and (other := _agreement(stack, taught.model, annotations)) > share:
             lesson, share = taught, other
     if lesson is None:
@@ -109,10 +114,7 @@ def _teach(
     rng = np.random.default_rng(0)
     reader: Scorer | BlobReader = found.reader
     network = None
-    first, second = _UPDATES[0], _UPDATES[1] * (1 + (np.prod(stack.shape, dtype=float) > _LARGE))
-    rounds = (
-        [] if "scorer" in without else [first + second] if "refit" in without else [first, second]
-    )
+    rounds = [] if "scorer" in without else [sum(_UPDATES)] if "refit" in without else _UPDATES
     for number, count in enumerate(rounds):
         report("Learning what the yarns look like", 0.35 + 0.6 * number / len(rounds))
         if number:
@@ -120,6 +122,9 @@ def _teach(
             tracks = _convincing(follow_sample(sample, reader, dynamics, metric), sample)
             if not len(tracks):
                 return None
+            # A murky scan has more to teach, and a large one more rare cases.
+            if np.mean(tracks.confidence < 1) > 0.008 or np.prod(stack.shape, dtype=float) > _LARGE:
+                count *= 2
         examples = cut_examples(
             sample.volume, tracks, metric, blank, _EXAMPLES * count, number > 0, rng
         )
@@ -149,22 +154,39 @@ def _teach(
     return Lesson(model, points)
 
 
+def _from_blobs(
+    stack: Stack, found: Survey, settings: Settings, report: Progress, without: frozenset[str]
+) -> Lesson | None:
+    sample = take_sample(stack, found.sampling, found.reader, found.span, _SAMPLE)
+    radii = found.reader.radii
+    tracks = follow_sample(sample, found.reader, unknown_dynamics(radii), np.diag(1 / radii))
+    return _teach(stack, found, sample, tracks, settings, report, without)
+
+
 def _from_annotations(
-    stack: Stack, found: Survey, annotations: Points, settings: Settings, without: frozenset[str]
+    stack: Stack,
+    found: Survey,
+    annotations: Points,
+    settings: Settings,
+    report: Progress,
+    without: frozenset[str],
 ) -> Lesson | None:
     """One round only: the scorer's own tracks would bring back the errors that it is to unlearn."""
     curves = list(splines(annotations))
     if not curves:
         return None
     if "slabs" not in without:
-        steps = fit_motion(annotations).steps / found.radii
-        found = with_step(found, np.sqrt(np.mean(np.sum(steps**2, axis=1))), stack.shape[0])
+        found = with_step(found, _speed(fit_motion(annotations), found), stack.shape[0])
     span = (int(annotations.slices.min()), int(annotations.slices.max()))
     sample = take_sample(stack, found.sampling, annotations, span, _ANNOTATED_SAMPLE)
     tracks = sample.tracks_along(curves)
     if len(tracks.centres) < _FEWEST_TO_TEACH:
         return None
-    return _teach(stack, found, sample, tracks, settings, lambda *_: None, without | {"refit"})
+    return _teach(stack, found, sample, tracks, settings, report, without | {"refit"})
+
+
+def _speed(motion: Motion, found: Survey) -> float:
+    return float(np.sqrt(np.mean(np.sum((motion.steps / found.radii) ** 2, axis=1))))
 
 
 def _convincing(tracks: Tracks, sample: Sample) -> Tracks:

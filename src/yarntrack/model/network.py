@@ -89,7 +89,7 @@ class Network:
 
 def _error(output: Floats, examples: Examples, rows: np.ndarray) -> Floats:
     """The loss's gradient by each output. Every part is bounded, as some labels are wrong."""
-    error = np.empty_like(output)
+    error = np.zeros_like(output)
     spread = np.exp(np.minimum(np.maximum(output[:, SPREAD] + LOG_SPREAD, -4), 2))
     miss = (output[:, OFFSET] - examples.offsets[rows]) / spread
     error[:, OFFSET] = 0.5 * np.tanh(miss)

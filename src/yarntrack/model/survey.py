@@ -26,7 +26,7 @@ NO_YARNS = (
 )
 _TRIAL = (4, 48, 64 * 64)  # tiles, slices and pixels in which a guess is tried
 _THICKEST = 4  # slices a slab; more would blur where yarns end
-_LONGEST_STEP = 0.25  # radii that a typical yarn may move from slab to slab
+_LONGEST_STEP = 0.28  # radii that a typical yarn may move from slab to slab
 
 
 @dataclass(frozen=True)

@@ -17,8 +17,9 @@ from yarntrack.tracking.terms import PairTerm, TargetTerm
 from yarntrack.yarns import Floats, Ints, Mask
 
 SAME_YARN = 0.7  # sections; centres closer than this are on one yarn
-_ROOM = 1.8  # sections; yarns touch at 2, and a blurred pair reads as closer than it is
+_ROOM = 2.05  # sections; yarns touch at 2, and a blurred pair reads as closer than it is
 _FIRMNESS = 15.0  # the precision, by squared section, with which that room is kept
+_FAINT_TIE = 5.0  # a precision; neighbours tied less than this say little about a yarn
 _LASTING = 0.7  # the share of a difference in slope that neighbours keep
 _TOGETHER = 0.3  # of the learnt precision, since one lasting difference is met on many slabs
 
@@ -43,17 +44,19 @@ class Crowd:
         before = np.concatenate([heads["centre"], self._settled - direction * settled["slope"]])
         self._expected = np.concatenate([expected, self._settled])
         self._rank = np.concatenate([heads["age"] >= MATURE // 2, np.full(len(settled), 2)])
-        touching = 2 / np.linalg.norm(metric, -2)
+        touching = _ROOM / np.linalg.norm(metric, -2)
         pairs = close_pairs(before, max(reach, touching))
         self._pairs = pairs.compress(pairs[:, 0] < len(heads), axis=0) if len(settled) else pairs
         self._was, self._will = _gaps(before, self._pairs), _gaps(self._expected, self._pairs)
         self._apart = lengths(self._will, metric)
+        self._alike = (self._pairs[:0], self._was[:0], self._apart[:0])
 
     def together(self, dynamics: Dynamics, weight: float) -> list[Term]:
         """Neighbours that were seen to move alike keep about the vector between them."""
         precisions = dynamics.couplings(self._was)
         use = (self._apart > APART) & (precisions[:, 0, 0] + precisions[:, 1, 1] > 0)
         pairs, was, will, precisions = _rows(use, self._pairs, self._was, self._will, precisions)
+        self._alike = (pairs, was, precisions[:, 0, 0] + precisions[:, 1, 1])
         return self._springs(pairs, was + _LASTING * (will - was), _TOGETHER * weight * precisions)
 
     def room(self) -> list[Term]:
@@ -73,15 +76,29 @@ class Crowd:
             return
         standing = np.full(len(self._expected), np.inf)
         standing[: len(heads)] = heads["trust"] + np.minimum(heads["age"] / MATURE, 1)
-        first, second = pairs.T
-        losers = np.where(standing[first] < standing[second], first, second)
+        first, second = pairs[:, 0], pairs[:, 1]
+        losers = np.asarray(np.where(standing[first] < standing[second], first, second))
         # Two old yarns that merge will part again; a new one has only found a yarn twice.
         old = heads["age"][losers] >= MATURE
         evidence[losers] = np.minimum(evidence[losers], np.where(old, -CERTAIN / 4, -CERTAIN))
         heads["doubt"][losers[~old]] += 2 * CERTAIN
         heads["trust"][losers] *= 0.8  # so that the same one gives way on the next slab
-        shaken = np.concatenate([first[old], second[old]])
-        heads["risk"][shaken[shaken < len(heads)]] += 0.25
+
+    def strain(self, centres: Floats) -> Floats:
+        """How far each head's step to `centres` was from that of the neighbours it moves with."""
+        pairs, was, weights = self._alike
+        pulls = (_gaps(np.concatenate([centres, self._settled]), pairs) - was) * weights[:, None]
+        ends, count = pairs.T.ravel(), len(self._expected)
+        total = np.bincount(ends, np.tile(weights, 2), count) + _FAINT_TIE
+        strain = [np.bincount(ends, np.concatenate([-pull, pull]), count) for pull in pulls.T]
+        return (strain / total).T[: len(centres)]
+
+    def squeeze(self) -> Floats:
+        """How far each head is inside the room of another old yarn, in sections."""
+        pairs, apart = _rows(self._apart < _ROOM, self._pairs, self._apart)
+        squeeze = np.zeros(len(self._expected))
+        np.maximum.at(squeeze, pairs, (_ROOM - apart)[:, None] * (self._rank[pairs[:, ::-1]] > 0))
+        return squeeze[: len(self._heads)]
 
     def _springs(self, pairs: Ints, vectors: Floats, precisions: Floats) -> list[Term]:
         lead = self._rank[pairs[:, 1]] - self._rank[pairs[:, 0]]

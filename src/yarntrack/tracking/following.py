@@ -10,6 +10,7 @@ from scipy.special import expit
 from yarntrack.model.dynamics import Dynamics
 from yarntrack.model.scorer import Reader, Reading
 from yarntrack.slabs import Source, context
+from yarntrack.tracking.confidence import likeness, risk_of
 from yarntrack.tracking.crowd import Crowd, lengths
 from yarntrack.tracking.finding import find_yarns
 from yarntrack.tracking.pieces import ROW, Table, new_rows
@@ -71,12 +72,19 @@ class Following:
         heads["weight"] = weight = precision + _OWN / (spread * left)
         heads["mark"] = centres + (read - centres) * precision / weight
         if not reading:
-            heads["odds"], heads["risk"] = BLIND, 0.0
+            heads["odds"] = BLIND
+            heads["unsure"] += 0.05
+            heads["risk"] = risk_of(heads["unsure"], heads["faint"])
             return np.full(len(heads), BLIND)
 
         surprise = lengths(read - expected, self.metric) ** 2
+        error = surprise + reading.variances @ (self.metric**2).sum(axis=0)
         heads["odds"] = reading.odds
-        heads["risk"] = surprise + reading.variances @ (self.metric**2).sum(axis=0)
+        heads["unsure"] += 0.17 * (error - heads["unsure"])
+        heads["faint"] += 0.17 * (likeness(-reading.odds) - heads["faint"])
+        heads["drift"] = 0.85 * heads["drift"] + crowd.strain(centres)
+        drift = lengths(heads["drift"], self.metric)
+        heads["risk"] = risk_of(heads["unsure"], heads["faint"], crowd.squeeze(), drift)
         heads["trust"] += 0.15 * (expit(reading.odds) * np.exp(-4 * surprise) - heads["trust"])
         evidence = reading.odds.copy()
         if self.exclusive:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.spatial import KDTree
 
+from yarntrack.tracking.confidence import JOINT, is_enclosed, likeness, risk_of_ending
 from yarntrack.tracking.pieces import Pieces, Table
 from yarntrack.yarns import NO_ID, Floats
 
@@ -30,12 +32,16 @@ def bridge_for(order: float, step: int) -> Bridge:
 
 @dataclass
 class Strand:
-    """One yarn's rows on the slabs from `first` on. It was seeded or found on slab `origin`."""
+    """One yarn's rows on the slabs from `first` on. It was seeded or found on slab `origin`.
+
+    `beyond` is how much the slabs before and after it looked like a yarn.
+    """
 
     yarn: int
     origin: int
     first: int
     rows: Table
+    beyond: tuple[float, float] = (0.0, 0.0)
 
     @property
     def last(self) -> int:
@@ -59,19 +65,39 @@ def cleaned_strands(
     odds, length = np.quantile([medians, lengths], 0.5, 1, weights=lengths, method="inverted_cdf")
     strands = [_trimmed(strand, slabs, _FAINT * max(odds, 1.0)) for strand in strands]
     if bridge:
-        strands = _joined(_yarns(strands, 3), metric, bridge)
-    return [
-        strand
-        for strand in _yarns(strands, min(_SHORTEST, slabs // 2))
-        if strand.yarn != NO_ID
-        or len(strand.rows) >= min(0.15 * length, 4 * _SHORTEST)
-        or strand.rows["odds"].mean() > _PLAIN * odds
-    ]
+        strands = _joined(_yarns(strands, 1), metric, bridge)
+    yarns = []
+    for strand in strands:
+        plain = strand.rows["odds"].mean() > _PLAIN * odds
+        # A yarn cut off by the scan's end may be very short. Elsewhere, among long yarns, a brief
+        # track is a ghost unless it reads as well as they do.
+        shortest = 1 if plain and (strand.first == 0 or strand.last == slabs - 1) else _SHORTEST
+        long = len(strand.rows) >= min(0.15 * length, 4 * _SHORTEST)
+        if strand.yarn != NO_ID or (
+            (plain or long) and _yarns([strand], min(shortest, slabs // 2))
+        ):
+            yarns.append(strand)
+    return yarns
+
+
+def weigh_ends(
+    strands: list[Strand], pieces: Pieces, slabs: int, metric: Floats, order: float
+) -> None:
+    """Raise the risk where strands stop short of the scan's ends. `order` is the lattice's."""
+    centres = lru_cache(None)(lambda k: pieces.on(k)["centre"] @ metric.T)
+    for strand in strands:
+        rows = strand.rows
+        for end, k in ((0, strand.first - 1), (-1, strand.last + 1)):
+            if 0 <= k < slabs:
+                enclosed = order and is_enclosed(centres(k) - metric @ rows["centre"][end])
+                risk = risk_of_ending(rows["risk"][end], strand.beyond[end], order * enclosed)
+                rows["risk"][end] = risk
 
 
 def _every_strand(pieces: Pieces) -> list[Strand]:
-    yarn, origin, tips = (pieces.table[name].tolist() for name in ("yarn", "origin", "tips"))
-    return [Strand(yarn[index], origin[index], tips[index][0], rows) for index, rows in pieces]
+    columns = (pieces.table[name].tolist() for name in ("yarn", "origin", "tips", "beyond"))
+    yarn, origin, tips, beyond = columns
+    return [Strand(yarn[i], origin[i], tips[i][0], rows, tuple(beyond[i])) for i, rows in pieces]
 
 
 def _trimmed(strand: Strand, slabs: int, level: float) -> Strand:
@@ -85,7 +111,13 @@ def _trimmed(strand: Strand, slabs: int, level: float) -> Strand:
         start = stop - 1 - int(np.cumsum(gains[:stop][::-1]).argmax())
     if strand.yarn != NO_ID:
         start, stop = min(start, origin), max(stop, origin + 1)
-    return Strand(strand.yarn, strand.origin, strand.first + start, strand.rows[start:stop])
+    cuts = (strand.rows["odds"][:start][::-1], strand.rows["odds"][stop:])
+    before, after = (
+        float(likeness(cut[:8]).sum() + max(8 - len(cut), 0) * further) / 8
+        for cut, further in zip(cuts, strand.beyond, strict=True)
+    )
+    rows = strand.rows[start:stop]
+    return Strand(strand.yarn, strand.origin, strand.first + start, rows, (before, after))
 
 
 def _yarns(strands: list[Strand], shortest: int) -> list[Strand]:
@@ -109,7 +141,8 @@ def _joined(strands: list[Strand], metric: Floats, bridge: Bridge) -> list[Stran
         (cost, i, j)
         for i, others in enumerate(near)
         for j in others
-        if (cost := _link_cost(strands[i], strands[j], metric)) < bridge.sections
+        if min(len(strands[i].rows), len(strands[j].rows)) > 2
+        and (cost := _link_cost(strands[i], strands[j], metric)) < bridge.sections
     )
     chains = {index: [index] for index in range(len(strands))}  # each member names its chain
     for _, i, j in links:
@@ -142,9 +175,12 @@ def _spliced(chain: list[Strand]) -> Strand:
         rows = rows[: strand.first - chain[0].first]
         bridge = np.repeat(rows[-1:], strand.first - chain[0].first - len(rows))
         ends = rows["centre"][-1], strand.rows["centre"][0]
-        bridge["centre"], bridge["odds"] = np.linspace(*ends, len(bridge) + 2)[1:-1], -1.0
+        bridge["centre"], bridge["odds"] = np.linspace(*ends, len(bridge) + 2)[1:-1], -6.0
         bridge["mark"], bridge["weight"] = bridge["centre"], 0.1
         rows = np.concatenate([rows, bridge, strand.rows])
-        rows["risk"][strand.first - chain[0].first] += 1.0
+        joint = strand.first - chain[0].first
+        rows["risk"][joint] = max(rows["risk"][joint], JOINT)
     named = max(chain, key=lambda strand: (strand.yarn != NO_ID, len(strand.rows)))
-    return Strand(named.yarn, named.origin, chain[0].first, rows)
+    return Strand(
+        named.yarn, named.origin, chain[0].first, rows, (chain[0].beyond[0], chain[-1].beyond[1])
+    )

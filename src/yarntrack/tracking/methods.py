@@ -30,6 +30,8 @@ def rules_for(slabs: Slabs, model: Model, without: frozenset[str] = frozenset())
         beta=0.0 if "together" in without else model.beta,
         threshold=model.threshold,
         exclusive="exclusion" not in without,
+        # In a lattice a hidden yarn stays in its place; a loose fibre would meet another.
+        patience=(4 + 4 * model.arrangement.strength) * CERTAIN,
     )
 
 

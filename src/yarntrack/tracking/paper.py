@@ -8,6 +8,7 @@ from yarntrack.model import Model
 from yarntrack.neighbours import close_pairs, fix_positions
 from yarntrack.patches import patches
 from yarntrack.slabs import Source
+from yarntrack.tracking.confidence import risk_of
 from yarntrack.tracking.pieces import ROW, Table
 from yarntrack.tracking.solver import ITERATIONS, Term, minimise
 from yarntrack.tracking.sweep import BLIND, CERTAIN
@@ -70,7 +71,10 @@ class PaperRules:
         )
         evidence = in_material(slab, centres, self._metric)
         heads["centre"], heads["slope"] = centres, direction * (centres - previous)
-        heads["odds"] = np.minimum(evidence, 4 * heat_at(slab, self._mode, centres)[:, 0])
+        heads["odds"] = evidence
+        # This method's only sign of trouble is a track that stays off the heatmap's peaks.
+        heads["unsure"] += 0.1 * (1 - heat_at(slab, self._mode, centres)[:, 0] - heads["unsure"])
+        heads["risk"] = risk_of(heads["unsure"])
         return evidence
 
     def search(self, k: int, taken: Floats) -> Table:

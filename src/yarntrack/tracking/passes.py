@@ -24,6 +24,7 @@ class Passes:
         last = rules.shape[0] - 1
         low = start if direction == "forward" else 0
         high = start if direction == "backward" else last
+        self._ends = (low, high)
         outwards = -1 if direction == "backward" else 1
         searched = {
             k for k in range(low, high + 1) if (k - start) % SEARCH_EVERY == 0 or k in (low, high)
@@ -59,7 +60,7 @@ class Passes:
             busy = self.sweep.step(k, search)
             self._done += 1
             if self._done == len(self._plan) or self._plan[self._done][0] != number:
-                self._turn(k)
+                self._turn()
             if busy:
                 yield k
 
@@ -72,13 +73,13 @@ class Passes:
         self._done, self.sweep.direction = arrays["pass"].tolist()
         self.sweep.heads = arrays["heads"].copy()
 
-    def _turn(self, k: int) -> None:
+    def _turn(self) -> None:
         self.sweep.finish()
         table = self.pieces.table
         length, odds = table["tips"][:, 1] - table["tips"][:, 0], self.pieces.mean_odds()
         # Following ghosts back would mean reading most of the scan again.
         faint = odds < 0.5 * np.average(odds, weights=length + 1) if (length >= 0).any() else False
         brief = (length < _GLIMPSE) | ((length < 3 * _GLIMPSE) & faint)
-        had_room = abs(table["origin"] - k) > 2 * _GLIMPSE
+        had_room = np.abs(table["origin"][:, None] - self._ends).min(axis=1) > 2 * _GLIMPSE
         self.pieces.discard(np.flatnonzero(brief & had_room & (table["yarn"] == NO_ID)))
         self.sweep = Sweep(self.pieces, self._rules, -self.sweep.direction)

@@ -13,7 +13,7 @@ from yarntrack.yarns import NO_ID, Floats, Ints, Mask
 Table = NDArray[Any]  # a structured array of one of the types below
 
 # One piece on one slab. `slope` always points towards later slabs; `odds` is the log-odds that a
-# yarn is there, and `risk` how likely this step is to have left it for another.
+# yarn is there, and `risk` those that the track went wrong here.
 # `centre` is the sweep's estimate, which lags in a bend. `mark` is what the slab alone said, with
 # its precision `weight`: smoothing the marks looks both ways, and so does not lag.
 ROW = np.dtype(
@@ -27,9 +27,11 @@ ROW = np.dtype(
         ("risk", "f4"),
     ]
 )
-# `tips` are the first and last slab, and `open` whether each may still grow. `origin` is the slab
-# where the piece was seeded or found.
-PIECE = np.dtype([("yarn", "i8"), ("origin", "i4"), ("tips", "i4", 2), ("open", "?", 2)])
+# `tips` are the first and last slab, `open` whether each may still grow, and `beyond` how much the
+# slabs past each looked like a yarn. `origin` is the slab where the piece was seeded or found.
+PIECE = np.dtype(
+    [("yarn", "i8"), ("origin", "i4"), ("tips", "i4", 2), ("open", "?", 2), ("beyond", "f4", 2)]
+)
 
 
 def side(direction: int) -> int:
@@ -53,7 +55,7 @@ def _raw(table: Table) -> Table:
 def new_rows(centres: Floats, slopes: Floats | float, odds: Floats | float) -> Table:
     rows = np.zeros(len(centres), ROW)
     rows["centre"], rows["slope"], rows["odds"] = centres, slopes, odds
-    rows["mark"], rows["weight"] = centres, 5.0
+    rows["mark"], rows["weight"], rows["risk"] = centres, 5.0, -10.0
     return rows
 
 
@@ -87,7 +89,8 @@ class Pieces:
         self._rows[k] = joined(settled, rows)
         self.table["tips"][rows["piece"], side(direction)] = k
 
-    def close(self, pieces: Ints, direction: int, tips: Ints) -> None:
+    def close(self, pieces: Ints, direction: int, tips: Ints, beyond: Floats) -> None:
+        self.table["beyond"][pieces, side(direction)] = beyond
         self.table["tips"][pieces, side(direction)] = tips
         self.table["open"][pieces, side(direction)] = False
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.special import expit
 
 from yarntrack.kernels import kernel
 from yarntrack.slabs import Slabs
+from yarntrack.tracking.confidence import along
 from yarntrack.tracking.joining import Strand
 from yarntrack.tracking.pieces import Table
 from yarntrack.yarns import Floats, Track
@@ -27,27 +27,17 @@ def track_of(strand: Strand, slabs: Slabs, stiffness: Floats | None) -> Track:
     first, stop = slabs.slices(strand.first).start, slabs.slices(strand.last).stop
     limits = np.array([*slabs.stack.shape[1:], 2], np.float64) - 1
     values = _on_slices(
-        middles - first, np.column_stack([centres, _confidence(strand)]), stop - first, limits
+        middles - first,
+        np.column_stack([centres, along(strand.rows, strand.origin - strand.first)]),
+        stop - first,
+        limits,
     )
     return Track(strand.yarn, first, values[:, :2], values[:, 2])
 
 
-def _confidence(strand: Strand) -> Floats:
-    """How likely a yarn is here, times how likely it is still the one that was started.
-
-    After a jump a track looks perfect on its new yarn, so past risk is never forgotten.
-    """
-    rows = strand.rows
-    risk = np.convolve(rows["risk"], np.ones(3) / 3)[1:-1]
-    origin = min(max(strand.origin - strand.first, 0), len(rows) - 1)
-    risk[origin:] = np.maximum.accumulate(risk[origin:])
-    risk[origin::-1] = np.maximum.accumulate(risk[origin::-1])
-    return expit(rows["odds"]) / (1 + (risk / 0.5) ** 2)
-
-
 @kernel
 def _on_slices(knots: Floats, values: Floats, count: int, limits: Floats) -> Floats:
-    """Join the rows of `values` by lines, which run on past the ends, and keep within 0 to `limits`."""
+    """Join the rows of `values` by lines, which run on past the ends, within 0 to `limits`."""
     result = np.empty((count, values.shape[1]), np.float32)
     low = 0
     for z in range(count):

@@ -10,11 +10,14 @@ from typing import Protocol
 
 import numpy as np
 
+from yarntrack.tracking.confidence import likeness
 from yarntrack.tracking.pieces import ROW, Pieces, Table, joined, selected, side
 from yarntrack.yarns import NO_ID, Floats, Mask
 
-# The growing end of a piece. `filter` holds, for each axis, the variance of the centre, its
-# covariance with the step, and the step's variance. `trust` decides who yields in a collision.
+# The growing end of a piece: its latest row, and what the rules remember. `filter` holds, for each
+# axis, the variance of the centre, its covariance with the step, and the step's variance. `unsure`,
+# `faint` and `drift` are fading signs of trouble; `trust` decides who yields in a collision.
+# `sure` is the last slab without doubt, and `beyond` the mean likeness to a yarn since then.
 HEAD = np.dtype(
     [
         ("piece", "i8"),
@@ -25,6 +28,10 @@ HEAD = np.dtype(
         ("filter", "f8", (3, 2)),
         ("odds", "f8"),
         ("risk", "f8"),
+        ("unsure", "f8"),
+        ("faint", "f8"),
+        ("beyond", "f8"),
+        ("drift", "f8", 2),
         ("trust", "f8"),
         ("age", "i8"),
         ("doubt", "f8"),
@@ -73,7 +80,7 @@ class Sweep:
         """End these heads where they were last sure."""
         if which.any():
             ended = self.heads[which]
-            self.pieces.close(ended["piece"], self.direction, ended["sure"])
+            self.pieces.close(ended["piece"], self.direction, ended["sure"], ended["beyond"])
             self.heads = selected(self.heads, ~which)
 
     def _launch(self, k: int) -> None:
@@ -100,6 +107,9 @@ class Sweep:
         height, width = self.rules.shape[1:]
         outside = ~((y >= -0.5) & (y <= height - 0.5) & (x >= -0.5) & (x <= width - 0.5))
         heads["sure"][(heads["doubt"] == 0) & ~outside] = k
+        since = np.maximum(abs(k - heads["sure"]), 1)
+        heads["beyond"] += (likeness(heads["odds"]) - heads["beyond"]) / since
+        heads["beyond"][outside] = 0
         self.stop(outside | (heads["doubt"] > self.rules.patience))
         rows = np.empty(len(self.heads), ROW)
         for name in ROW.names or ():

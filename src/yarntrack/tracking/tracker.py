@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import expit
 
 from yarntrack import detection
 from yarntrack.errors import YarnTrackError
@@ -18,7 +17,8 @@ from yarntrack.model import Model
 from yarntrack.neighbours import fix_positions
 from yarntrack.settings import Settings
 from yarntrack.slabs import Slabs
-from yarntrack.tracking.joining import bridge_for, cleaned_strands, strands_of
+from yarntrack.tracking.confidence import momentary
+from yarntrack.tracking.joining import bridge_for, cleaned_strands, strands_of, weigh_ends
 from yarntrack.tracking.methods import rules_for, starting_rows, stiffness_for
 from yarntrack.tracking.passes import Passes
 from yarntrack.tracking.pieces import Pieces
@@ -108,9 +108,10 @@ class Tracker:
         if model.reader is None:
             strands = strands_of(self._pieces, slabs.shape[0])
         else:
-            bridge = bridge_for(model.arrangement.strength, slabs.step)
-            joining = None if "joining" in self._without else bridge
-            strands = cleaned_strands(self._pieces, slabs.shape[0], model.pixel_metric, joining)
+            order, metric = model.arrangement.strength, model.pixel_metric
+            bridge = None if "joining" in self._without else bridge_for(order, slabs.step)
+            strands = cleaned_strands(self._pieces, slabs.shape[0], metric, bridge)
+            weigh_ends(strands, self._pieces, slabs.shape[0], metric, order)
         found = (strand for strand in strands if strand.yarn == NO_ID)
         for yarn, strand in enumerate(found, self._next_id):
             strand.yarn = yarn
@@ -147,7 +148,7 @@ class Tracker:
         yarn = np.where(seeded == NO_ID, self._next_id + rows["piece"].astype(np.int64), seeded)
         centres = slabs.to_voxels(rows["centre"]).astype(np.float32)
         slopes = (rows["slope"] * (slabs.factors / slabs.step)).astype(np.float32)
-        confidence = expit(rows["odds"])
+        confidence = momentary(rows)
         (first, last), middle = self._range, float(slabs.middle(k))
         for z in slabs.slices(k)[:: self._passes.heading]:
             if first <= z <= last:
