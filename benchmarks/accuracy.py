@@ -12,8 +12,8 @@ import common
 import numpy as np
 from cases import CHANGES, Case, figures
 from common import Simulated, table
-from yarntrack.detection import detect
 
+from yarntrack.detection import detect
 from yarntrack.evaluation.truth import counts_on
 from yarntrack.io.scans import open_scan
 from yarntrack.model import fit_model
