@@ -89,7 +89,7 @@ def _unseen(weave: Weave) -> list[Defect]:
     within = (
         joined[first]
         & np.r_[joined, False][last + 1]
-        & (gaps > max(2 * weave.size[0], weave.size[1]))
+        & (gaps > max(1.5 * weave.size[0], weave.size[1]))
     )
     defects: dict[int, Defect] = {}
     for row, gap in zip((first + last)[within] // 2, gaps[within], strict=True):

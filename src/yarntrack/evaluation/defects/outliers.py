@@ -15,7 +15,7 @@ from yarntrack.evaluation.measurements.lattice import Lattice
 from yarntrack.yarns import Floats, Ints
 
 SPREADS = 5.3  # how many robust standard deviations make a value unusual
-LEAST_WAVINESS = np.radians(4.0)  # and how much it must differ, in a weave that is very even
+LEAST_WAVINESS = np.radians(3.0)  # and how much it must differ, in a weave that is very even
 LEAST_SHIFT = 0.2  # likewise, as a share of the spacing
 DOUBTFUL = 0.3  # below this confidence, the track may be at fault
 
