@@ -147,5 +147,5 @@ class Ledger:
         errors = (f'<p class="note">{escape(f"{p.name}: {p.error}")}</p>' for p in parts if p.error)
         page = f'<div class="table" style="max-height:none"><table>{body}</table></div>'
         page += "".join(errors)
-        write_text(self.folder / TABLES[2], document(f"Parts of {self.folder.name}", page))
+        write_text(self.folder / TABLES[2], document(f"Batch {self.folder.name}", page))
         return self.folder / TABLES[0]
