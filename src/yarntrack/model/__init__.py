@@ -90,7 +90,7 @@ def fit_model(
             "Tracking needs at least 3 slices of 8 x 8 voxels; "
             "choose another axis or a larger region."
         )
-    if settings.yarn_size and any(np.greater(settings.yarn_size, np.divide(stack.shape[1:], 1.5))):
+    if settings.yarn_size and any(np.greater(settings.yarn_size, stack.shape[1:])):
         raise YarnTrackError(
             f"That yarn size does not fit slices of {stack.shape[1]} x {stack.shape[2]} voxels; "
             "give the height and width of one yarn, in voxels."

@@ -66,9 +66,9 @@ def _first_shell(groups: list[Floats]) -> tuple[float, int]:
         count = min(_CANDIDATES, len(centres) - 1)
         distance, index = KDTree(centres).query(probes, range(2, count + 2))
         gaps = centres[index] - probes[:, None]
-        # Gabriel's rule, eased: another centre well inside the circle on the pair parts them.
+        # Gabriel's rule: another centre in or on the circle across the pair parts them.
         inside = np.einsum("nkd,njd->njk", gaps, gaps) - distance[:, None, :] ** 2
-        between = (inside > 0.1 * distance[:, :, None] ** 2).any(axis=2)
+        between = (inside > -0.05 * distance[:, :, None] ** 2).sum(axis=2) > 1  # itself, too
         padding = ((0, 0), (0, _CANDIDATES - count))
         lengths.append(np.pad(np.where(between, np.nan, distance), padding, constant_values=np.nan))
         crowding.append(distance[:, min(5, count - 1)] * (_CANDIDATES / count))

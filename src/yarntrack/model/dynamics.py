@@ -11,6 +11,7 @@ from yarntrack.model.arrays import Array
 from yarntrack.neighbours import close_pairs
 from yarntrack.yarns import Floats, Tracks
 
+_LEAST_BEND = 0.035  # radii a slab; one yarn may be wavy in a weave where the rest are straight
 _SECTORS = 18
 _LAG = 4  # slabs over which a bend stands out from the noise of the centres
 
@@ -51,7 +52,7 @@ def fit_dynamics(tracks: Tracks, radii: Floats, reach: float | None = None) -> D
     if len(bent) < 20:
         return unknown_dynamics(radii)
     bends = centres[bent + _LAG] - 2 * centres[bent] + centres[bent - _LAG]
-    agility = np.maximum(np.mean(bends**2, axis=0) / (2 / 3 * _LAG**3), (0.02 * radii) ** 2)
+    agility = np.maximum(np.mean(bends**2, axis=0) / (2 / 3 * _LAG**3), (_LEAST_BEND * radii) ** 2)
 
     rows = np.flatnonzero(yarn[:-4] == yarn[4:]) + 2
     steps = (centres[rows + 2] - centres[rows - 2]) / 4

@@ -11,6 +11,7 @@ from yarntrack.model.scorer import SLOPE_UNIT, Scorer
 from yarntrack.yarns import Floats, Ints, Tracks
 
 _ON, _OFF = 0.9, 1.25  # in sections: nearer a centre is on a yarn, and farther is on none
+_NUDGED = 0.25
 _BESIDE = 1.6  # this near a known yarn there is no room for an unknown one
 
 
@@ -61,6 +62,8 @@ def cut_examples(
     _gather_turned(volume, np.where(lacking, k[:, None], around), pixels, turn[:, 0].copy(), seen)
     middle = seen[:, 1, size[0] // 2 - 1 : size[0] // 2 + 2, size[1] // 2 - 1 : size[1] // 2 + 2]
     empty = (distance > _OFF) & (complete | (distance < _BESIDE) | (middle.mean(axis=(1, 2)) < 0.5))
+    offsets += _nudge_some(seen, offsets, metric, np.flatnonzero(distance < _ON), rng)
+    distance[distance < _ON] = np.linalg.norm(offsets[distance < _ON] @ metric.T, axis=1)
     present = np.where(distance < _ON, 1.0, np.where(empty, 0.0, np.nan))
     cut = _cut_some(
         seen, offsets, slopes * scorer.reach, metric, np.flatnonzero(distance < _ON), rng
@@ -87,6 +90,26 @@ def _gather_turned(volume: Floats, slabs: Ints, pixels: Ints, turns: Ints, seen:
                     x = pixels[index, 1] + turns[index] * (col - cols // 2)
                     inside = 0 <= y < image.shape[0] and 0 <= x < image.shape[1]
                     seen[index, channel, row, col] = image[y, x] if inside else 0
+
+
+def _nudge_some(
+    seen: Floats, offsets: Floats, metric: Floats, candidates: Ints, rng: np.random.Generator
+) -> Floats:
+    """Shift some yarns by a pixel among their neighbours, and return every patch's shift.
+
+    Otherwise the network would place a yarn by its column, and miss one that is out of line.
+    """
+    shifts = np.zeros_like(offsets)
+    grid = np.indices(seen.shape[2:]).transpose(1, 2, 0) - np.array(seen.shape[2:]) // 2
+    chosen = rng.permutation(candidates)[: int(_NUDGED * len(candidates))]
+    for rows, shift in zip(
+        np.array_split(chosen, 4), [(1, 0), (-1, 0), (0, 1), (0, -1)], strict=True
+    ):
+        shifts[rows] = shift
+        gaps = (grid - (offsets[rows] + np.divide(shift, 2))[:, None, None]) @ metric.T
+        inside = (gaps[..., 0] ** 2 + gaps[..., 1] ** 2 < 1.6**2)[:, None]
+        seen[rows] = np.where(inside, np.roll(seen[rows], shift, (2, 3)), seen[rows])
+    return shifts
 
 
 def _cut_some(

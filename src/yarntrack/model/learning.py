@@ -72,7 +72,7 @@ def learn(
     if lesson and "slabs" not in without:
         # Noise makes the blob filter's yarns seem quick, just where thick slabs would help most.
         calmer = with_step(found, _speed(lesson.model.motion, found), stack.shape[0])
-        if calmer.sampling.binning[0] >= 1.5 * found.sampling.binning[0]:
+        if calmer.sampling.binning[0] > found.sampling.binning[0]:
             lesson = _from_blobs(stack, calmer, settings, finishing, without) or lesson
     share = _agreement(stack, lesson.model, annotations) if lesson else 0.0
     if share < _AGREEMENT:
@@ -160,6 +160,10 @@ def _from_blobs(
     sample = take_sample(stack, found.sampling, found.reader, found.span, _SAMPLE)
     radii = found.reader.radii
     tracks = follow_sample(sample, found.reader, unknown_dynamics(radii), np.diag(1 / radii))
+    if len(tracks):
+        # The filter also finds stretches of crossing yarns. They are brief, and must not teach.
+        usual = np.quantile(tracks.lengths, 0.5, weights=tracks.lengths, method="inverted_cdf")
+        tracks = Tracks.of(track for track in tracks if len(track.centres) >= 0.6 * usual)
     return _teach(stack, found, sample, tracks, settings, report, without)
 
 

@@ -117,7 +117,8 @@ class BlobReader:
         stiffness = [4 - rim - y * y * (6 - rim), 4 - rim - x * x * (6 - rim)]
         filters = np.array([*curvatures, *pulls, *stiffness]) * gaussian
         filters -= filters.sum(axis=(2, 3), keepdims=True) * gaussian
-        return np.concatenate([filters / self.typical, gaussian[None]]).astype(np.float32)
+        core = gaussian**3 / (gaussian**3).sum(axis=(1, 2), keepdims=True)
+        return np.concatenate([filters / self.typical, core[None]]).astype(np.float32)
 
     def read(self, slabs: Sequence[Floats], places: Floats) -> Reading:
         pixels = np.rint(places).astype(np.int64)

@@ -25,7 +25,7 @@ NO_YARNS = (
     "choose the axis that they run along, or annotate a few of them."
 )
 _TRIAL = (4, 48, 64 * 64)  # tiles, slices and pixels in which a guess is tried
-_THICKEST = 4  # slices a slab; more would blur where yarns end
+_THICKEST = (4, 8)  # slices a slab; more would blur where yarns end
 _LONGEST_STEP = 0.28  # radii that a typical yarn may move from slab to slab
 
 
@@ -70,7 +70,9 @@ def survey(stack: Stack, annotations: Points, yarn_size: tuple[float, float] | N
 
 def with_step(found: Survey, speed: float, slices: int) -> Survey:
     """The survey with slabs as thick as yarns moving `speed` radii a slice allow."""
-    step = int(np.clip(min(_LONGEST_STEP / max(speed, 1e-9), slices / 24), 1, _THICKEST))
+    # Thick yarns are crossed by thick ones, which must still pass within a few slabs.
+    thickest = np.clip(found.radii.min() / 2, *_THICKEST)
+    step = int(np.clip(min(_LONGEST_STEP / max(speed, 1e-9), slices / 24), 1, thickest))
     binning = (step, *found.sampling.binning[1:])
     return replace(found, sampling=replace(found.sampling, binning=binning))
 

@@ -95,8 +95,8 @@ def detours(
     found = []
     for piece, rows in pieces:
         if piece >= first:
-            yarn, origin, tips, _ = pieces.table[piece].tolist()
-            strand = Strand(yarn, origin, int(tips[0]), rows)
+            entry = pieces.table[piece]
+            strand = Strand(int(entry["yarn"]), int(entry["origin"]), int(entry["tips"][0]), rows)
             track = track_of(strand, slabs, stiffness_for(model))
             found.append(Detour(int(pins.slices[piece - first]), track))
     return found

@@ -49,7 +49,7 @@ class Following:
         terms: list[Term] = [TargetTerm(everyone, expected, _diagonal(self.alpha / spread))]
 
         reading = self._read(k, expected, heads["trust"])
-        read, precision = expected, np.zeros_like(spread)
+        read, precision, noise = expected, np.zeros_like(spread), np.full_like(spread, np.inf)
         if reading:
             read = reading.centres
             noise = reading.variances / np.maximum(expit(reading.odds), 1e-3)[:, None]
@@ -69,8 +69,9 @@ class Following:
         heads["slope"] = direction * (step + cross / spread * (centres - expected))
         heads["filter"][:, 0], heads["filter"][:, 1] = spread * left, cross * left
         heads["filter"][:, 2] = step_spread - cross * cross * precision * left
-        heads["weight"] = weight = precision + _OWN / (spread * left)
-        heads["mark"] = centres + (read - centres) * precision / weight
+        # A mark keeps its reading's whole weight, so that a yarn's own swerve is not ironed out.
+        heads["weight"] = weight = 1 / noise + _OWN / (spread * left)
+        heads["mark"] = centres + (read - centres) / (noise * weight)
         if not reading:
             heads["odds"] = BLIND
             heads["unsure"] += 0.05

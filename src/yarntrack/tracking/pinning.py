@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from yarntrack.kernels import one_blas_thread
 from yarntrack.model import Model
@@ -32,6 +34,24 @@ def retrack(
     """
     chosen = (pins.yarn == yarn) & (pins.slices == z)
     return _Pinning(model, tracks, pins, seeds or Points()).apply(stack, pins[chosen], pins[chosen])
+
+
+def named_by_pins(tracks: Tracks, pins: Points, metric: Floats, first_free: int) -> Tracks:
+    """Found tracks, whose ids start at `first_free`, take the id of new pins that lie on them."""
+    pins = pins[~np.isin(pins.yarn, tracks.yarn)]
+    votes: Counter[tuple[int, int]] = Counter()
+    for z in np.unique(pins.slices):
+        frame, here = tracks.on_slice(z), pins.on_slice(z)
+        if len(frame.yarn):
+            apart, nearest = KDTree(frame.centres @ metric.T).query(here.centres @ metric.T)
+            found = frame.yarn[nearest]
+            on = (apart < 1) & (found >= first_free)
+            votes.update(zip(found[on].tolist(), here.yarn[on].tolist(), strict=True))
+    names: dict[int, int] = {}
+    for (old, new), _ in votes.most_common():
+        if old not in names and new not in names.values():
+            names[old] = new
+    return tracks.replaced((replace(tracks[old], yarn=new) for old, new in names.items()), names)
 
 
 def through_pins(

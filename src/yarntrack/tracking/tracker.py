@@ -22,7 +22,7 @@ from yarntrack.tracking.joining import bridge_for, cleaned_strands, strands_of, 
 from yarntrack.tracking.methods import rules_for, starting_rows, stiffness_for
 from yarntrack.tracking.passes import Passes
 from yarntrack.tracking.pieces import Pieces
-from yarntrack.tracking.pinning import through_pins
+from yarntrack.tracking.pinning import named_by_pins, through_pins
 from yarntrack.tracking.smoothing import track_of
 from yarntrack.yarns import NO_ID, Frame, Points, Stack, Tracks
 
@@ -126,6 +126,7 @@ class Tracker:
                 (pins.slices >= tracks.first.min(initial=last))
                 & (pins.slices <= tracks.last.max(initial=first))
             ]
+        tracks = named_by_pins(tracks, pins, model.section.metric, self._next_id)
         return tracks.replaced(through_pins(self._stack, model, tracks, pins, self._seeds))
 
     def checkpoint(self) -> dict[str, NDArray[Any]]:

@@ -1,0 +1,95 @@
+"""Mending tracks through pins, and carrying annotations to another slice."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from yarntrack.tracking import carry, retrack
+from yarntrack.yarns import Points
+
+
+@pytest.fixture
+def pair(weave):
+    """Two yarns in the middle of a column, which run through the whole scan."""
+    return weave.preset.yarn(5, 3), weave.preset.yarn(5, 4)
+
+
+def pin_on(weave, yarn, z, name=None):
+    return Points.on_one_slice(z, weave.truth[yarn].centres[z], [yarn if name is None else name])
+
+
+def share_right(track, weave, yarn):
+    true = weave.truth[yarn]
+    assert (track.first, track.last) == (true.first, true.last)
+    return np.mean(np.linalg.norm((track.centres - true.centres) / weave.preset.radii, axis=1) < 1)
+
+
+def jumped(track, onto, z):
+    return replace(track, centres=np.vstack([track.centres[:z], onto.centres[z:]]))
+
+
+def test_one_pin_undoes_a_swap_for_both_yarns(weave, model, tracks, pair):
+    a, b = pair
+    swapped = tracks.replaced(
+        [jumped(tracks[a], tracks[b], 100), jumped(tracks[b], tracks[a], 100)]
+    )
+    pin = pin_on(weave, a, 200)
+    changed = retrack(weave.scan, model, swapped, pin, a, 200, weave.seeds)
+    mended = swapped.replaced(changed)
+    assert {track.yarn for track in changed} == {a, b}
+    assert share_right(mended[a], weave, a) == 1
+    assert share_right(mended[b], weave, b) > 0.95
+    np.testing.assert_allclose(mended[a].centres[200], pin.centres[0], atol=1e-4)
+
+
+def test_a_pin_extends_a_lost_yarn_over_its_fragment(weave, model, tracks, pair):
+    a = pair[0]
+    fragment = replace(tracks[a].between(150, 279), yarn=999)
+    broken = tracks.replaced([tracks[a].between(0, 99), fragment])
+    mended = broken.replaced(retrack(weave.scan, model, broken, pin_on(weave, a, 200), a, 200))
+    assert share_right(mended[a], weave, a) == 1
+    assert 999 not in mended
+
+
+def test_a_pin_with_a_new_id_adds_its_yarn(weave, model, tracks, pair):
+    lacking = tracks.replaced(without=pair[:1])
+    (added,) = retrack(weave.scan, model, lacking, pin_on(weave, pair[0], 140, 999), 999, 140)
+    assert added.yarn == 999
+    assert share_right(added, weave, pair[0]) == 1
+
+
+def test_a_small_nudge_only_bends_the_track_nearby(weave, model, tracks, pair):
+    old = tracks[pair[0]]
+    pin = Points.on_one_slice(140, old.centres[140] + (2, 1), [old.yarn])
+    (new,) = retrack(weave.scan, model, tracks, pin, old.yarn, 140)
+    np.testing.assert_allclose(new.centres[140], pin.centres[0], atol=1e-4)
+    np.testing.assert_array_equal(new.centres[:90], old.centres[:90])
+    assert new.confidence[140] == 1
+
+
+def test_a_full_run_passes_through_pins_and_seeds_even_when_they_disagree(
+    weave, model, follow, pair
+):
+    a, b = pair
+    pin = pin_on(weave, b, 200, a)
+    track = follow(weave.scan, model, weave.seeds, pin)[a]
+    np.testing.assert_allclose(track.centres[200], pin.centres[0], atol=1e-4)
+    np.testing.assert_allclose(track.centres[0], weave.truth[a].centres[0], atol=2)
+
+
+def test_pins_name_the_yarns_that_were_found_without_seeds(weave, model, follow, tracks):
+    pins = replace(weave.annotations, yarn=weave.annotations.yarn + 500)
+    pinned = follow(weave.scan, model, pins=pins)
+    assert set(pins.yarn) <= set(pinned.yarn)
+    assert len(pinned) == pytest.approx(len(tracks), abs=2)
+
+
+@pytest.mark.parametrize(("start", "stop"), [(100, 135), (135, 100), (101, 102)])
+def test_points_are_carried_along_their_yarns(weave, model, start, stop):
+    here, there = weave.truth.on_slice(start), weave.truth.on_slice(stop)
+    carried = carry(weave.scan, model, Points.on_one_slice(start, here.centres, here.yarn), stop)
+    shared, mine, theirs = np.intersect1d(carried.yarn, there.yarn, return_indices=True)
+    assert len(shared) >= len(np.intersect1d(here.yarn, there.yarn)) - 1
+    assert np.abs(carried.centres[mine] - there.centres[theirs]).max() < 2.5
+    assert set(carried.slices) == {stop}
