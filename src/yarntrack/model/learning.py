@@ -69,7 +69,7 @@ def learn(
     def finishing(text: str, share: float) -> None:
         report(text, 0.95)
 
-    if lesson and "slabs" not in without:
+    if lesson and found.sampling.binning[0] > 1:
         # Noise makes the blob filter's yarns seem quick, just where thick slabs would help most.
         calmer = with_step(found, _speed(lesson.model.motion, found), stack.shape[0])
         if calmer.sampling.binning[0] > found.sampling.binning[0]:
@@ -190,7 +190,8 @@ def _from_annotations(
 
 
 def _speed(motion: Motion, found: Survey) -> float:
-    return float(np.sqrt(np.mean(np.sum((motion.steps / found.radii) ** 2, axis=1))))
+    """Radii a slice: the mean speed of a wave that is as steep as the yarns' steeper stretches."""
+    return float(np.quantile(np.linalg.norm(motion.steps / found.radii, axis=1), 0.95) / 1.4)
 
 
 def _convincing(tracks: Tracks, sample: Sample) -> Tracks:

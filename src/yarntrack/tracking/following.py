@@ -73,7 +73,8 @@ class Following:
         heads["weight"] = weight = 1 / noise + _OWN / (spread * left)
         heads["mark"] = centres + (read - centres) / (noise * weight)
         if not reading:
-            heads["odds"] = BLIND
+            # A damaged slab says nothing. A sound but empty one may be the end of the part.
+            heads["odds"] = BLIND if self.slabs[k] is None else -2 * CERTAIN
             heads["unsure"] += 0.05
             heads["risk"] = risk_of(heads["unsure"], heads["faint"])
             return np.full(len(heads), BLIND)

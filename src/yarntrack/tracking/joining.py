@@ -14,6 +14,7 @@ from yarntrack.yarns import NO_ID, Floats
 
 _SHORTEST = 8  # slabs on which a yarn that nobody seeded must be seen
 _FAINT = 0.3  # of a typical yarn's log-odds: a tail that reads worse is cut off
+_GONE = -4.0  # log-odds
 _PLAIN = 0.8  # of the same: a brief track that reads worse is a ghost
 
 
@@ -105,13 +106,15 @@ def _trimmed(strand: Strand, slabs: int, level: float) -> Strand:
     gains = np.clip(strand.rows["odds"] - level, -3 * level, level)
     origin = strand.origin - strand.first
     start, stop = 0, len(gains)
-    if strand.last < slabs - 1:
+    # At the scan's own ends a yarn is only cut if it is plainly gone.
+    odds = strand.rows["odds"]
+    if strand.last < slabs - 1 or odds[-2:].max() < _GONE:
         stop = int(np.cumsum(gains).argmax()) + 1
-    if strand.first > 0:
+    if strand.first > 0 or odds[:2].max() < _GONE:
         start = stop - 1 - int(np.cumsum(gains[:stop][::-1]).argmax())
     if strand.yarn != NO_ID:
         start, stop = min(start, origin), max(stop, origin + 1)
-    cuts = (strand.rows["odds"][:start][::-1], strand.rows["odds"][stop:])
+    cuts = (odds[:start][::-1], odds[stop:])
     before, after = (
         float(likeness(cut[:8]).sum() + max(8 - len(cut), 0) * further) / 8
         for cut, further in zip(cuts, strand.beyond, strict=True)
