@@ -79,6 +79,13 @@ def fit(project: Project, progress: Progress | None = None) -> Model:
     return model
 
 
+def adapted(project: Project, model: Model) -> Model:
+    """Another scan's model, in the grey levels of this project's scan."""
+    from yarntrack.model.transfer import transferred
+
+    return transferred(model, stack(project))
+
+
 def ready_model(project: Project, progress: Progress | None = None) -> Model:
     """The saved model, fitted first if it is missing or out of date."""
     model = None if "model" in project.stale() else project.model()
@@ -253,7 +260,7 @@ def run(
     progress = progress or _silent
     with project.lock():
         if model is not None:
-            project.save_model(model)
+            project.save_model(adapted(project, model))
         elif project.checkpoint() is None:
             fit(project, progress)
         evaluation = evaluate(project, track(project, progress))

@@ -13,6 +13,7 @@ from yarntrack.detection import detect, heatmap
 from yarntrack.errors import YarnTrackError
 from yarntrack.evaluation.truth import counts_on, score, score_weft
 from yarntrack.model import fit_model
+from yarntrack.model.transfer import transferred
 from yarntrack.settings import Settings
 from yarntrack.simulation import Defect, simulate
 from yarntrack.tracking import Occupied, Tracker
@@ -119,6 +120,16 @@ def test_an_inverted_transposed_float_scan_is_tracked_alike(sample, follow):
     tracks = follow(scan, fit_model(scan, Points(), Settings()))
     found = score(tracks, truth, len(scan), sample.preset.radii[::-1])
     assert (found["valid"], found["tracks_per_yarn"]) == (1, 1)
+
+
+@pytest.mark.parametrize("method", ["default", "paper"])
+def test_a_model_carries_over_to_other_grey_levels(
+    method, sample, model, paper_model, follow, scores
+):
+    model = paper_model if method == "paper" else model
+    scan = 9000 + 40 * sample.scan.astype(np.uint16)
+    assert scores(follow(scan, transferred(model, scan), sample.seeds), sample)["valid"] >= 0.95
+    assert transferred(paper_model, sample.scan) is paper_model
 
 
 def test_loose_slanting_fibres_are_followed_from_end_to_end(follow):

@@ -115,14 +115,14 @@ def _process(recipe: Recipe, part: Part, folder: Path) -> Part:
             **family["settings"],
         )
         # Tracks that are up to date stay, with whatever a person corrected in the viewer.
-        saved = project.model()
-        same = saved is not None and saved.to_dict() == family["model"]
+        saved, model = project.model(), Model.from_dict(family["model"])
+        same = saved is not None and saved.to_dict() == workflow.adapted(project, model).to_dict()
         if same and (project.folder / "tracks.csv").exists() and not project.stale():
             with project.lock():
                 project.flush()
                 workflow.write_report(project)
         else:
-            workflow.run(project, model=Model.from_dict(family["model"]))
+            workflow.run(project, model=model)
         avoid = project.folder
 
     inspection = measure(project)

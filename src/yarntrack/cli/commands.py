@@ -89,7 +89,7 @@ def detect(options: Namespace, terminal: Terminal) -> None:
     z = None if options.slice is None else stack_slice(project, options.slice)
     with project.lock():
         if model is not None:
-            project.save_model(model)
+            project.save_model(workflow.adapted(project, model))
         workflow.ready_model(project, terminal)
         z = workflow.start_slice(project) if z is None else z
         found = workflow.detect(project, z, save=options.to is None)
@@ -104,7 +104,7 @@ def track(options: Namespace, terminal: Terminal) -> None:
     project, model = _prepared(options, terminal)
     with project.lock():
         if model is not None:
-            project.save_model(model)
+            project.save_model(workflow.adapted(project, model))
         tracks = workflow.track(project, terminal)
     _tell(project, terminal)
     terminal.result(summaries.tracks(project, tracks))

@@ -28,6 +28,7 @@ class Overview:
     sampling: Sampling
     first: int
     last: int
+    sound: list[int]  # the sound ones among the slices that were looked at
 
     def pairs(self, stack: Stack) -> Iterator[Floats]:
         """Two images a few slices apart, each the mean of two, at places along the part."""
@@ -56,7 +57,7 @@ def overview(stack: Stack) -> Overview:
     means = (float(mean[sound].min() - widest), float(mean[sound].max() + widest))
     sampling = Sampling((1, 1, 1), 0.0, 1.0, means, float(2.5 * roughness[sound].max()))
     busy = slices[sound & (spread >= 0.45 * np.quantile(spread[sound], 0.9))]
-    return Overview(sampling, int(busy[0]), int(busy[-1]))
+    return Overview(sampling, int(busy[0]), int(busy[-1]), slices[sound].tolist())
 
 
 @dataclass(frozen=True)
