@@ -56,7 +56,7 @@ def detect(stack: Stack, z: int, model: Model, threshold: float | None = None) -
             found = find_yarns(seen, model.reader, model.pixel_metric, threshold, np.empty((0, 2)))
         centres, scores = found.centres, expit(found.odds)
         if found.slopes is not None:
-            centres = centres + found.slopes * (z - slabs.middle(z // slabs.step)) / slabs.step
+            centres = centres + found.slopes * (z - slabs.middle(slabs.holding(z))) / slabs.step
     centres = np.clip(slabs.to_voxels(centres), 0, np.subtract(stack.shape[1:], 1))
     order = np.lexsort((centres[:, 0], np.rint(centres[:, 1] / (2 * model.section.radii[1]))))
     points = Points.on_one_slice(z, centres[order])
@@ -67,7 +67,7 @@ def _slabs_at(stack: Stack, z: int, model: Model) -> tuple[Slabs, tuple[Floats, 
     if not 0 <= z < stack.shape[0]:
         raise YarnTrackError("That slice is outside the scan; choose one inside it.")
     slabs = Slabs(stack, model.sampling)
-    return slabs, context(slabs, z // slabs.step, model.reader.reach if model.reader else 0)
+    return slabs, context(slabs, slabs.holding(z), model.reader.reach if model.reader else 0)
 
 
 def _correlation(slab: Floats, model: Model) -> Floats:

@@ -65,7 +65,7 @@ class Slabs:
         self.origin = start
         self.window = (slice(start[0], stop[0]), slice(start[1], stop[1]))
         rows, cols = (stop - start) // self.factors
-        self.shape = (-(-stack.shape[0] // self.step), int(rows), int(cols))
+        self.shape = (max(stack.shape[0] // self.step, 1), int(rows), int(cols))
         self.damaged: set[int] = set()
         self._made: OrderedDict[int, Future[Floats | None]] = OrderedDict()
 
@@ -82,12 +82,19 @@ class Slabs:
             self._keep(k, reader.submit(self._make, k))
 
     def slices(self, k: int) -> range:
-        return range(k * self.step, min((k + 1) * self.step, self.stack.shape[0]))
+        """The slices that slab `k` stands for. The last has the few that would not fill another."""
+        return range(
+            k * self.step, (k + 1) * self.step if k + 1 < self.shape[0] else self.stack.shape[0]
+        )
+
+    def holding(self, z: ArrayLike) -> Any:
+        """The slab that stands for slice `z`, or the slabs for an array of slices."""
+        k = np.minimum(np.asarray(z) // self.step, self.shape[0] - 1)
+        return k if k.ndim else int(k)
 
     def middle(self, k: ArrayLike) -> Floats:
-        """The slice, perhaps a fraction, in the middle of slab `k`."""
-        first = np.asarray(k) * self.step
-        return (first + np.minimum(first + self.step, self.stack.shape[0]) - 1) / 2
+        """The slice, perhaps a fraction, in the middle of those that slab `k` averages."""
+        return np.asarray(k) * self.step + (self.step - 1) / 2
 
     def to_pixels(self, centres: Floats) -> Floats:
         return to_binned(centres - self.origin, self.factors)
@@ -104,7 +111,7 @@ class Slabs:
         rows, cols = self.sampling.binning[1:]
         total = np.zeros((self.shape[1], self.shape[2] * cols), np.float32)
         count = 0
-        for z in self.slices(k):
+        for z in self.slices(k)[: self.step]:
             image = self.stack[z]
             if self.sampling.is_sound(image):
                 add_rows(total, plain(image[self.window]), rows)

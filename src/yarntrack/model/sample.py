@@ -121,7 +121,7 @@ def take_sample(
     Tiles lie on the points `near`, or on the blobs that such a reader finds.
     """
     whole = Slabs(stack, sampling)
-    low, high = span[0] // whole.step, span[1] // whole.step + 1
+    low, high = whole.holding(span[0]), whole.holding(span[1]) + 1
     most, length, area = size
     # A short scan is taken whole; one that fits fewer tiles has room for larger ones.
     count = min(most, max(round((high - low) / length), 1))

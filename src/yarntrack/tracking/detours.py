@@ -38,7 +38,7 @@ def carry(stack: Stack, model: Model, points: Points, to: int) -> Points:
     if not len(points) or not 0 <= to < stack.shape[0]:
         return Points()
     slabs, pieces = Slabs(stack, model.sampling), Pieces()
-    start, stop = int(points.slices[0]) // slabs.step, to // slabs.step
+    start, stop = slabs.holding(int(points.slices[0])), slabs.holding(to)
     direction = 1 if stop >= start else -1
     sweep = Sweep(pieces, rules_for(slabs, model, frozenset({"exclusion"})), direction)
     with one_blas_thread():
@@ -65,8 +65,8 @@ def detours(
     old_piece = {yarn: piece for piece, yarn in enumerate(owners)}
     first = len(pieces.table)
     pins = pins[np.argsort(pins.slices, kind="stable")]
-    for k in np.unique(pins.slices // slabs.step):
-        here = pins[pins.slices // slabs.step == k]
+    for k in np.unique(slabs.holding(pins.slices)):
+        here = pins[slabs.holding(pins.slices) == k]
         pieces.start(int(k), starting_rows(slabs, model, int(k), here), here.yarn)
     own = np.array([old_piece.get(yarn, NO_ID) for yarn in pins.yarn])
     rules = rules_for(slabs, model, frozenset({"exclusion"}))
@@ -131,7 +131,7 @@ def _window(stack: Stack, model: Model, around: list[Track], pins: Points) -> Wi
 def _settled(tracks: list[Track], slabs: Slabs) -> Pieces:
     every, all_rows = [np.empty(0, np.int64)], [np.zeros(0, ROW)]
     for piece, track in enumerate(tracks):
-        k = np.arange(track.first // slabs.step, track.last // slabs.step + 1)
+        k = np.arange(slabs.holding(track.first), slabs.holding(track.last) + 1)
         slices = np.arange(track.first, track.last + 1)
         path = np.column_stack(
             [np.interp(slabs.middle(k), slices, axis) for axis in track.centres.T]

@@ -62,7 +62,7 @@ class Tracker:
         self._pins = Points.joined(later, pins)
         self._next_id = int(np.concatenate([[-1], self._seeds.yarn, self._pins.yarn]).max()) + 1
 
-        k = self._start // self._slabs.step
+        k = self._slabs.holding(self._start)
         self._pieces = Pieces()
         self._search = model.reader is not None and "starts" not in without
         rules = rules_for(self._slabs, model, without)
@@ -90,7 +90,7 @@ class Tracker:
 
     def __iter__(self) -> Iterator[Frame]:
         if not self.progress and not self._search:
-            yield from self._frames(self._start // self._slabs.step)
+            yield from self._frames(self._slabs.holding(self._start))
         steps, reach = iter(self._passes), self._model.reader.reach if self._model.reader else 0
         with ThreadPoolExecutor(1, "yarntrack-reader") as reader:
             while True:
