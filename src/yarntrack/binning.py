@@ -29,6 +29,17 @@ def binned(image: NDArray[Any], factors: ArrayLike) -> Floats:
     return sum_columns(total, cols, 1 / (rows * cols), 0.0)
 
 
+def tamed(images: NDArray[Any]) -> Floats:
+    """A float32 copy in which a few extreme voxels, such as specks of metal, weigh little."""
+    low, high = np.quantile(images.ravel()[:: images.size // 20_000 + 1], [0.002, 0.998])
+    images = np.asarray(images, np.float32)
+    return (
+        images.clip(np.float32(2 * low - high), np.float32(2 * high - low))
+        if high > low
+        else images
+    )
+
+
 def plain(image: NDArray[Any]) -> NDArray[Any]:
     """The image in one of the few layouts that kernels are compiled for; seldom a copy."""
     dtype = image.dtype if image.dtype in _COMPILED else np.float32

@@ -132,6 +132,13 @@ def test_a_model_carries_over_to_other_grey_levels(
     assert transferred(paper_model, sample.scan) is paper_model
 
 
+def test_specks_of_metal_do_not_mislead_the_fit(sample, follow, scores):
+    scan = sample.scan.astype(np.uint16)
+    scan[np.random.default_rng(0).random(scan.shape) < 2e-5] = 60_000
+    found = scores(follow(scan, fit_model(scan, Points(), Settings())), sample)
+    assert min(found["valid"], found["f1_end"]) >= 0.98
+
+
 def test_loose_slanting_fibres_are_followed_from_end_to_end(follow):
     rng = np.random.default_rng(1)
     scan, fibres = np.zeros((90, 150, 150), np.float32), []

@@ -14,7 +14,7 @@ from itertools import product
 import numpy as np
 from scipy import ndimage
 
-from yarntrack.binning import binned
+from yarntrack.binning import binned, tamed
 from yarntrack.errors import YarnTrackError
 from yarntrack.yarns import Floats, Mask, Points, Stack
 
@@ -76,7 +76,7 @@ def radii_at(stack: Stack, points: Points) -> tuple[Floats, bool]:
     slices = slices[:: len(slices) // 6 + 1]
     curvatures = np.zeros((2, len(sigmas[0]), len(sigmas[1])))
     for z in slices:
-        image = np.asarray(stack[z], np.float32)
+        image = tamed(stack[z])
         image = image - image.mean()
         centres = points.on_slice(z).centres
         centres = centres[:: len(centres) // (72 // len(slices)) + 1]

@@ -11,7 +11,7 @@ from yarntrack.model.scorer import SLOPE_UNIT, Scorer
 from yarntrack.yarns import Floats, Ints, Tracks
 
 _ON, _OFF = 0.9, 1.25  # in sections: nearer a centre is on a yarn, and farther is on none
-_NUDGED = 0.25
+_NUDGED, _CUT = 0.25, 0.2  # shares of the examples on a yarn
 _BESIDE = 1.6  # this near a known yarn there is no room for an unknown one
 
 
@@ -125,7 +125,7 @@ def _cut_some(
     A sound sample has no hole in its lattice. Without these the network would learn to infer a
     yarn from its neighbours, and would follow a broken one through thin air.
     """
-    rows = candidates[rng.random(len(candidates)) < 0.12]
+    rows = candidates[rng.random(len(candidates)) < _CUT]
     gone = np.array([(1, 1, 1), (1, 1, 0), (1, 0, 0)])[rng.choice(3, len(rows), p=[0.4, 0.3, 0.3])]
     size = np.array(seen.shape[2:])
     grid = (np.indices(seen.shape[2:]).reshape(2, -1).T - size // 2) @ metric.T

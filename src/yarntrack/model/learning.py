@@ -30,7 +30,8 @@ _SAMPLE = (6, 32, 26_000)  # tiles, slabs and pixels
 _ANNOTATED_SAMPLE = (5, 64, 26_000)
 _EXAMPLES = 30  # cut for each update
 _LARGE = 3e8  # voxels
-_UPDATES = (400, 1100)  # of the network, in each round
+_SHORT_ROUND, _LONG_ROUND = 400, 1100  # updates of the network
+_MOST_ROUNDS = 4
 _PATCH_REACH = 2.7  # in radii: the section and the near side of its neighbours
 _AGREEMENT = 0.994  # with the annotations, below which they are tried as the teacher
 _POOR_AGREEMENT = 0.8
@@ -114,23 +115,27 @@ def _teach(
     rng = np.random.default_rng(0)
     reader: Scorer | BlobReader = found.reader
     network = None
-    rounds = [] if "scorer" in without else [sum(_UPDATES)] if "refit" in without else _UPDATES
-    for number, count in enumerate(rounds):
-        report("Learning what the yarns look like", 0.35 + 0.6 * number / len(rounds))
+    for number in range(0 if "scorer" in without else _MOST_ROUNDS):
+        report("Learning what the yarns look like", 0.35 + 0.6 * number / _MOST_ROUNDS)
         if number:
             dynamics = fit_dynamics(tracks, radii, reach)
             tracks = _convincing(follow_sample(sample, reader, dynamics, metric), sample)
             if not len(tracks):
                 return None
-            # A murky scan has more to teach, and a large one more rare cases.
-            if np.mean(tracks.confidence < 1) > 0.008 or np.prod(stack.shape, dtype=float) > _LARGE:
-                count *= 2
+        # While much of the tracks reads as murky, short rounds mend them before the long one.
+        murky = np.mean(tracks.confidence < 1)
+        last = "refit" in without or number == _MOST_ROUNDS - 1 or (number > 0 and murky < 0.02)
+        # A murky scan has more to teach, and a large one more rare cases.
+        more = murky > 0.008 or number > 1 or np.prod(stack.shape, dtype=float) > _LARGE
+        count = _LONG_ROUND * (2 if more else 1) if last else _SHORT_ROUND
         examples = cut_examples(
             sample.volume, tracks, metric, blank, _EXAMPLES * count, number > 0, rng
         )
         network = network or Network(examples.patches, rng)
         network.train(examples, count)
         reader = replace(blank, layers=network.layers())
+        if last:
+            break
 
     points = sample.to_stack(tracks.points())
     model = Model(

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.interpolate import CubicSpline
 
+from yarntrack.binning import tamed
 from yarntrack.errors import YarnTrackError
 from yarntrack.model.scorer import BlobReader
 from yarntrack.slabs import Sampling, Slabs, probe
@@ -39,7 +40,9 @@ class Overview:
             run = [image for image in slices if self.sampling.is_sound(image)]
             if len(run) > 1:
                 ends = (run[:2], run[-2:]) if len(run) > 3 else (run[:1], run[-1:])
-                yield np.array([np.mean(images, axis=0, dtype=np.float32) for images in ends])
+                yield tamed(
+                    np.array([np.mean(images, axis=0, dtype=np.float32) for images in ends])
+                )
 
 
 def overview(stack: Stack) -> Overview:
@@ -47,7 +50,7 @@ def overview(stack: Stack) -> Overview:
     probes = []
     for z in slices:
         image = stack[z]
-        probes.append((*probe(image), image[:: len(image) // 64 + 1].std(dtype=np.float64)))
+        probes.append((*probe(image), tamed(image[:: len(image) // 64 + 1]).std(dtype=np.float64)))
     mean, roughness, spread = np.array(probes).T
     if not spread.max() > 0:
         raise YarnTrackError("The scan is one flat grey, so it shows no yarns; check the file.")

@@ -62,7 +62,7 @@ class Scorer:
             output[start : start + _BATCH] = activations(self.layers, seen.reshape(len(seen), -1))[
                 -1
             ]
-        # Saturated voxels, such as a speck of metal, must not throw a centre far away.
+        # A patch unlike any in training must not throw a centre far away.
         output = np.nan_to_num(output)
         offsets, slopes = np.clip(output[:, OFFSET], -1.5, 1.5), np.clip(output[:, SLOPE], -4, 4)
         spread = np.exp(np.clip(output[:, SPREAD] + LOG_SPREAD, -3, 1)) * self.radii

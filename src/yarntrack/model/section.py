@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from yarntrack.binning import binned, to_binned
+from yarntrack.binning import binned, tamed, to_binned
 from yarntrack.errors import YarnTrackError
 from yarntrack.model.arrays import Array
 from yarntrack.model.blobs import radii_at
@@ -139,4 +139,4 @@ def _patches(stack: Stack, points: Points, factors: Ints, half: Ints) -> Floats:
         where = centres.T[:, :, None, None] + offsets[:, None]
         image = binned(stack[z], factors)
         found.append(ndimage.map_coordinates(image, where, order=1, mode="nearest"))
-    return np.concatenate(found)
+    return tamed(np.concatenate(found))

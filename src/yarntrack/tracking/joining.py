@@ -13,7 +13,7 @@ from yarntrack.tracking.pieces import Pieces, Table
 from yarntrack.yarns import NO_ID, Floats
 
 _SHORTEST = 8  # slabs on which a yarn that nobody seeded must be seen
-_FAINT = 0.3  # of a typical yarn's log-odds: a tail that reads worse is cut off
+_FAINT = 0.36  # of a typical yarn's log-odds: a tail that reads worse is cut off
 _GONE = -4.0  # log-odds
 _PLAIN = 0.8  # of the same: a brief track that reads worse is a ghost
 
@@ -69,10 +69,11 @@ def cleaned_strands(
         strands = _joined(_yarns(strands, 1), metric, bridge)
     yarns = []
     for strand in strands:
-        plain = strand.rows["odds"].mean() > _PLAIN * odds
+        plain = strand.rows["odds"].mean() > _PLAIN * min(odds, 9.0)
         # A yarn cut off by the scan's end may be very short. Elsewhere, among long yarns, a brief
         # track is a ghost unless it reads as well as they do.
-        shortest = 1 if plain and (strand.first == 0 or strand.last == slabs - 1) else _SHORTEST
+        cropped = strand.first == 0 or strand.last == slabs - 1
+        shortest = (1 if cropped else _SHORTEST // 2) if plain else _SHORTEST
         long = len(strand.rows) >= min(0.15 * length, 4 * _SHORTEST)
         if strand.yarn != NO_ID or (
             (plain or long) and _yarns([strand], min(shortest, slabs // 2))
