@@ -83,7 +83,7 @@ def fit_model(
     """
     # Fitting runs the tracker, which in turn needs this package's types.
     from yarntrack.model.calibration import fit_paper
-    from yarntrack.model.learning import fit_default
+    from yarntrack.model.learning import learn
 
     if any(np.less(stack.shape, _SMALLEST)):
         raise YarnTrackError(
@@ -100,4 +100,4 @@ def fit_model(
     with one_blas_thread():
         if settings.method == "paper":
             return fit_paper(stack, annotations, seeds or Points(), settings, report)
-        return fit_default(stack, annotations, settings, report, without)
+        return learn(stack, annotations, settings, report, without).model

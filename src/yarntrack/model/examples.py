@@ -40,13 +40,21 @@ def cut_examples(
 
     # Most places are near a known centre, as the tracker's will be; the rest are anywhere.
     source = rng.integers(len(slab), size=count)
-    source = source[np.argsort(slab[source], kind="stable")]
+    # Some lie just past a track's end, where the yarn still shows on one side but is gone.
+    past = np.zeros(count, np.int64)
+    ends = np.concatenate([known.offsets[:-1], known.offsets[1:] - 1])
+    ways = np.repeat([-1, 1], len(known))
+    chosen = rng.integers(len(ends), size=count // 12)
+    source[: len(chosen)] = ends[chosen]
+    past[: len(chosen)] = ways[chosen] * rng.integers(1, scorer.reach + 1, len(chosen))
+    past = np.clip(slab[source] + past, 0, len(volume) - 1) - slab[source]
     scatter = rng.choice([0.35, 0.7, 2.5], count, p=[0.4, 0.35, 0.25])[:, None]
-    places = centres[source] + scatter * rng.normal(size=(count, 2)) @ np.linalg.inv(metric).T
+    places = centres[source] + past[:, None] * slopes[source]
+    places += scatter * rng.normal(size=(count, 2)) @ np.linalg.inv(metric).T
     anywhere = rng.random(count) < 0.05
     places[anywhere] = rng.random((anywhere.sum(), 2)) * volume.shape[1:]
     pixels = np.clip(np.rint(places).astype(np.int64), 0, np.array(volume.shape[1:]) - 1)
-    k = slab[source]
+    k = slab[source] + past
     tree = KDTree(np.column_stack([centres @ metric.T, 100.0 * slab]), balanced_tree=False)
     distance, nearest = tree.query(np.column_stack([pixels @ metric.T, 100.0 * k]), 1, 0, 2, 3.0)
     nearest = np.minimum(nearest, len(slab) - 1)
@@ -61,7 +69,9 @@ def cut_examples(
     seen = np.empty((count, 3, *size), np.float32)
     _gather_turned(volume, np.where(lacking, k[:, None], around), pixels, turn[:, 0].copy(), seen)
     middle = seen[:, 1, size[0] // 2 - 1 : size[0] // 2 + 2, size[1] // 2 - 1 : size[1] // 2 + 2]
-    empty = (distance > _OFF) & (complete | (distance < _BESIDE) | (middle.mean(axis=(1, 2)) < 0.5))
+    dark = middle.mean(axis=(1, 2)) < 0.5
+    # A bright place past an end may be the yarn of a track that was lost.
+    empty = (distance > _OFF) & (dark | (past == 0) & (complete | (distance < _BESIDE)))
     offsets += _nudge_some(seen, offsets, metric, np.flatnonzero(distance < _ON), rng)
     distance[distance < _ON] = np.linalg.norm(offsets[distance < _ON] @ metric.T, axis=1)
     present = np.where(distance < _ON, 1.0, np.where(empty, 0.0, np.nan))

@@ -24,7 +24,7 @@ from yarntrack.model.section import fit_section
 from yarntrack.model.survey import NO_YARNS, Survey, follow_sample, survey, with_step
 from yarntrack.settings import Settings
 from yarntrack.tracking.detours import carry
-from yarntrack.yarns import NO_ID, Floats, Points, Progress, Stack, Track, Tracks
+from yarntrack.yarns import NO_ID, Floats, Points, Progress, Stack, Tracks
 
 _SAMPLE = (6, 32, 26_000)  # tiles, slabs and pixels
 _ANNOTATED_SAMPLE = (5, 64, 26_000)
@@ -45,12 +45,6 @@ class Lesson:
 
     model: Model
     points: Points
-
-
-def fit_default(
-    stack: Stack, annotations: Points, settings: Settings, report: Progress, without: frozenset[str]
-) -> Model:
-    return learn(stack, annotations, settings, report, without).model
 
 
 def learn(
@@ -201,12 +195,11 @@ def _speed(motion: Motion, found: Survey) -> float:
 
 def _convincing(tracks: Tracks, sample: Sample) -> Tracks:
     shortest = min(12, sample.shape[0] // 2)
-    kept: list[Track] = [
+    return Tracks.of(
         track
         for track in tracks
         if len(track.centres) >= shortest and track.confidence.mean() > 0.5
-    ]
-    return Tracks.of(kept)
+    )
 
 
 def _few_slices(sample: Sample, tracks: Tracks) -> Points:

@@ -14,8 +14,8 @@ from yarntrack.yarns import NO_ID, Floats
 
 _SHORTEST = 8  # slabs on which a yarn that nobody seeded must be seen
 _FAINT = 0.36  # of a typical yarn's log-odds: a tail that reads worse is cut off
-_GONE = -4.0  # log-odds
 _PLAIN = 0.8  # of the same: a brief track that reads worse is a ghost
+_GONE = -4.0  # log-odds
 
 
 @dataclass(frozen=True)
@@ -109,9 +109,9 @@ def _trimmed(strand: Strand, slabs: int, level: float) -> Strand:
     start, stop = 0, len(gains)
     # At the scan's own ends a yarn is only cut if it is plainly gone.
     odds = strand.rows["odds"]
-    if strand.last < slabs - 1 or odds[-2:].max() < _GONE:
+    if strand.last < slabs - 1 or odds[-1] < _GONE:
         stop = int(np.cumsum(gains).argmax()) + 1
-    if strand.first > 0 or odds[:2].max() < _GONE:
+    if strand.first > 0 or odds[0] < _GONE:
         start = stop - 1 - int(np.cumsum(gains[:stop][::-1]).argmax())
     if strand.yarn != NO_ID:
         start, stop = min(start, origin), max(stop, origin + 1)
