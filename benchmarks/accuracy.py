@@ -25,6 +25,7 @@ SCORES = (
     *("exits_on_time", "tracks_per_yarn", "rms_voxels"),
 )
 ANNOTATED, ALONE, FEW = "annotations and seeds", "scan alone", "10 yarns on 3 slices"
+AVOIDING, WEFT_SCORES = "avoiding the warp", ("recall", "precision", "tracks_per_yarn")
 SMALL = ("root", "airfoil", "steep", "coupon")
 
 _started: dict[Case, Future[dict[str, float]]] = {}
@@ -65,15 +66,22 @@ def methods(options: Namespace) -> None:
 
 
 def ablation(options: Namespace) -> None:
-    weaves = options.weaves or SMALL
+    """The warp from the scan alone, and the weft, which needs ideas that the warp does not."""
+    weaves, seeds = options.weaves or SMALL, options.seeds[: options.quick]
     every = [scan for weave in weaves for scan in scans(options, weave, options.quick)]
     rows = (
-        ((idea or "(nothing)", given), [Case(scan, given=given, without=idea) for scan in every])
-        for given in (ANNOTATED, ALONE)
+        ((idea or "(nothing)",), [Case(scan, given=ALONE, without=idea) for scan in every])
         for idea in ("", *IDEAS)
     )
-    title = f"Ablation, mean over {', '.join(weaves)} and seeds {options.seeds[: options.quick]}"
-    table(title, ("without", "given", *SCORES), means(options, rows))
+    title = f"Ablation on the warp, mean over {', '.join(weaves)} and seeds {seeds}"
+    table(title, ("without", *SCORES), means(options, rows))
+    hardest = scans(options, weaves[0] if options.weaves else "airfoil", options.quick)
+    rows = (
+        ((idea or "(nothing)",), [Case(scan, without=idea, weft=AVOIDING) for scan in hardest])
+        for idea in ("", "momentum", "joining")
+    )
+    title = f"Ablation on the weft, seeds {seeds}"
+    table(title, ("without", *WEFT_SCORES), means(options, rows, WEFT_SCORES))
     table("The ideas", ("name", "what it does"), IDEAS.items())
 
 
@@ -113,7 +121,6 @@ def confidence(options: Namespace) -> None:
 
 
 def weft(options: Namespace) -> None:
-    names = ("recall", "precision", "tracks_per_yarn")
     rows = (
         (
             (weave, "scan alone" if given == ALONE else "annotations", way),
@@ -121,10 +128,10 @@ def weft(options: Namespace) -> None:
         )
         for weave in options.weaves or SMALL[:2]
         for given in (ANNOTATED, ALONE)
-        for way in ("alone", "avoiding the warp")
+        for way in ("alone", AVOIDING)
     )
-    header = ("scan", "given", "tracked", *names)
-    table(f"Weft, mean of seeds {options.seeds}", header, means(options, rows, names))
+    header = ("scan", "given", "tracked", *WEFT_SCORES)
+    table(f"Weft, mean of seeds {options.seeds}", header, means(options, rows, WEFT_SCORES))
 
 
 def detection(options: Namespace) -> None:

@@ -68,12 +68,13 @@ def cleaned_strands(
     if bridge:
         strands = _joined(_yarns(strands, 1), metric, bridge)
     yarns = []
+    brief = bridge.slabs if bridge else _SHORTEST // 2  # no longer than a gap, so no surer
     for strand in strands:
         plain = strand.rows["odds"].mean() > _PLAIN * min(odds, 9.0)
         # A yarn cut off by the scan's end may be very short. Elsewhere, among long yarns, a brief
         # track is a ghost unless it reads as well as they do.
         cropped = strand.first == 0 or strand.last == slabs - 1
-        shortest = (1 if cropped else _SHORTEST // 2) if plain else _SHORTEST
+        shortest = (1 if cropped else brief) if plain else max(brief, _SHORTEST)
         long = len(strand.rows) >= min(0.15 * length, 4 * _SHORTEST)
         if strand.yarn != NO_ID or (
             (plain or long) and _yarns([strand], min(shortest, slabs // 2))
