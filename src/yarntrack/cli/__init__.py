@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import sys
@@ -24,6 +25,7 @@ def main(words: Sequence[str] | None = None) -> int:
         return 0
     try:
         with Terminal() as terminal:
+            gc.set_threshold(50_000)  # imports make many objects, and none of them is garbage
             from yarntrack.cli import commands
 
             return getattr(commands, options.command)(options, terminal) or 0

@@ -186,7 +186,7 @@ def _busiest_crop(pair: Floats) -> Floats:
     busy = ndimage.uniform_filter(cells, 4, mode="constant")
     middle = np.array(np.unravel_index(busy.argmax(), busy.shape)) * cell
     top, left = np.clip(middle - _CROP // 2, 0, np.maximum(np.array(pair.shape[1:]) - _CROP, 0))
-    return pair[:, top : top + _CROP, left : left + _CROP]
+    return pair[:, top : top + _CROP, left : left + _CROP].copy()  # a view would hold the whole
 
 
 @lru_cache(maxsize=256)

@@ -4,21 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import pairwise, product
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.interpolate import CubicSpline
 
 from yarntrack.binning import tamed
 from yarntrack.errors import YarnTrackError
 from yarntrack.model.scorer import BlobReader
-from yarntrack.slabs import Sampling, Slabs, probe
+from yarntrack.slabs import Sampling, Slabs, Window, probe
 from yarntrack.tracking.finding import find_yarns
 from yarntrack.yarns import Floats, Points, Stack, Track, Tracks
 
 _PROBES = 40
 _PLACES = 6
+_WIDEST = 2600  # voxels of a slice that are surveyed along each side
 _GAP = 12  # pixels of air between tiles: more than a patch reaches
 
 
@@ -39,10 +42,21 @@ class Overview:
             slices = (stack[z] for z in range(start, min(start + 6, stack.shape[0])))
             run = [image for image in slices if self.sampling.is_sound(image)]
             if len(run) > 1:
+                window = _busiest_window(run[0])
+                run = [image[window] for image in run]
                 ends = (run[:2], run[-2:]) if len(run) > 3 else (run[:1], run[-1:])
                 yield tamed(
                     np.array([np.mean(images, axis=0, dtype=np.float32) for images in ends])
                 )
+
+
+def _busiest_window(image: NDArray[Any]) -> Window:
+    """The whole of an ordinary slice, and the block of a vast one whose grey varies most."""
+    rows, cols = (np.linspace(0, side, -(-side // _WIDEST) + 1).astype(int) for side in image.shape)
+    blocks = [
+        (slice(*down), slice(*across)) for down in pairwise(rows) for across in pairwise(cols)
+    ]
+    return max(blocks, key=lambda block: float(image[block][::16, ::16].std()))
 
 
 def overview(stack: Stack) -> Overview:
