@@ -92,7 +92,9 @@ def radii_at(stack: Stack, points: Points) -> tuple[Floats, bool]:
             "The scan is featureless at the annotated points; check that they lie on yarns."
         )
     # The whole part is a blob too, so the smallest size that stands out is the yarn's.
-    peaks = np.argwhere((plain == ndimage.maximum_filter(plain, 5)) & (plain >= 0.3 * plain.max()))
+    # It must beat blobs up to eight times as long, or it may be a grain along a flat yarn.
+    rivals = np.maximum(*(ndimage.maximum_filter(plain, size) for size in ((25, 7), (7, 25))))
+    peaks = np.argwhere((plain == rivals) & (plain >= 0.3 * plain.max()))
     row, col = peaks[peaks.sum(axis=1).argmin()]
     radii = RADIUS_PER_SIGMA * np.array([sigmas[0][row], sigmas[1][col]])
     return radii, bool(curvatures[0, row, col] > 0)
