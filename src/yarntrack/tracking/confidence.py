@@ -10,9 +10,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import expit
 
+from yarntrack.patches import patches
 from yarntrack.tracking.pieces import Table
 from yarntrack.yarns import Floats
 
+_FLAT = 0.08  # of the contrast; a patch that varies less shows no yarn's rim
 JOINT = -2.0  # the risk where two pieces were joined
 
 
@@ -43,6 +45,12 @@ def is_enclosed(vectors: Floats) -> bool:
 def likeness(odds: Floats) -> Floats:
     """How much a place looks like a yarn, from 0 to 1, with room for degrees of doubt."""
     return np.asarray(expit(odds / 3))
+
+
+def flatness(slab: Floats, centres: Floats) -> Floats:
+    """Up to 1 where there is no outline at all: the scorer never saw such a place, and guesses."""
+    seen = patches([slab], np.rint(centres).astype(np.int64), (7, 7)).reshape(len(centres), -1)
+    return np.asarray(np.maximum(1 - seen.std(axis=1) / _FLAT, 0))
 
 
 def momentary(rows: Table) -> Floats:

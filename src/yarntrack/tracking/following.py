@@ -10,7 +10,7 @@ from scipy.special import expit
 from yarntrack.model.dynamics import Dynamics
 from yarntrack.model.scorer import Reader, Reading
 from yarntrack.slabs import Source, context
-from yarntrack.tracking.confidence import likeness, risk_of
+from yarntrack.tracking.confidence import flatness, likeness, risk_of
 from yarntrack.tracking.crowd import Crowd, lengths
 from yarntrack.tracking.finding import find_yarns
 from yarntrack.tracking.pieces import ROW, Table, new_rows
@@ -72,18 +72,21 @@ class Following:
         # A mark keeps its reading's whole weight, so that a yarn's own swerve is not ironed out.
         heads["weight"] = weight = 1 / noise + _OWN / (spread * left)
         heads["mark"] = centres + (read - centres) / (noise * weight)
-        if not reading:
+        slab = self.slabs[k]
+        if slab is None or not reading:
             # A damaged slab says nothing. A sound but empty one may be the end of the part.
-            heads["odds"] = BLIND if self.slabs[k] is None else -2 * CERTAIN
+            heads["odds"] = BLIND if slab is None else -2 * CERTAIN
             heads["unsure"] += 0.05
             heads["risk"] = risk_of(heads["unsure"], heads["faint"])
             return np.full(len(heads), BLIND)
 
         surprise = lengths(read - expected, self.metric) ** 2
-        error = surprise + reading.variances @ (self.metric**2).sum(axis=0)
+        flat = flatness(slab, expected)  # such a place tells neither where a yarn is nor whether
+        error = surprise + reading.variances @ (self.metric**2).sum(axis=0) + flat
         heads["odds"] = reading.odds
         heads["unsure"] += 0.17 * (error - heads["unsure"])
-        heads["faint"] += 0.17 * (likeness(-reading.odds) - heads["faint"])
+        faint = np.maximum(likeness(-reading.odds), flat)
+        heads["faint"] += 0.17 * (faint - heads["faint"])
         heads["drift"] = 0.85 * heads["drift"] + crowd.strain(centres)
         drift = lengths(heads["drift"], self.metric)
         heads["risk"] = risk_of(heads["unsure"], heads["faint"], crowd.squeeze(), drift)
