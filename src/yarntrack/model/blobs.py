@@ -18,6 +18,7 @@ from yarntrack.binning import binned, tamed
 from yarntrack.errors import YarnTrackError
 from yarntrack.yarns import Floats, Mask, Points, Stack
 
+FEATURELESS = "The scan is featureless at the annotated points; check that they lie on yarns."
 RADIUS_PER_SIGMA = np.sqrt(2)
 _SIGMAS = (1.2, 1.7)  # pixels; halving the image doubles them, so sizes go up by a root of two
 _CROP = 64
@@ -88,9 +89,7 @@ def radii_at(stack: Stack, points: Points) -> tuple[Floats, bool]:
             curvatures[axis] += (rows @ across.transpose(0, 2, 1)).sum(axis=0)
     plain = np.sqrt(np.maximum(curvatures[0] * curvatures[1], 0))
     if not plain.max() > 0:
-        raise YarnTrackError(
-            "The scan is featureless at the annotated points; check that they lie on yarns."
-        )
+        raise YarnTrackError(FEATURELESS)
     # The whole part is a blob too, so the smallest size that stands out is the yarn's.
     # It must beat blobs up to eight times as long, or it may be a grain along a flat yarn.
     rivals = np.maximum(*(ndimage.maximum_filter(plain, size) for size in ((25, 7), (7, 25))))

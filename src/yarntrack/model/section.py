@@ -10,7 +10,7 @@ from scipy import ndimage
 from yarntrack.binning import binned, tamed, to_binned
 from yarntrack.errors import YarnTrackError
 from yarntrack.model.arrays import Array
-from yarntrack.model.blobs import radii_at
+from yarntrack.model.blobs import FEATURELESS, radii_at
 from yarntrack.yarns import Floats, Ints, Points, Stack
 
 _MODES = 6
@@ -117,9 +117,7 @@ def _principal_modes(patches: Floats) -> tuple[Floats, Floats]:
     variances, modes = np.linalg.eigh(rows.T @ rows)
     variances, modes = np.maximum(variances[::-1], 0), modes.T[::-1][:_MODES]
     if not variances[0] > 0:
-        raise YarnTrackError(
-            "The scan is featureless at the annotated points; check that they lie on yarns."
-        )
+        raise YarnTrackError(FEATURELESS)
     modes[0] *= np.sign(modes[0] @ rows.mean(axis=0)) or 1
     shaped = modes.reshape(-1, *patches.shape[1:])
     return np.ascontiguousarray(shaped, np.float32), variances[:_MODES] / variances.sum()
