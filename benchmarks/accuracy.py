@@ -13,12 +13,12 @@ import numpy as np
 from cases import CHANGES, Case, figures
 from common import Simulated, table
 
-from yarntrack.detection import detect
-from yarntrack.evaluation.truth import counts_on
+from yarntrack.fitting import fit_model
 from yarntrack.io.scans import open_scan
-from yarntrack.model import fit_model
 from yarntrack.settings import Settings
+from yarntrack.simulation.truth import counts_on
 from yarntrack.tracking import IDEAS, warm_up
+from yarntrack.tracking.detection import detect
 
 SCORES = (
     *("valid", "f1_third", "f1_two_thirds", "f1_end"),

@@ -9,11 +9,11 @@ from common import Simulated
 from scipy import ndimage
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.evaluation import truth
-from yarntrack.evaluation.confidence import weakest
+from yarntrack.evaluation.yarn_confidence import weakest
+from yarntrack.fitting import fit_model
 from yarntrack.io.scans import Scan, open_scan
-from yarntrack.model import fit_model
 from yarntrack.settings import Settings
+from yarntrack.simulation import truth
 from yarntrack.tracking import Occupied, Tracker
 from yarntrack.yarns import Family, Orientation, Points, Stack, Tracks
 

@@ -17,9 +17,9 @@ import numpy as np
 from common import Simulated, table
 
 from yarntrack import inputs, workflow
-from yarntrack.evaluation.measurements import Weave
 from yarntrack.inspection import Inspection, measure
 from yarntrack.io.project import Project
+from yarntrack.measurement import Weave
 from yarntrack.simulation import PRESETS, Defect, Preset, Sample, simulate
 from yarntrack.yarns import Track
 

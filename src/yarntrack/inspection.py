@@ -7,11 +7,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.evaluation.inspection import Inspection
-from yarntrack.evaluation.measurements import Weave
 from yarntrack.io.exports import KINDS, kind_for
 from yarntrack.io.files import PathLike, write_text
 from yarntrack.io.project import RESERVED, Project
+from yarntrack.measurement import Weave
+from yarntrack.measurement.inspection import Inspection
 from yarntrack.yarns import Progress
 
 __all__ = ["Inspection", "export", "measure", "save_measurements"]

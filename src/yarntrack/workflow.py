@@ -68,7 +68,7 @@ def stack(project: Project) -> Stack:
 
 def fit(project: Project, progress: Progress | None = None) -> Model:
     """Learn the model from the annotations or, with none, from the scan, and save it."""
-    from yarntrack.model import fit_model
+    from yarntrack.fitting import fit_model
 
     _warm_up(progress)
     annotations, seeds = project.points("annotations"), project.points("seeds")
@@ -81,7 +81,7 @@ def fit(project: Project, progress: Progress | None = None) -> Model:
 
 def adapted(project: Project, model: Model) -> Model:
     """Another scan's model, in the grey levels of this project's scan."""
-    from yarntrack.model.transfer import transferred
+    from yarntrack.fitting.transfer import transferred
 
     return transferred(model, stack(project))
 
@@ -115,7 +115,7 @@ def start_slice(project: Project) -> int:
 
 def detect(project: Project, z: int | None = None, save: bool = True) -> Points:
     """Find the centres on slice `z`, by default the start slice. Saved ones start the run."""
-    from yarntrack import detection
+    from yarntrack.tracking import detection
 
     model = ready_model(project)
     z = start_slice(project) if z is None else z

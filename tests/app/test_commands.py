@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from yarntrack import Project, Settings, Tracks, read_points, write_points
-from yarntrack.evaluation.truth import counts_on, score
+from yarntrack.simulation.truth import counts_on, score
 from yarntrack.yarns import Points
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 
-from yarntrack.evaluation import confidence, truth
+from yarntrack.evaluation import yarn_confidence
 from yarntrack.evaluation.matching import match_slice, pair_up
 from yarntrack.evaluation.validity import (
     INVALID,
@@ -18,6 +18,7 @@ from yarntrack.evaluation.validity import (
     combined,
     evaluate,
 )
+from yarntrack.simulation import truth
 from yarntrack.yarns import NO_ID, Frame, Orientation, Points, Track, Tracks
 
 METRIC = np.diag([1 / 2, 1 / 4])
@@ -176,6 +177,6 @@ def test_scores_against_truth():
 def test_a_long_doubt_ranks_below_a_brief_one():
     brief, long = line(0, 0), line(1, 20, first=10)
     brief.confidence[30], long.confidence[50:65] = 0, 0.4
-    lowest, where = confidence.weakest(Tracks.of([brief, long]))
+    lowest, where = yarn_confidence.weakest(Tracks.of([brief, long]))
     assert lowest[1] < lowest[0]
     assert 60 <= where[1] < 75

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import pytest
 
-from yarntrack.evaluation.truth import score
-from yarntrack.model import fit_model
+from yarntrack.fitting import fit_model
 from yarntrack.settings import Settings
 from yarntrack.simulation import PRESETS, simulate
+from yarntrack.simulation.truth import score
 from yarntrack.tracking import Tracker
 from yarntrack.yarns import Points
 

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from scipy import ndimage
 from scipy.spatial.distance import pdist, squareform
 
-from yarntrack.binning import binned, to_binned, to_voxels
-from yarntrack.model.examples import _gather_turned
-from yarntrack.neighbours import close_pairs, fix_positions, strongest_apart
-from yarntrack.patches import patches
-from yarntrack.slabs import probe
-from yarntrack.tracking.occupied import _SOFT, _paint
+from yarntrack.fitting.training_patches import _gather_turned
+from yarntrack.imaging.binning import binned, to_binned, to_voxels
+from yarntrack.imaging.neighbours import close_pairs, fix_positions, strongest_apart
+from yarntrack.imaging.patches import patches
+from yarntrack.imaging.slabs import probe
+from yarntrack.tracking.avoid_family import _SOFT, _paint
 from yarntrack.tracking.pieces import new_rows
 from yarntrack.tracking.smoothing import _on_slices, smoothed
 from yarntrack.tracking.terms import heat_at

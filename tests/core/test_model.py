@@ -8,11 +8,12 @@ import pytest
 from scipy import ndimage
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.model import Model, fit_model
+from yarntrack.fitting import fit_model
+from yarntrack.fitting.survey import survey
+from yarntrack.model import Model
 from yarntrack.model.arrangement import fit_arrangement
 from yarntrack.model.motion import fit_motion
 from yarntrack.model.section import fit_section
-from yarntrack.model.survey import survey
 from yarntrack.settings import Settings
 from yarntrack.yarns import NO_ID, Points, Track, Tracks
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from yarntrack.imaging.neighbours import close_pairs
 from yarntrack.model.mixture import Mixture
-from yarntrack.neighbours import close_pairs
 from yarntrack.tracking.solver import System, minimise
 from yarntrack.tracking.terms import HeatTerm, LatticeTerm, PairTerm, StepTerm, TargetTerm
 

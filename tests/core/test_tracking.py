@@ -9,14 +9,14 @@ from scipy import ndimage
 from scipy.spatial.distance import pdist
 from threadpoolctl import threadpool_limits
 
-from yarntrack.detection import detect, heatmap
 from yarntrack.errors import YarnTrackError
-from yarntrack.evaluation.truth import counts_on, score, score_weft
-from yarntrack.model import fit_model
-from yarntrack.model.transfer import transferred
+from yarntrack.fitting import fit_model
+from yarntrack.fitting.transfer import transferred
 from yarntrack.settings import Settings
 from yarntrack.simulation import Defect, simulate
+from yarntrack.simulation.truth import counts_on, score, score_weft
 from yarntrack.tracking import Occupied, Tracker
+from yarntrack.tracking.detection import detect, heatmap
 from yarntrack.yarns import Family, Orientation, Points, Track, Tracks
 
 

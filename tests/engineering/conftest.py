@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from yarntrack import inputs, workflow
-from yarntrack.evaluation.inspection import Inspection
-from yarntrack.evaluation.measurements import Weave
+from yarntrack.measurement import Weave
+from yarntrack.measurement.inspection import Inspection
 from yarntrack.simulation import PRESETS, simulate
 
 VOXEL = (200.0, 100.0, 150.0)  # microns; unequal, so that no two axes can be confused

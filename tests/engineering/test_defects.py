@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 from yarntrack import inputs, workflow
-from yarntrack.evaluation.defects import find_defects
-from yarntrack.evaluation.inspection import Inspection
-from yarntrack.evaluation.measurements import Weave
 from yarntrack.inspection import measure
 from yarntrack.io.exports.tables import defect_table
+from yarntrack.measurement import Weave
+from yarntrack.measurement.defects import find_defects
+from yarntrack.measurement.inspection import Inspection
 from yarntrack.report.weave import weave_section
 from yarntrack.simulation import PRESETS, Defect, simulate
 from yarntrack.yarns import Orientation, Tracks

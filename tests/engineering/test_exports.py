@@ -18,12 +18,12 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersCore import vtkFeatureEdges, vtkTriangleFilter
 from vtkmodules.vtkIOXML import vtkXMLPolyDataReader
 
-from yarntrack.evaluation.inspection import Inspection
-from yarntrack.evaluation.measurements import Weave
 from yarntrack.io.exports import abaqus, labels, paraview, rois, tables, texgen
 from yarntrack.io.exports.strands import Strands, labels_of, origin_note, thinned
 from yarntrack.io.points import read_points
 from yarntrack.io.scans import open_scan
+from yarntrack.measurement import Weave
+from yarntrack.measurement.inspection import Inspection
 from yarntrack.yarns import Family, Orientation, Track, Tracks
 
 XYZ_MM = np.array([0.15, 0.1, 0.2])  # the fixture's voxel

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import ndimage
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.evaluation.inspection import Inspection
-from yarntrack.evaluation.measurements import Weave
+from yarntrack.measurement import Weave
+from yarntrack.measurement.inspection import Inspection
 from yarntrack.report.weave import weave_section
 from yarntrack.simulation import simulate
 from yarntrack.yarns import Family, Orientation, Track, Tracks

@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from yarntrack import suspects
 from yarntrack.corrections import apply_corrections, end_mark, renumber, start_centres, trace
+from yarntrack.evaluation import lattice_checks
 from yarntrack.yarns import Points, Tracks
 
 METRIC = np.diag([1 / 3.5, 1 / 5])
@@ -39,8 +39,12 @@ def test_holes_are_flagged_inside_a_lattice_and_nowhere_else(stagger, pitch):
     row, column = np.indices((10, 12)).reshape(2, -1)
     centres = np.column_stack([row + stagger * (column % 2), column]) * pitch
     centres = centres + np.random.default_rng(1).normal(0, 0.3, centres.shape)
-    assert len(suspects.holes(centres, METRIC)) == len(suspects.doubles(centres, METRIC)) == 0
-    found = suspects.holes(np.delete(centres, [40, 79], axis=0), METRIC)
+    assert (
+        len(lattice_checks.holes(centres, METRIC))
+        == len(lattice_checks.doubles(centres, METRIC))
+        == 0
+    )
+    found = lattice_checks.holes(np.delete(centres, [40, 79], axis=0), METRIC)
     assert found[np.argsort(found[:, 0])] / pitch == pytest.approx(
         centres[[40, 79]] / pitch, abs=0.25
     )
@@ -49,9 +53,9 @@ def test_holes_are_flagged_inside_a_lattice_and_nowhere_else(stagger, pitch):
 @pytest.mark.parametrize("count", [0, 3, 20])
 def test_a_single_row_has_no_holes(count):
     centres = np.column_stack([np.zeros(count), 12.0 * np.arange(count)])
-    assert len(suspects.holes(centres, METRIC)) == 0
+    assert len(lattice_checks.holes(centres, METRIC)) == 0
 
 
 def test_gaps_among_loose_fibres_are_not_holes():
     centres = np.random.default_rng(0).uniform(0, 200, (300, 2))
-    assert len(suspects.holes(centres, METRIC)) == 0
+    assert len(lattice_checks.holes(centres, METRIC)) == 0

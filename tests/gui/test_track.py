@@ -5,9 +5,9 @@ import pytest
 from qtpy.QtWidgets import QApplication
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.evaluation.truth import score
 from yarntrack.gui.canvas import marks
 from yarntrack.io.project import Project
+from yarntrack.simulation.truth import score
 
 
 def test_the_whole_way_from_a_scan_to_reviewed_tracks(

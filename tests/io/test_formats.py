@@ -14,8 +14,8 @@ import zarr
 from PIL import Image
 
 from yarntrack.errors import YarnTrackError
+from yarntrack.fitting import fit_model
 from yarntrack.io.scans import is_scan, open_scan
-from yarntrack.model import fit_model
 from yarntrack.settings import Settings
 from yarntrack.tracking import Tracker
 

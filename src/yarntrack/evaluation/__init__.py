@@ -1,1 +1,1 @@
-"""How good the tracks are, and what they say about the weave."""
+"""How good the tracks are."""

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from yarntrack.evaluation.confidence import along
+from yarntrack.evaluation.yarn_confidence import along
 from yarntrack.gui.canvas import marks
 from yarntrack.gui.state.review import Assessment
 from yarntrack.gui.state.views import Cuts

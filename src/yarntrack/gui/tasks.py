@@ -40,7 +40,7 @@ def fit(session: Session) -> None:
     session.document.check_writable()
 
     def compute(job: Job) -> tuple[Work, Model]:
-        from yarntrack.model import fit_model
+        from yarntrack.fitting import fit_model
 
         _warm_up(job)
         work, stack = session.work, workflow.stack(session.project)
@@ -82,13 +82,13 @@ def carry(session: Session, points: Points, to: int) -> None:
 
 def candidates(project: Project, z: int, model: Model) -> Points:
     """Every spot that the threshold's slider could take for a yarn, with its score."""
-    from yarntrack.detection import detect
+    from yarntrack.tracking.detection import detect
 
     return detect(workflow.stack(project), z, model, FAINTEST)
 
 
 def heat(project: Project, z: int, model: Model) -> Floats:
-    from yarntrack.detection import heatmap
+    from yarntrack.tracking.detection import heatmap
 
     return heatmap(workflow.stack(project), z, model)
 
@@ -101,7 +101,7 @@ def detect(session: Session, z: int | None = None, threshold: float | None = Non
     """Detect on slice `z`, or on the one that the model suggests."""
 
     def compute(job: Job) -> tuple[int, Points]:
-        from yarntrack.detection import detect
+        from yarntrack.tracking.detection import detect
 
         _warm_up(job)
         work = session.work

@@ -10,18 +10,17 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.kernels import one_blas_thread
+from yarntrack.imaging.kernels import one_blas_thread
+from yarntrack.imaging.slabs import Sampling
 from yarntrack.model.arrangement import Arrangement
 from yarntrack.model.dynamics import Dynamics
 from yarntrack.model.motion import Motion
 from yarntrack.model.scorer import BlobReader, Scorer
 from yarntrack.model.section import Section
 from yarntrack.settings import Settings
-from yarntrack.slabs import Sampling
 from yarntrack.yarns import Floats, Points, Progress, Stack
 
 VERSION = 1
-_SMALLEST = (3, 8, 8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,38 +65,3 @@ class Model:
 @cache
 def _codec() -> TypeAdapter[Model]:
     return TypeAdapter(Model)
-
-
-def fit_model(
-    stack: Stack,
-    annotations: Points,
-    settings: Settings,
-    *,
-    seeds: Points | None = None,
-    progress: Progress | None = None,
-    without: frozenset[str] = frozenset(),
-) -> Model:
-    """Learn a model from the annotations, which may be few or none, and from the scan itself.
-
-    `without` names ideas of the default method to leave out.
-    """
-    # Fitting runs the tracker, which in turn needs this package's types.
-    from yarntrack.model.calibration import fit_paper
-    from yarntrack.model.learning import learn
-
-    if any(np.less(stack.shape, _SMALLEST)):
-        raise YarnTrackError(
-            "Tracking needs at least 3 slices of 8 x 8 voxels; "
-            "choose another axis or a larger region."
-        )
-    if settings.yarn_size and any(np.greater(settings.yarn_size, stack.shape[1:])):
-        raise YarnTrackError(
-            f"That yarn size does not fit slices of {stack.shape[1]} x {stack.shape[2]} voxels; "
-            "give the height and width of one yarn, in voxels."
-        )
-    annotations = annotations[annotations.inside(stack.shape)]
-    report = progress or (lambda text, share: None)
-    with one_blas_thread():
-        if settings.method == "paper":
-            return fit_paper(stack, annotations, seeds or Points(), settings, report)
-        return learn(stack, annotations, settings, report, without).model

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from yarntrack.model.arrays import Array
+from yarntrack.imaging.neighbours import close_pairs
+from yarntrack.model.json_arrays import Array
 from yarntrack.model.mixture import Mixture, fit_symmetric_mixture, thinned
-from yarntrack.neighbours import close_pairs
 from yarntrack.yarns import Floats, Points
 
 _CANDIDATES = 10  # nearest centres among which the first shell is looked for

@@ -14,8 +14,8 @@ from itertools import product
 import numpy as np
 from scipy import ndimage
 
-from yarntrack.binning import binned, tamed
 from yarntrack.errors import YarnTrackError
+from yarntrack.imaging.binning import binned, tamed
 from yarntrack.yarns import Floats, Mask, Points, Stack
 
 FEATURELESS = "The scan is featureless at the annotated points; check that they lie on yarns."

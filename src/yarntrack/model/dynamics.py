@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from yarntrack.model.arrays import Array
-from yarntrack.neighbours import close_pairs
+from yarntrack.imaging.neighbours import close_pairs
+from yarntrack.model.json_arrays import Array
 from yarntrack.yarns import Floats, Tracks
 
 _LEAST_BEND = 0.035  # radii a slab; one yarn may be wavy in a weave where the rest are straight

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import softmax
 
-from yarntrack.model.arrays import Array
+from yarntrack.model.json_arrays import Array
 from yarntrack.yarns import Floats, Ints
 
 _ROUNDS = 25

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.model.arrays import Array
+from yarntrack.model.json_arrays import Array
 from yarntrack.model.mixture import Mixture, fit_mixture, thinned
 from yarntrack.yarns import NO_ID, Points
 

@@ -9,9 +9,9 @@ from typing import Protocol
 
 import numpy as np
 
-from yarntrack.model.arrays import Array
+from yarntrack.imaging.patches import patches
 from yarntrack.model.blobs import RADIUS_PER_SIGMA
-from yarntrack.patches import patches
+from yarntrack.model.json_arrays import Array
 from yarntrack.yarns import Floats
 
 OFFSET, SPREAD, SLOPE, ODDS = slice(0, 2), slice(2, 4), slice(4, 6), 6  # the network's outputs

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from yarntrack.binning import binned, tamed, to_binned
 from yarntrack.errors import YarnTrackError
-from yarntrack.model.arrays import Array
+from yarntrack.imaging.binning import binned, tamed, to_binned
 from yarntrack.model.blobs import FEATURELESS, radii_at
+from yarntrack.model.json_arrays import Array
 from yarntrack.yarns import Floats, Ints, Points, Stack
 
 _MODES = 6

@@ -8,13 +8,13 @@ from html import escape
 import numpy as np
 
 from yarntrack._version import __version__
-from yarntrack.detection import heatmap
-from yarntrack.evaluation import confidence
+from yarntrack.evaluation import yarn_confidence
 from yarntrack.report import charts
 from yarntrack.report.markup import document, figure, paragraph, section, side_by_side, table, tiles
 from yarntrack.report.overlays import GREEN, Marks, graded, overlay, scale_key
 from yarntrack.report.result import Result
 from yarntrack.report.scores import scores
+from yarntrack.tracking.detection import heatmap
 from yarntrack.yarns import Floats
 
 YARNS_LISTED = 10
@@ -101,7 +101,7 @@ def _confidence(result: Result) -> str:
     tracks, slices = result.tracks, result.project.stack.shape[0]
     if not len(tracks):
         return ""
-    lowest, where = confidence.weakest(tracks)
+    lowest, where = yarn_confidence.weakest(tracks)
     rows = []
     for row in np.argsort(lowest, kind="stable")[:YARNS_LISTED]:
         track = tracks[tracks.yarn[row]]
@@ -111,7 +111,7 @@ def _confidence(result: Result) -> str:
             (result.yarn_name(track.yarn), float(lowest[row]), *(f"{at:.0f}" for at in place), span)
         )
     pictures = []
-    count, mean = confidence.along(tracks, slices)
+    count, mean = yarn_confidence.along(tracks, slices)
     shown = 2 if result.evaluation.matches else 4
     for z in np.unique(np.searchsorted(count.cumsum(), count.sum() * np.linspace(0.1, 0.9, shown))):
         frame = tracks.on_slice(int(z))

@@ -9,9 +9,9 @@ from html import escape
 import numpy as np
 from PIL import Image, ImageColor
 
-from yarntrack.evaluation.defects import Defect
-from yarntrack.evaluation.inspection import Inspection
-from yarntrack.evaluation.measurements import QUANTITIES, Map, Weave
+from yarntrack.measurement import QUANTITIES, Map, Weave
+from yarntrack.measurement.defects import Defect
+from yarntrack.measurement.inspection import Inspection
 from yarntrack.report.markup import data_address, document, figure, paragraph, section, table, tiles
 from yarntrack.report.overlays import SCALE, scale_key
 

@@ -14,8 +14,8 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from yarntrack.errors import YarnTrackError
+from yarntrack.simulation.open_weave import Weave
 from yarntrack.simulation.presets import PRESETS, Defect, Preset
-from yarntrack.simulation.weave import Weave
 from yarntrack.yarns import Family, Orientation, Points, Progress
 
 FORMAT = 1

@@ -7,10 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from yarntrack.binning import binned
-from yarntrack.neighbours import strongest_apart
-from yarntrack.patches import patches
-from yarntrack.slabs import probe
+from yarntrack.imaging.binning import binned
+from yarntrack.imaging.neighbours import strongest_apart
+from yarntrack.imaging.patches import patches
+from yarntrack.imaging.slabs import probe
 from yarntrack.tracking.pieces import new_rows
 from yarntrack.tracking.smoothing import smoothed
 from yarntrack.tracking.solver import minimise

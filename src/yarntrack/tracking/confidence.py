@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import expit
 
-from yarntrack.patches import patches
+from yarntrack.imaging.patches import patches
 from yarntrack.tracking.pieces import Table
 from yarntrack.yarns import Floats
 

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from yarntrack.imaging.slabs import Slabs, context
 from yarntrack.model import Model
-from yarntrack.slabs import Slabs, context
-from yarntrack.tracking.following import Following
-from yarntrack.tracking.paper import PaperRules
+from yarntrack.tracking.default_method import Following
+from yarntrack.tracking.paper_method import PaperRules
 from yarntrack.tracking.pieces import Table, new_rows
 from yarntrack.tracking.sweep import CERTAIN, Rules
 from yarntrack.yarns import Floats, Points

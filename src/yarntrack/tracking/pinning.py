@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from yarntrack.kernels import one_blas_thread
+from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.model import Model
-from yarntrack.tracking.crowd import SAME_YARN
-from yarntrack.tracking.detours import Detour, detours
+from yarntrack.tracking.local_retrack import Detour, detours
+from yarntrack.tracking.neighbour_terms import SAME_YARN
 from yarntrack.yarns import Floats, Ints, Points, Stack, Track, Tracks
 
 _CLOSE = 0.5  # sections; a track this near its pin is only bent to it

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from yarntrack.kernels import kernel
-from yarntrack.slabs import Slabs
+from yarntrack.imaging.kernels import kernel
+from yarntrack.imaging.slabs import Slabs
 from yarntrack.tracking.confidence import along
 from yarntrack.tracking.joining import Strand
 from yarntrack.tracking.pieces import Table

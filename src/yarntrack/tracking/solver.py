@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from yarntrack.kernels import kernel
+from yarntrack.imaging.kernels import kernel
 from yarntrack.yarns import Floats, Ints
 
 ITERATIONS = 5

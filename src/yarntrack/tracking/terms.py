@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from yarntrack.kernels import kernel
+from yarntrack.imaging.kernels import kernel
 from yarntrack.model.mixture import Mixture
 from yarntrack.tracking.solver import System
 from yarntrack.yarns import Floats, Ints

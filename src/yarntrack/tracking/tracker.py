@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from yarntrack import detection
 from yarntrack.errors import YarnTrackError
-from yarntrack.kernels import one_blas_thread
+from yarntrack.imaging.kernels import one_blas_thread
+from yarntrack.imaging.neighbours import fix_positions
+from yarntrack.imaging.slabs import Slabs
 from yarntrack.model import Model
-from yarntrack.neighbours import fix_positions
 from yarntrack.settings import Settings
-from yarntrack.slabs import Slabs
+from yarntrack.tracking import detection
 from yarntrack.tracking.confidence import momentary
 from yarntrack.tracking.joining import bridge_for, cleaned_strands, strands_of, weigh_ends
 from yarntrack.tracking.methods import rules_for, starting_rows, stiffness_for

@@ -8,8 +8,8 @@ import numpy as np
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSlider
 
-from yarntrack import suspects
 from yarntrack.corrections import nearest, standing
+from yarntrack.evaluation import lattice_checks
 from yarntrack.gui import tasks
 from yarntrack.gui.canvas import marks
 from yarntrack.gui.canvas.marks import Marks, Style
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 def _flagged(work: Work, z: int) -> tuple[int, Floats, Floats]:
     """A slice's likely misses and doubles."""
     shown = Points.joined(*centres.on_slice(work, z)).centres
-    return z, suspects.holes(shown, work.metric), suspects.doubles(shown, work.metric)
+    return z, lattice_checks.holes(shown, work.metric), lattice_checks.doubles(shown, work.metric)
 
 
 class Initialise(Step):

@@ -142,7 +142,7 @@ def snapped(stack: Stack, model: Model, z: int, centre: Floats) -> Floats:
     """The yarn centre nearest to a click, or the click itself if no yarn is under it."""
     from scipy.ndimage import maximum_filter
 
-    from yarntrack.detection import heatmap
+    from yarntrack.tracking.detection import heatmap
 
     margin = int(6 * max(model.section.radii)) + 4
     low = np.maximum(np.rint(centre).astype(int) - margin, 0)

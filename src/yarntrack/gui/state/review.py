@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from yarntrack.evaluation.confidence import weakest
 from yarntrack.evaluation.matching import pair_up
 from yarntrack.evaluation.validity import (
     INVALID,
@@ -18,6 +17,7 @@ from yarntrack.evaluation.validity import (
     combined,
     evaluate,
 )
+from yarntrack.evaluation.yarn_confidence import weakest
 from yarntrack.gui.state.work import Work
 from yarntrack.yarns import NO_ID, Floats, Frame, Ints, Points, Tracks
 

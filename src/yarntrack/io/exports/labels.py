@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from yarntrack.evaluation.measurements import Weave
 from yarntrack.io.exports.strands import labels_of, section_sizes
 from yarntrack.io.files import atomic
+from yarntrack.measurement import Weave
 from yarntrack.yarns import Ints, Progress
 
 FREE = np.uint64(2**63)  # farther than any yarn, with label 0

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from yarntrack._version import __version__
-from yarntrack.evaluation.measurements import Table, Weave
+from yarntrack.measurement import Table, Weave
 from yarntrack.yarns import Floats, Ints, Tracks
 
 SEGMENTS_AT_ONCE = 5000

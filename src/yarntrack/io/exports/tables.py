@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.evaluation.inspection import Inspection
 from yarntrack.io.exports.strands import Strands, labels_of
 from yarntrack.io.files import atomic, spreadsheet_text
+from yarntrack.measurement.inspection import Inspection
 
 EXCEL_ROWS = 1_048_576
 

@@ -1,5 +1,0 @@
-"""Measurements of a weave in physical units, for each yarn and along it."""
-
-from yarntrack.evaluation.measurements.weave import QUANTITIES, Map, Table, Weave
-
-__all__ = ["QUANTITIES", "Map", "Table", "Weave"]

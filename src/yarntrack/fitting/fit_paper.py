@@ -1,0 +1,178 @@
+"""Fitting the paper's method, with alpha and beta chosen by tracking the annotated yarns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from yarntrack.errors import YarnTrackError
+from yarntrack.fitting.fit_default import learn
+from yarntrack.fitting.survey import NO_YARNS
+from yarntrack.fitting.training_crops import overview, take_sample
+from yarntrack.imaging.neighbours import strongest_apart
+from yarntrack.imaging.slabs import Slabs
+from yarntrack.model import Model
+from yarntrack.model.arrangement import fit_arrangement
+from yarntrack.model.blobs import grey_levels
+from yarntrack.model.motion import fit_motion, splines
+from yarntrack.model.section import fit_section
+from yarntrack.settings import Settings
+from yarntrack.tracking.detection import detect
+from yarntrack.tracking.paper_method import PaperRules, scaled_mode
+from yarntrack.tracking.pieces import Pieces, new_rows
+from yarntrack.tracking.sweep import CERTAIN, Sweep
+from yarntrack.tracking.terms import heat_at
+from yarntrack.yarns import NO_ID, Floats, Points, Progress, Stack
+
+_LONGEST = 290  # slices over which weights are tried
+_LARGEST = 70_000  # pixels
+_FEWEST = 8  # annotated points, below which the scan's own tracks are used
+_MOST_TRIALS = 18
+_FACTOR = 2.0  # between the weights that are tried
+
+Place = tuple[int, int, int]  # which arrangement, and the powers of that factor in alpha and beta
+
+
+def fit_paper_model(
+    stack: Stack, annotations: Points, seeds: Points, settings: Settings, report: Progress
+) -> Model:
+    notes = []
+    followed = annotations
+    if len(annotations) < _FEWEST or next(splines(annotations), None) is None:
+        lesson = learn(stack, annotations, settings, lambda text, share: report(text, 0.3 * share))
+        every = np.unique(lesson.points.slices)
+        followed = lesson.points[np.isin(lesson.points.slices, every[::3])]
+        lacking = "the yarns' steps were" if len(annotations) >= _FEWEST else "the model was"
+        notes.append(
+            f"Too few yarns are annotated across slices, so {lacking} estimated from the scan."
+        )
+        annotations = annotations if len(annotations) >= _FEWEST else followed
+
+    report("Learning the section, the steps and the neighbours", 0.3)
+    section = fit_section(stack, annotations, settings.patch_size)
+    view = overview(stack)
+    air, contrast, _ = grey_levels(view.pairs(stack), section.radii, section.dark)
+    if not contrast or not section.response:
+        raise YarnTrackError(NO_YARNS)
+    # The seeds' slice is complete, so it shows neighbours that sparse annotations hide.
+    around = Points.joined(seeds, annotations[~np.isin(annotations.slices, seeds.slices)])
+    arrangement = fit_arrangement(
+        around, section.metric, settings.neighbour_radius, settings.neighbour_count
+    )
+    if not arrangement.strength:
+        notes.append("The yarns show no regular arrangement, so neighbours do not steer them.")
+    model = Model(
+        "paper",
+        section,
+        fit_motion(followed, settings.step_components),
+        arrangement,
+        replace(view.sampling, binning=(1, *section.binning), air=air, contrast=contrast),
+        alpha=1.0,
+        beta=1.0,
+        threshold=0.4,
+        start_slice=int(annotations.slices.min()),
+        notes=tuple(notes),
+    )
+    given = np.array([settings.alpha, settings.beta], float)  # NaN where the user gave none
+    weights = np.where(np.isnan(given), _balanced(stack, model, annotations), given)
+    options = [arrangement]
+    if settings.neighbour_count is None and arrangement.strength and arrangement.count > 4:
+        # Where columns slide past each other, one broad component a side beats two narrow ones.
+        options.append(
+            fit_arrangement(around, section.metric, arrangement.radius, arrangement.count - 2)
+        )
+
+    def variant(at: Place) -> Model:
+        alpha, beta = (weights * _FACTOR ** np.array(at[1:])).tolist()
+        return replace(model, arrangement=options[at[0] % len(options)], alpha=alpha, beta=beta)
+
+    free = (len(options) > 1, settings.alpha is None, settings.beta is None and weights[1] > 0)
+    best = (0, 0, 0)
+    if any(free):
+        merit = _trial(stack, model, followed, seeds)
+        best = _climb(lambda at: merit(variant(at)), free, report)
+    report("Fitted the model", 1.0)
+    return variant(best)
+
+
+def _balanced(stack: Stack, model: Model, points: Points) -> Floats:
+    """The alpha and beta at which each prior is about as stiff as a peak of the heatmap."""
+    slabs, z = Slabs(stack, model.sampling), int(np.bincount(points.slices).argmax())
+    factors = slabs.factors
+    curvature = np.diag(model.section.metric.T @ model.section.metric)
+    if (slab := slabs[z]) is not None:
+        centres = np.ascontiguousarray(slabs.to_pixels(points.on_slice(z).centres))
+        measured = -heat_at(slab, scaled_mode(model), centres)[:, [3, 5]].mean(axis=0) / factors**2
+        curvature = np.maximum(measured, curvature)
+    steps = np.tensordot(model.motion.weights, model.motion.covariances, 1)
+    lattice = np.diag(model.arrangement.precisions.sum(axis=0)) / curvature
+    return np.array([curvature @ np.diag(steps) / 2, 2 / lattice.mean() if lattice.any() else 0.0])
+
+
+def _trial(stack: Stack, model: Model, known: Points, seeds: Points) -> Callable[[Model], float]:
+    """A function from a model to how well annotated yarns are followed through a crop.
+
+    Paths are compared on every slice with splines through the annotations: yarns stray where
+    others cross them, and people annotate where nothing does.
+    """
+    known = known[known.yarn != NO_ID]
+    start = max(np.unique(known.slices).tolist(), key=lambda z: len(_after(known, z)))
+    starting, later = known.on_slice(start), _after(known, start)
+    span = (start, int(later.slices.max(initial=start)))
+    sample = take_sample(stack, model.sampling, starting, span, (1, _LONGEST, _LARGEST))
+    paths = sample.tracks_along(splines(known[np.isin(known.yarn, later.yarn)]))
+    first = paths.on_slice(0)
+    others = sample.tiles[0].slabs.to_pixels(
+        (seeds.on_slice(start) or detect(stack, start, model)).centres
+    )
+    others = others[((others >= 0) & (others <= np.subtract(sample.shape[1:], 1))).all(axis=1)]
+    centres = np.concatenate([first.centres, others])
+    order = -np.arange(len(centres), dtype=float)
+    centres = centres[
+        strongest_apart(centres, order, model.pixel_metric, 1.0) | (-order < len(first.yarn))
+    ]
+
+    def merit(variant: Model) -> float:
+        pieces = Pieces()
+        pieces.start(0, new_rows(centres, 0.0, CERTAIN))
+        sweep = Sweep(pieces, PaperRules(sample, variant, iterations=2), 1)
+        worst, total = np.zeros(len(first.yarn)), 0.0
+        for k in range(1, sample.shape[0]):
+            sweep.step(k)
+            found = np.full_like(centres, 1e3)
+            found[sweep.heads["piece"]] = sweep.heads["centre"]
+            wanted = paths.on_slice(k)
+            _, piece, rows = np.intersect1d(first.yarn, wanted.yarn, True, True)
+            miss = np.linalg.norm(
+                (found[piece] - wanted.centres[rows]) @ model.pixel_metric.T, axis=1
+            )
+            worst[piece] = np.maximum(worst[piece], miss)
+            # A yarn counts until it is lost, and for less once it was nearly lost.
+            total += np.sum(1 / (1 + worst[piece] ** 6))
+        return total
+
+    return merit
+
+
+def _after(points: Points, z: int) -> Points:
+    """The points, within reach of a trial, of the yarns that are annotated on slice `z`."""
+    soon = (points.slices > z) & (points.slices < z + _LONGEST)
+    return points[soon & np.isin(points.yarn, points.on_slice(z).yarn)]
+
+
+def _climb(merit: Callable[[Place], float], free: tuple[bool, ...], report: Progress) -> Place:
+    """Try each free choice one step either way from the best so far, until none helps."""
+    tried: dict[Place, float] = {}
+    best = (0, 0, 0)
+    steps = np.eye(3, dtype=int)[list(free)]
+    while len(tried) < _MOST_TRIALS:
+        around = np.add(best, [(0, 0, 0), *steps, *-steps]).tolist()
+        new = [at for option, a, b in around if (at := (option % 2, a, b)) not in tried]
+        if not new:
+            break
+        report("Choosing the weights", 0.4 + 0.6 * len(tried) / _MOST_TRIALS)
+        tried[new[0]] = merit(new[0])
+        best = max(tried, key=tried.__getitem__)
+    return best

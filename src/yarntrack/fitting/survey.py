@@ -1,0 +1,153 @@
+"""A first look at a scan: its yarns' size, whether they are dark, and how fast they move."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import ndimage
+
+from yarntrack.errors import YarnTrackError
+from yarntrack.fitting.training_crops import Overview, Sample, overview, take_sample
+from yarntrack.imaging.slabs import Sampling
+from yarntrack.model.blobs import binning_for, grey_levels, likely_blobs, radii_at
+from yarntrack.model.dynamics import Dynamics, unknown_dynamics
+from yarntrack.model.scorer import BlobReader, Reader
+from yarntrack.tracking.default_method import Following
+from yarntrack.tracking.joining import cleaned_strands, strands_of
+from yarntrack.tracking.passes import Passes
+from yarntrack.tracking.pieces import Pieces
+from yarntrack.tracking.smoothing import smoothed
+from yarntrack.yarns import Floats, Points, Stack, Track, Tracks
+
+NO_YARNS = (
+    "The scan shows no yarns running along this axis; "
+    "choose the axis that they run along, or annotate a few of them."
+)
+_TRIAL = (4, 48, 64 * 64)  # tiles, slices and pixels in which a guess is tried
+_THICKEST = (4, 8)  # slices a slab; more would blur where yarns end
+_LONGEST_STEP = 0.28  # radii that a typical yarn may move from slab to slab
+
+
+@dataclass(frozen=True)
+class Survey:
+    """`radii` is rough, in voxels, and `span` the slices in which there is something to see.
+
+    `merit` says how steadily such blobs could be followed, and `lasting` if they pass for yarns.
+    """
+
+    sampling: Sampling
+    reader: BlobReader
+    radii: Floats
+    span: tuple[int, int]
+    merit: float
+    lasting: bool
+
+
+def survey(stack: Stack, annotations: Points, yarn_size: tuple[float, float] | None) -> Survey:
+    view = overview(stack)
+    pairs = list(view.pairs(stack))
+    given = None if yarn_size is None else np.array(yarn_size) / 2
+    blobs = likely_blobs(pairs, given)
+    guesses = [
+        (blob.radii, blob.dark) for blob in blobs if blob.merit > 0.7 * max(blobs[0].merit, 0)
+    ]
+    if len(annotations):
+        radii, dark = radii_at(stack, annotations)
+        # The scan's own estimate rests on far more yarns, so it stays if the annotations agree.
+        agreed = [
+            (found, dark)
+            for found, found_dark in guesses
+            if found_dark == dark and np.abs(np.log(found / radii)).max() < np.log(1.6)
+        ]
+        guesses = agreed or [(radii if given is None else given, dark)]
+    trials = [_try(stack, view, pairs, radii, dark) for radii, dark in guesses]
+    best = max(filter(None, trials), key=lambda trial: trial.merit, default=None)
+    if best is None or not (best.lasting or len(annotations)):
+        raise YarnTrackError(NO_YARNS)
+    return best
+
+
+def with_step(found: Survey, speed: float, slices: int) -> Survey:
+    """The survey with slabs as thick as yarns moving `speed` radii a slice allow."""
+    # Thick yarns are crossed by thick ones, which must still pass within a few slabs.
+    thickest = np.clip(found.radii.min() / 2, *_THICKEST)
+    step = int(np.clip(min(_LONGEST_STEP / max(speed, 1e-9), slices / 24), 1, thickest))
+    binning = (step, *found.sampling.binning[1:])
+    return replace(found, sampling=replace(found.sampling, binning=binning))
+
+
+def follow_sample(sample: Sample, reader: Reader, dynamics: Dynamics, metric: Floats) -> Tracks:
+    """Smooth tracks in the sample's slabs and pixels, with their log-odds as confidence."""
+    pieces = Pieces()
+    for _ in Passes(pieces, Following(sample, reader, dynamics, metric), 0):
+        pass
+    if isinstance(reader, BlobReader):  # its odds are too rough to trim by
+        strands = strands_of(pieces, sample.shape[0])
+    else:
+        strands = cleaned_strands(pieces, sample.shape[0], metric, None)
+    return Tracks.of(
+        Track(index, strand.first, smoothed(strand.rows, dynamics.stiffness), strand.rows["odds"])
+        for index, strand in enumerate(strands)
+        if len(strand.rows) > 1
+    )
+
+
+def _try(
+    stack: Stack, view: Overview, pairs: list[Floats], radii: Floats, dark: bool
+) -> Survey | None:
+    """Follow such blobs for a while. Gaps between yarns are blobs too, but they come and go."""
+    air, contrast, typical = grey_levels(pairs, radii, dark)
+    if not typical > 0:
+        return None
+    rows, cols = (int(factor) for factor in binning_for(radii))
+    sampling = replace(view.sampling, binning=(1, rows, cols), air=air, contrast=contrast)
+    reader = BlobReader(radii / (rows, cols), typical, float(radii[1] / radii[0]))
+    span = (view.first, view.last)
+    sample = take_sample(stack, sampling, reader, span, _TRIAL)
+    tracks = follow_sample(
+        sample, reader, unknown_dynamics(reader.radii), np.diag(1 / reader.radii)
+    )
+    if not len(tracks):
+        return Survey(sampling, reader, radii, span, 0.0, False)
+    life = np.average(tracks.lengths, weights=tracks.lengths) / sample.shape[0]
+    merit = life * typical * abs(contrast) * np.mean(tracks.confidence > 1)
+    if 0.85 < (_surroundings(pairs) - air) / contrast < 1.3:
+        merit /= 2  # blobs as grey as the air around the part are more likely its pores
+    # Noise and yarns seen from the side give blobs too, but brief ones, in an image that changes
+    # as fast from slice to slice as it does within one.
+    crosswise = 0.0 if life > 0.8 else _crosswise(sample, radii)
+    lasting = crosswise < (1.1 if life > 0.6 else 0.6)
+    # Yarns that are soon lost were too quick to follow, whatever the survivors' speed.
+    speed = _speed(tracks, reader.radii) if life > 0.6 and crosswise < 0.55 else np.inf
+    found = Survey(sampling, reader, radii, span, float(merit), bool(lasting))
+    return with_step(found, speed, stack.shape[0])
+
+
+def _surroundings(pairs: list[Floats]) -> float:
+    """The usual grey along the edges of the slices."""
+    edges = [side.ravel() for pair in pairs for side in (pair[:, [0, -1]], pair[:, :, [0, -1]])]
+    return float(np.median(np.concatenate(edges)))
+
+
+def _crosswise(sample: Sample, radii: Floats) -> float:
+    """How fast the image changes from slice to slice, against its fastest change within one."""
+    sigma = min(float(radii.min()) / 1.4, 4.0)
+    sizes = sample.tiles[0].slabs.sampling.binning
+    energy = np.zeros(3)
+    for tile in sample.tiles:
+        rows, cols = tile.slabs.shape[1:]
+        part = sample.volume[:, :rows, tile.left : tile.left + cols]
+        smooth = ndimage.gaussian_filter(part, np.divide(sigma, sizes), truncate=2.5)
+        energy += [np.mean(np.diff(smooth, axis=axis) ** 2) / sizes[axis] ** 2 for axis in range(3)]
+    return float(energy[0] / max(energy[1:].max(), 1e-30))
+
+
+def _speed(tracks: Tracks, radii: Floats) -> float:
+    """Radii a slice. Noise adds as much to a short move as to a long one, so it is taken out."""
+    points = tracks.points()
+    rows = np.flatnonzero(points.yarn[:-8] == points.yarn[8:])
+    if not len(rows):
+        return np.inf
+    near, far = ((points.centres[rows + lag] - points.centres[rows]) / radii for lag in (4, 8))
+    return float(np.sqrt(max(np.sum(far**2 - near**2) / len(rows) / (8**2 - 4**2), 0)))

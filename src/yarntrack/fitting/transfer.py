@@ -1,0 +1,32 @@
+"""Using one scan's model on another scan of the same design."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from yarntrack.errors import YarnTrackError
+from yarntrack.fitting.survey import NO_YARNS
+from yarntrack.fitting.training_crops import overview
+from yarntrack.imaging.kernels import one_blas_thread
+from yarntrack.model import Model
+from yarntrack.model.blobs import grey_levels
+from yarntrack.yarns import Stack
+
+_ALIKE = 0.15  # of the contrast; the scorer is trained to bear this much
+
+
+def transferred(model: Model, stack: Stack) -> Model:
+    """The model with this scan's grey levels, which each reconstruction scales in its own way."""
+    old, section = model.sampling, model.section
+    with one_blas_thread():
+        view = overview(stack)
+        air, contrast, _ = grey_levels(view.pairs(stack), section.radii, section.dark)
+    if not contrast:
+        raise YarnTrackError(NO_YARNS)
+    new = replace(view.sampling, binning=old.binning, air=air, contrast=contrast)
+    if max(abs(air - old.air), abs(contrast - old.contrast)) < _ALIKE * abs(old.contrast):
+        if all(old.is_sound(stack[z]) for z in view.sound):
+            return model
+        new = replace(new, air=old.air, contrast=old.contrast)
+    response = section.response * abs(new.contrast / old.contrast)
+    return replace(model, sampling=new, section=replace(section, response=response))

@@ -1,0 +1,1 @@
+"""Arrays of voxels: binning, slabs, patches, neighbours, and how kernels are compiled."""

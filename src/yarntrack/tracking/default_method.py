@@ -1,0 +1,129 @@
+"""The default method's step: a learnt reading of the image, momentum, and the neighbours."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+from yarntrack.imaging.slabs import Source, context
+from yarntrack.model.dynamics import Dynamics
+from yarntrack.model.scorer import Reader, Reading
+from yarntrack.tracking.confidence import flatness, likeness, risk_of
+from yarntrack.tracking.neighbour_terms import Crowd, lengths
+from yarntrack.tracking.new_yarns import find_yarns
+from yarntrack.tracking.pieces import ROW, Table, new_rows
+from yarntrack.tracking.solver import Term, minimise
+from yarntrack.tracking.sweep import BLIND, CERTAIN
+from yarntrack.tracking.terms import TargetTerm
+from yarntrack.yarns import Floats
+
+_GATE = 9.0  # squared deviations beyond which a reading loses weight
+_SHARPEST = 6.0  # a path's sharpest bend has this many times its mean variance; lag there loses it
+_OWN = 0.1  # the weight in a mark of the estimate, which carries what the neighbours said
+
+
+@dataclass
+class Following:
+    """Rules for a sweep. All lengths are in pixels of a slab; `metric` is the section's."""
+
+    slabs: Source
+    reader: Reader
+    dynamics: Dynamics
+    metric: Floats
+    alpha: float = 1.0
+    beta: float = 1.0
+    threshold: float = 0.5
+    exclusive: bool = True
+    patience: float = 4 * CERTAIN
+
+    def __post_init__(self) -> None:
+        self.shape = self.slabs.shape
+
+    def advance(self, k: int, direction: int, heads: Table, settled: Table) -> Floats:
+        step = self.dynamics.momentum * direction * heads["slope"]
+        spread, cross, step_spread = self._uncertainty(heads)
+        expected = heads["centre"] + step
+        everyone = np.arange(len(heads))
+        terms: list[Term] = [TargetTerm(everyone, expected, _diagonal(self.alpha / spread))]
+
+        reading = self._read(k, expected, heads["trust"])
+        read, precision, noise = expected, np.zeros_like(spread), np.full_like(spread, np.inf)
+        if reading:
+            read = reading.centres
+            noise = reading.variances / np.maximum(expit(reading.odds), 1e-3)[:, None]
+            precision = 1 / noise / np.maximum((read - expected) ** 2 / (spread + noise) / _GATE, 1)
+            terms.append(TargetTerm(everyone, read, _diagonal(precision)))
+
+        crowd = Crowd(heads, expected, settled, direction, self.metric, self.dynamics.reach)
+        if self.beta and self.dynamics.together.any():
+            terms += crowd.together(self.dynamics, self.beta)
+        if self.exclusive:
+            terms += crowd.room()
+        # The terms are quadratic, so one Gauss-Newton step lands on the minimum.
+        centres = minimise(terms, expected, iterations=1)
+
+        left = 1 / (1 + spread * precision)  # the share of the uncertainty that the reading leaves
+        heads["centre"] = centres
+        heads["slope"] = direction * (step + cross / spread * (centres - expected))
+        heads["filter"][:, 0], heads["filter"][:, 1] = spread * left, cross * left
+        heads["filter"][:, 2] = step_spread - cross * cross * precision * left
+        # A mark keeps its reading's whole weight, so that a yarn's own swerve is not ironed out.
+        heads["weight"] = weight = 1 / noise + _OWN / (spread * left)
+        heads["mark"] = centres + (read - centres) / (noise * weight)
+        slab = self.slabs[k]
+        if slab is None or not reading:
+            # A damaged slab says nothing. A sound but empty one may be the end of the part.
+            heads["odds"] = BLIND if slab is None else -2 * CERTAIN
+            heads["unsure"] += 0.05
+            heads["risk"] = risk_of(heads["unsure"], heads["faint"])
+            return np.full(len(heads), BLIND)
+
+        surprise = lengths(read - expected, self.metric) ** 2
+        flat = flatness(slab, expected)  # such a place tells neither where a yarn is nor whether
+        error = surprise + reading.variances @ (self.metric**2).sum(axis=0) + flat
+        heads["odds"] = reading.odds
+        heads["unsure"] += 0.17 * (error - heads["unsure"])
+        faint = np.maximum(likeness(-reading.odds), flat)
+        heads["faint"] += 0.17 * (faint - heads["faint"])
+        heads["drift"] = 0.85 * heads["drift"] + crowd.strain(centres)
+        drift = lengths(heads["drift"], self.metric)
+        heads["risk"] = risk_of(heads["unsure"], heads["faint"], crowd.squeeze(), drift)
+        heads["trust"] += 0.15 * (expit(reading.odds) * np.exp(-4 * surprise) - heads["trust"])
+        evidence = reading.odds.copy()
+        if self.exclusive:
+            crowd.give_way(read, evidence)
+        return evidence
+
+    def search(self, k: int, taken: Floats) -> Table:
+        slabs = context(self.slabs, k, self.reader.reach)
+        if slabs is None:
+            return np.zeros(0, ROW)
+        found = find_yarns(slabs, self.reader, self.metric, self.threshold, taken)
+        return new_rows(found.centres, 0.0 if found.slopes is None else found.slopes, found.odds)
+
+    def _uncertainty(self, heads: Table) -> tuple[Floats, Floats, Floats]:
+        """A Kalman filter's prediction, for each yarn and axis, of what `HEAD["filter"]` holds."""
+        momentum, agility = self.dynamics.momentum, self.dynamics.agility
+        new = heads["filter"][:, 0, 0] == 0
+        heads["filter"][new] = (agility, (0, 0), self.dynamics.slopes)
+        spread, cross, step_spread = heads["filter"].transpose(1, 0, 2).copy()
+        step_spread = momentum**2 * step_spread + _SHARPEST * agility
+        cross = momentum * cross
+        return spread + 2 * cross + step_spread, cross + step_spread, step_spread
+
+    def _read(self, k: int, places: Floats, trust: Floats) -> Reading | None:
+        """None when the slab is damaged, or when all the yarns seem to vanish at once."""
+        slabs = context(self.slabs, k, self.reader.reach)
+        if slabs is None:
+            return None
+        reading = self.reader.read(slabs, places)
+        odds = reading.odds[trust > 0.5]
+        return None if len(odds) >= 8 and np.mean(odds > 0) < 0.25 else reading
+
+
+def _diagonal(values: Floats) -> Floats:
+    blocks = np.zeros((len(values), 2, 2))
+    blocks[:, 0, 0], blocks[:, 1, 1] = values.T
+    return blocks

@@ -1,0 +1,146 @@
+"""Following a few yarns from given points, without tracking the whole scan."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from yarntrack.imaging.binning import to_binned
+from yarntrack.imaging.kernels import one_blas_thread
+from yarntrack.imaging.slabs import Slabs, Window
+from yarntrack.model import Model
+from yarntrack.tracking.joining import Strand
+from yarntrack.tracking.methods import rules_for, starting_rows, stiffness_for
+from yarntrack.tracking.pieces import ROW, Pieces, new_rows
+from yarntrack.tracking.smoothing import track_of
+from yarntrack.tracking.sweep import CERTAIN, Sweep
+from yarntrack.yarns import NO_ID, Points, Stack, Track, Tracks
+
+_REJOINED = 0.35  # sections from the old track
+_STAY = 6  # slabs for which a detour must stay on its old track to have rejoined it
+_AROUND = 6  # sections around a pin in which other tracks are its neighbours
+_MARGIN = 24  # pixels read beyond the neighbours' paths
+_SMALL_SLICE = 300_000  # voxels
+
+
+@dataclass(frozen=True)
+class Detour:
+    """Where the yarn under a pin on slice `z` leads, as far as its old track or its next anchor."""
+
+    z: int
+    track: Track
+
+
+def carry(stack: Stack, model: Model, points: Points, to: int) -> Points:
+    """Follow points of one slice to slice `to`. Those whose yarn ends on the way are left out."""
+    points = points[points.inside(stack.shape)]
+    if not len(points) or not 0 <= to < stack.shape[0]:
+        return Points()
+    slabs, pieces = Slabs(stack, model.sampling), Pieces()
+    start, stop = slabs.holding(int(points.slices[0])), slabs.holding(to)
+    direction = 1 if stop >= start else -1
+    sweep = Sweep(pieces, rules_for(slabs, model, frozenset({"exclusion"})), direction)
+    with one_blas_thread():
+        pieces.start(start, starting_rows(slabs, model, start, points), points.yarn)
+        for k in range(start + direction, stop + direction, direction):
+            sweep.step(k)
+    sweep.finish()
+    rows = pieces.on(stop)
+    centres = rows["centre"] + rows["slope"] * (to - slabs.middle(stop)) / slabs.step
+    carried = Points.on_one_slice(to, slabs.to_voxels(centres), points.yarn[rows["piece"]])
+    return carried[carried.inside(stack.shape)]
+
+
+def detours(
+    stack: Stack, model: Model, tracks: Tracks, pins: Points, anchors: Points
+) -> list[Detour]:
+    """Follow from every pin both ways. The tracks around lead as neighbours do, but stay put."""
+    if not len(pins):
+        return []
+    around = _neighbours(tracks, pins, model)
+    slabs = Slabs(stack, model.sampling, _window(stack, model, around, pins))
+    pieces = _settled(around, slabs)
+    owners = [track.yarn for track in around]
+    old_piece = {yarn: piece for piece, yarn in enumerate(owners)}
+    first = len(pieces.table)
+    pins = pins[np.argsort(pins.slices, kind="stable")]
+    for k in np.unique(slabs.holding(pins.slices)):
+        here = pins[slabs.holding(pins.slices) == k]
+        pieces.start(int(k), starting_rows(slabs, model, int(k), here), here.yarn)
+    own = np.array([old_piece.get(yarn, NO_ID) for yarn in pins.yarn])
+    rules = rules_for(slabs, model, frozenset({"exclusion"}))
+
+    for direction in (1, -1):
+        limits = np.array(
+            [_limit(anchors, *pin, direction) for pin in zip(pins.yarn, pins.slices, strict=True)]
+        )
+        limits = np.floor(np.clip(limits, -1e9, 1e9) / slabs.step)
+        sweep, stayed = Sweep(pieces, rules, direction), np.zeros(len(pins))
+        for k in range(slabs.shape[0])[::direction]:
+            if sweep.step(k):
+                heads, rows = sweep.heads, pieces.on(k)
+                pin = heads["piece"] - first
+                old = np.full((len(pieces.table) + 1, 2), np.nan)
+                old[rows["piece"]] = rows["centre"]
+                apart = np.linalg.norm(
+                    (heads["centre"] - old[own[pin]]) @ model.pixel_metric.T, axis=1
+                )
+                stayed[pin] = np.where(apart < _REJOINED, stayed[pin] + 1, 0)
+                done = (stayed[pin] >= _STAY) | ((k - limits[pin]) * direction >= 0)
+                heads["sure"][done] = k
+                sweep.stop(done)
+        sweep.finish()
+
+    found = []
+    for piece, rows in pieces:
+        if piece >= first:
+            entry = pieces.table[piece]
+            strand = Strand(int(entry["yarn"]), int(entry["origin"]), int(entry["tips"][0]), rows)
+            track = track_of(strand, slabs, stiffness_for(model))
+            found.append(Detour(int(pins.slices[piece - first]), track))
+    return found
+
+
+def _limit(anchors: Points, yarn: int, z: int, direction: int) -> float:
+    """The yarn's next anchored slice in this direction."""
+    beyond = (anchors.slices[anchors.yarn == yarn] - z) * float(direction)
+    return float(z + direction * beyond[beyond > 0].min(initial=np.inf))
+
+
+def _neighbours(tracks: Tracks, pins: Points, model: Model) -> list[Track]:
+    ids = set(pins.yarn.tolist())
+    for z, centre in zip(pins.slices, pins.centres, strict=True):
+        frame = tracks.on_slice(z)
+        apart = np.linalg.norm((frame.centres - centre) @ model.section.metric.T, axis=1)
+        ids.update(frame.yarn[apart < _AROUND].tolist())
+    return [tracks[yarn] for yarn in sorted(ids) if yarn in tracks]
+
+
+def _window(stack: Stack, model: Model, around: list[Track], pins: Points) -> Window | None:
+    """The part of a large slice that the pins' neighbours stay in, on the grid of whole slabs."""
+    if stack.shape[1] * stack.shape[2] <= _SMALL_SLICE or len(around) < 3:
+        return None
+    factors = np.array(model.sampling.binning[1:])
+    centres = to_binned(np.concatenate([pins.centres, *(t.centres for t in around)]), factors)
+    top, left = np.maximum(centres.min(axis=0) - _MARGIN, 0).astype(int) * factors
+    bottom, right = (centres.max(axis=0) + _MARGIN).astype(int) * factors
+    return slice(top, bottom), slice(left, right)
+
+
+def _settled(tracks: list[Track], slabs: Slabs) -> Pieces:
+    every, all_rows = [np.empty(0, np.int64)], [np.zeros(0, ROW)]
+    for piece, track in enumerate(tracks):
+        k = np.arange(slabs.holding(track.first), slabs.holding(track.last) + 1)
+        slices = np.arange(track.first, track.last + 1)
+        path = np.column_stack(
+            [np.interp(slabs.middle(k), slices, axis) for axis in track.centres.T]
+        )
+        centres = slabs.to_pixels(path)
+        rows = new_rows(centres, np.gradient(centres, axis=0) if len(k) > 1 else 0.0, CERTAIN)
+        rows["piece"] = piece
+        every.append(k)
+        all_rows.append(rows)
+    pieces = Pieces()
+    pieces.settle(np.concatenate(every), np.concatenate(all_rows))
+    return pieces

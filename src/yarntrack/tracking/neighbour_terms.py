@@ -1,0 +1,125 @@
+"""What neighbours do to each other: swerve alike, keep their room, and never share a yarn."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from yarntrack.imaging.neighbours import close_pairs
+from yarntrack.model.dynamics import Dynamics
+from yarntrack.tracking.new_yarns import APART
+from yarntrack.tracking.pieces import Table
+from yarntrack.tracking.solver import Term
+from yarntrack.tracking.sweep import CERTAIN, MATURE
+from yarntrack.tracking.terms import PairTerm, TargetTerm
+from yarntrack.yarns import Floats, Ints, Mask
+
+SAME_YARN = 0.7  # sections; centres closer than this are on one yarn
+_ROOM = 2.05  # sections; yarns touch at 2, and a blurred pair reads as closer than it is
+_FIRMNESS = 15.0  # the precision, by squared section, with which that room is kept
+_FAINT_TIE = 5.0  # a precision; neighbours tied less than this say little about a yarn
+_LASTING = 0.7  # the share of a difference in slope that neighbours keep
+_TOGETHER = 0.3  # of the learnt precision, since one lasting difference is met on many slabs
+
+
+class Crowd:
+    """The pairs of neighbours on one slab. Indices past the heads are the settled yarns.
+
+    A pair's lower rank follows and the higher one feels nothing, so that a newly found track,
+    which may be a ghost, cannot drag an old one, and nothing drags a settled one.
+    """
+
+    def __init__(
+        self,
+        heads: Table,
+        expected: Floats,
+        settled: Table,
+        direction: int,
+        metric: Floats,
+        reach: float,
+    ) -> None:
+        self._heads, self._metric, self._settled = heads, metric, settled["centre"]
+        before = np.concatenate([heads["centre"], self._settled - direction * settled["slope"]])
+        self._expected = np.concatenate([expected, self._settled])
+        self._rank = np.concatenate([heads["age"] >= MATURE // 2, np.full(len(settled), 2)])
+        touching = _ROOM / np.linalg.norm(metric, -2)
+        pairs = close_pairs(before, max(reach, touching))
+        self._pairs = pairs.compress(pairs[:, 0] < len(heads), axis=0) if len(settled) else pairs
+        self._was, self._will = _gaps(before, self._pairs), _gaps(self._expected, self._pairs)
+        self._apart = lengths(self._will, metric)
+        self._alike = (self._pairs[:0], self._was[:0], self._apart[:0])
+
+    def together(self, dynamics: Dynamics, weight: float) -> list[Term]:
+        """Neighbours that were seen to move alike keep about the vector between them."""
+        precisions = dynamics.couplings(self._was)
+        use = (self._apart > APART) & (precisions[:, 0, 0] + precisions[:, 1, 1] > 0)
+        pairs, was, will, precisions = _rows(use, self._pairs, self._was, self._will, precisions)
+        self._alike = (pairs, was, precisions[:, 0, 0] + precisions[:, 1, 1])
+        return self._springs(pairs, was + _LASTING * (will - was), _TOGETHER * weight * precisions)
+
+    def room(self) -> list[Term]:
+        """Where columns merge, two old yarns are pushed apart along the line between them."""
+        pairs, gaps, apart = _rows(self._apart < _ROOM, self._pairs, self._will, self._apart)
+        pairs, gaps, apart = _rows(self._rank[pairs].all(axis=1) & (apart > 0), pairs, gaps, apart)
+        normals = gaps @ (self._metric.T @ self._metric) / apart[:, None]
+        precisions = _FIRMNESS * normals[:, :, None] * normals[:, None, :]
+        return self._springs(pairs, gaps * (_ROOM / apart[:, None]), precisions)
+
+    def give_way(self, read: Floats, evidence: Floats) -> None:
+        """Of two tracks that read one yarn, the newer or less steady one loses evidence."""
+        heads, pairs = self._heads, _rows(self._apart < 2, self._pairs)[0]
+        gaps = _gaps(np.concatenate([read, self._settled]), pairs)
+        pairs = pairs[lengths(gaps, self._metric) < SAME_YARN]
+        if not len(pairs):
+            return
+        standing = np.full(len(self._expected), np.inf)
+        standing[: len(heads)] = heads["trust"] + np.minimum(heads["age"] / MATURE, 1)
+        first, second = pairs[:, 0], pairs[:, 1]
+        losers = np.asarray(np.where(standing[first] < standing[second], first, second))
+        # Two old yarns that merge will part again; a new one has only found a yarn twice.
+        old = heads["age"][losers] >= MATURE
+        evidence[losers] = np.minimum(evidence[losers], np.where(old, -CERTAIN / 4, -CERTAIN))
+        heads["doubt"][losers[~old]] += 2 * CERTAIN
+        heads["trust"][losers] *= 0.8  # so that the same one gives way on the next slab
+
+    def strain(self, centres: Floats) -> Floats:
+        """How far each head's step to `centres` was from that of the neighbours it moves with."""
+        pairs, was, weights = self._alike
+        pulls = (_gaps(np.concatenate([centres, self._settled]), pairs) - was) * weights[:, None]
+        ends, count = pairs.T.ravel(), len(self._expected)
+        total = np.bincount(ends, np.tile(weights, 2), count) + _FAINT_TIE
+        strain = [np.bincount(ends, np.concatenate([-pull, pull]), count) for pull in pulls.T]
+        return (strain / total).T[: len(centres)]
+
+    def squeeze(self) -> Floats:
+        """How far each head is inside the room of another old yarn, in sections."""
+        pairs, apart = _rows(self._apart < _ROOM, self._pairs, self._apart)
+        squeeze = np.zeros(len(self._expected))
+        np.maximum.at(squeeze, pairs, (_ROOM - apart)[:, None] * (self._rank[pairs[:, ::-1]] > 0))
+        return squeeze[: len(self._heads)]
+
+    def _springs(self, pairs: Ints, vectors: Floats, precisions: Floats) -> list[Term]:
+        lead = self._rank[pairs[:, 1]] - self._rank[pairs[:, 0]]
+        if not lead.any():
+            return [PairTerm(pairs, vectors, precisions)] if len(pairs) else []
+        unequal, led, gaps, stiffness = _rows(lead != 0, pairs, lead > 0, vectors, precisions)
+        followers, leaders = np.where(led, unequal.T, unequal.T[::-1])
+        targets = self._expected[leaders] - np.where(led[:, None], gaps, -gaps)
+        equal = PairTerm(*_rows(lead == 0, pairs, vectors, precisions))
+        return [equal, TargetTerm(followers, targets, stiffness)]
+
+
+def lengths(vectors: Floats, metric: Floats) -> Floats:
+    y, x = metric @ vectors.T
+    return np.sqrt(y * y + x * x)
+
+
+def _gaps(centres: Floats, pairs: Ints) -> Floats:
+    return centres.take(pairs[:, 1], axis=0) - centres.take(pairs[:, 0], axis=0)
+
+
+def _rows(which: Mask, *arrays: NDArray[Any]) -> list[NDArray[Any]]:
+    rows = np.flatnonzero(which)
+    return [array.take(rows, axis=0) for array in arrays]
