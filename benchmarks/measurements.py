@@ -16,11 +16,13 @@ import common
 import numpy as np
 from common import Simulated, table
 
-from yarntrack import inputs, workflow
-from yarntrack.inspection import Inspection, measure
-from yarntrack.io.project import Project
+from yarntrack import workflow
 from yarntrack.measurement import Weave
+from yarntrack.measurement.inspection import Inspection
+from yarntrack.project import Project
 from yarntrack.simulation import PRESETS, Defect, Preset, Sample, simulate
+from yarntrack.workflow import inputs
+from yarntrack.workflow.measuring import measure
 from yarntrack.yarns import Track
 
 WEAVES = ("root", "airfoil", "steep", "coupon")
@@ -189,7 +191,7 @@ def defects(options: Namespace) -> None:
 
 
 def cost(options: Namespace) -> None:
-    from yarntrack.report.weave import weave_section
+    from yarntrack.report.measurements import weave_section
 
     def rows() -> Iterator[list[object]]:
         for name in ("root", "blade"):

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import psutil
 from layouts import Input
 
-from yarntrack.io.project import Project
+from yarntrack.project import Project
 from yarntrack.workflow import TRACKING
 
 COMMAND = [sys.executable, "-m", "yarntrack"]

@@ -23,7 +23,7 @@ from qtpy.QtWidgets import QApplication
 from yarntrack.gui import tasks
 from yarntrack.gui.canvas.private import canvas_widget
 from yarntrack.gui.opening import open_path, workbench_of
-from yarntrack.inputs import prepare
+from yarntrack.workflow.inputs import prepare
 
 ROUNDS, SLICES_A_ROUND = 4, 15
 

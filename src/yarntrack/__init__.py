@@ -10,25 +10,27 @@ from yarntrack._version import __version__ as __version__
 from yarntrack.errors import YarnTrackError
 
 if TYPE_CHECKING:
-    from yarntrack.inputs import prepare
-    from yarntrack.inspection import export, measure
     from yarntrack.io.points import read_points, write_points
-    from yarntrack.io.project import Project
     from yarntrack.io.scans import open_scan
+    from yarntrack.project import Project
     from yarntrack.settings import Settings
     from yarntrack.simulation import simulate
     from yarntrack.workflow import detect, evaluate, fit, run, track, write_report
+    from yarntrack.workflow.exporting import export
+    from yarntrack.workflow.inputs import prepare
+    from yarntrack.workflow.measuring import measure
     from yarntrack.yarns import Points, Tracks
 
 _HOMES = {
-    "inputs": ("prepare",),
-    "inspection": ("export", "measure"),
     "io.points": ("read_points", "write_points"),
-    "io.project": ("Project",),
     "io.scans": ("open_scan",),
+    "project": ("Project",),
     "settings": ("Settings",),
     "simulation": ("simulate",),
     "workflow": ("detect", "evaluate", "fit", "run", "track", "write_report"),
+    "workflow.exporting": ("export",),
+    "workflow.inputs": ("prepare",),
+    "workflow.measuring": ("measure",),
     "yarns": ("Points", "Tracks"),
 }
 

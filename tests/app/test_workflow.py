@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import yarntrack
-from yarntrack import Points, Project, Tracks, YarnTrackError, corrections, workflow
+from yarntrack import Points, Project, Tracks, YarnTrackError, workflow
+from yarntrack.project import corrections
 
 # A real process signals itself part-way, so that the test does not depend on timing.
 STOPPED_RUN = """

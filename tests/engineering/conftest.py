@@ -5,10 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from yarntrack import inputs, workflow
+from yarntrack import workflow
 from yarntrack.measurement import Weave
 from yarntrack.measurement.inspection import Inspection
 from yarntrack.simulation import PRESETS, simulate
+from yarntrack.workflow import inputs
 
 VOXEL = (200.0, 100.0, 150.0)  # microns; unequal, so that no two axes can be confused
 

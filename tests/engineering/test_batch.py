@@ -14,13 +14,13 @@ import pytest
 import tifffile
 from distributed import Client
 
-from yarntrack.batch import Part, cluster, run_batch
-from yarntrack.batch.ledger import Ledger
-from yarntrack.batch.part import Recipe, is_finished, process
 from yarntrack.cli import main
 from yarntrack.errors import YarnTrackError
-from yarntrack.io.project import Project
+from yarntrack.project import Project
 from yarntrack.simulation import Defect, simulate
+from yarntrack.workflow.batch import Part, cluster, run_batch
+from yarntrack.workflow.batch.ledger import Ledger
+from yarntrack.workflow.batch.part import Recipe, is_finished, process
 
 ON_LOOPBACK = ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0")
 

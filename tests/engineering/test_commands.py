@@ -7,12 +7,13 @@ import pandas as pd
 import pytest
 import tifffile
 
-from yarntrack import inputs
 from yarntrack.cli import main
 from yarntrack.errors import YarnTrackError
-from yarntrack.inspection import export, measure
 from yarntrack.io.exports import KINDS
-from yarntrack.io.project import Project
+from yarntrack.project import Project
+from yarntrack.workflow import inputs
+from yarntrack.workflow.exporting import export
+from yarntrack.workflow.measuring import measure
 
 
 def command(*words):

@@ -3,14 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from yarntrack import inputs, workflow
-from yarntrack.inspection import measure
-from yarntrack.io.exports.tables import defect_table
+from yarntrack import workflow
+from yarntrack.io.exports.spreadsheets import defect_table
 from yarntrack.measurement import Weave
 from yarntrack.measurement.defects import find_defects
 from yarntrack.measurement.inspection import Inspection
-from yarntrack.report.weave import weave_section
+from yarntrack.report.measurements import weave_section
 from yarntrack.simulation import PRESETS, Defect, simulate
+from yarntrack.workflow import inputs
+from yarntrack.workflow.measuring import measure
 from yarntrack.yarns import Orientation, Tracks
 
 PLANTED = [

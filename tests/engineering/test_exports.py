@@ -18,7 +18,7 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersCore import vtkFeatureEdges, vtkTriangleFilter
 from vtkmodules.vtkIOXML import vtkXMLPolyDataReader
 
-from yarntrack.io.exports import abaqus, labels, paraview, rois, tables, texgen
+from yarntrack.io.exports import abaqus, labels, paraview, rois, spreadsheets, texgen
 from yarntrack.io.exports.strands import Strands, labels_of, origin_note, thinned
 from yarntrack.io.points import read_points
 from yarntrack.io.scans import open_scan
@@ -220,9 +220,9 @@ def test_rois_hold_each_point_on_its_slice(families, woven, tmp_path):
 
 
 def test_tables_are_in_millimetres(both, families, truth, tmp_path):
-    tables.write_table(tmp_path / "yarns.csv", tables.yarn_table(both))
+    spreadsheets.write_table(tmp_path / "yarns.csv", spreadsheets.yarn_table(both))
     yarns = pd.read_csv(tmp_path / "yarns.csv").set_index(["family", "yarn"])
-    tables.write_table(tmp_path / "paths.xlsx", tables.path_table(families))
+    spreadsheets.write_table(tmp_path / "paths.xlsx", spreadsheets.path_table(families))
     paths = pd.read_excel(tmp_path / "paths.xlsx").groupby(["family", "yarn"])
     for key, path in truth.items():
         end = yarns.loc[key, ["end_x_mm", "end_y_mm", "end_z_mm"]].to_numpy(float)
@@ -232,18 +232,20 @@ def test_tables_are_in_millimetres(both, families, truth, tmp_path):
             <= TOLERANCE * 1.001
         )
     assert yarns["label"].tolist() == np.concatenate(labels_of(both.weaves)).tolist()
-    cells = tables.map_table(both).query("family == 'warp'")
+    cells = spreadsheets.map_table(both).query("family == 'warp'")
     assert cells["z_mm"].max() == pytest.approx(289 * 0.2, abs=2)
     assert cells["layer_spacing_mm"].median() == pytest.approx(1.3, rel=0.05)
 
 
 def test_names_stay_text(sample, tmp_path):
     names = {0: "=1+1", 1: "007", 2: "chaîne\x07"}
-    table = tables.yarn_table(Inspection([Weave(sample.warp, sample.scan.shape, yarn_names=names)]))
+    table = spreadsheets.yarn_table(
+        Inspection([Weave(sample.warp, sample.scan.shape, yarn_names=names)])
+    )
     assert "length_voxels" in table
-    tables.write_table(tmp_path / "t.csv", table)
+    spreadsheets.write_table(tmp_path / "t.csv", table)
     assert pd.read_csv(tmp_path / "t.csv")["name"][:3].tolist() == ["'=1+1", "007", "chaîne\x07"]
-    tables.write_table(tmp_path / "t.xlsx", table)
+    spreadsheets.write_table(tmp_path / "t.xlsx", table)
     cells = openpyxl.load_workbook(tmp_path / "t.xlsx").active["C"][1:3]
     assert [(cell.value, cell.data_type) for cell in cells] == [("=1+1", "s"), ("007", "s")]
 

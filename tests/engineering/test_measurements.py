@@ -9,7 +9,7 @@ from scipy import ndimage
 from yarntrack.errors import YarnTrackError
 from yarntrack.measurement import Weave
 from yarntrack.measurement.inspection import Inspection
-from yarntrack.report.weave import weave_section
+from yarntrack.report.measurements import weave_section
 from yarntrack.simulation import simulate
 from yarntrack.yarns import Family, Orientation, Track, Tracks
 

@@ -17,8 +17,8 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import QAbstractButton, QApplication, QDialog, QScrollArea
 
 from yarntrack import workflow
-from yarntrack.inputs import prepare
-from yarntrack.io.project import Project
+from yarntrack.project import Project
+from yarntrack.workflow.inputs import prepare
 
 LAPTOP = 1366, 700  # what a 768-pixel screen leaves beside a title bar and a task bar
 LEFT, RIGHT = Qt.MouseButton.LeftButton, Qt.MouseButton.RightButton

@@ -3,8 +3,14 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from yarntrack.corrections import apply_corrections, end_mark, renumber, start_centres, trace
 from yarntrack.evaluation import lattice_checks
+from yarntrack.project.corrections import (
+    apply_corrections,
+    end_mark,
+    renumber,
+    start_centres,
+    trace,
+)
 from yarntrack.yarns import Points, Tracks
 
 METRIC = np.diag([1 / 3.5, 1 / 5])

@@ -3,7 +3,7 @@ import pytest
 
 from yarntrack.gui import figures
 from yarntrack.gui.canvas import marks
-from yarntrack.io.project import Project
+from yarntrack.project import Project
 
 
 def test_defects_maps_exports_and_the_report(

@@ -11,8 +11,8 @@ from qtpy.QtWidgets import QApplication
 from yarntrack.errors import YarnTrackError
 from yarntrack.gui.canvas import marks
 from yarntrack.gui.opening import workbench_of
-from yarntrack.inputs import prepare
-from yarntrack.io.project import Project
+from yarntrack.project import Project
+from yarntrack.workflow.inputs import prepare
 
 DOOMED_VIEWER = """
 import sys, time

@@ -21,8 +21,8 @@ from yarntrack.gui import launch
 from yarntrack.gui.canvas import marks
 from yarntrack.gui.opening import workbench_of
 from yarntrack.gui.reader import get_reader
-from yarntrack.io.formats.choice import SUFFIXES
-from yarntrack.io.project import Project
+from yarntrack.io.scans.choice import SUFFIXES
+from yarntrack.project import Project
 
 PLUGIN = "napari-yarntrack"
 

@@ -7,7 +7,7 @@ from qtpy.QtTest import QTest
 
 from yarntrack.gui import figures
 from yarntrack.gui.canvas import marks
-from yarntrack.io.project import Project
+from yarntrack.project import Project
 from yarntrack.yarns import Track
 
 JUMP = 40

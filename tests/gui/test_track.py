@@ -6,7 +6,7 @@ from qtpy.QtWidgets import QApplication
 
 from yarntrack.errors import YarnTrackError
 from yarntrack.gui.canvas import marks
-from yarntrack.io.project import Project
+from yarntrack.project import Project
 from yarntrack.simulation.truth import score
 
 

@@ -7,8 +7,8 @@ import sys
 import pytest
 
 from yarntrack.cli import main
-from yarntrack.io.project import Project
 from yarntrack.io.scans import Scan
+from yarntrack.project import Project
 from yarntrack.yarns import Points
 
 # The run stands still after its 20th checkpoint, so the signal comes part-way on any machine.

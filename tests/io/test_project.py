@@ -11,9 +11,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from yarntrack.io import track_files
-from yarntrack.io.project import Project, ProjectBusyError, ScanMissingError
+from yarntrack.io.points import track_files
 from yarntrack.io.scans import Scan, open_scan
+from yarntrack.project import Project, ProjectBusyError, ScanMissingError
 from yarntrack.settings import Settings
 from yarntrack.yarns import Orientation, Points, Track, Tracks
 

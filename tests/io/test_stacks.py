@@ -11,9 +11,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from yarntrack.io import scratch, stacks
-from yarntrack.io.scans import Scan
-from yarntrack.io.volumes import Chunked, Volume, from_planes
+from yarntrack.io.scans import Scan, scratch, stacks
+from yarntrack.io.scans.volumes import Chunked, Volume, from_planes
 
 side = st.integers(5, 20)
 

@@ -11,9 +11,8 @@ from hypothesis import strategies as st
 
 from yarntrack.errors import YarnTrackError
 from yarntrack.io import limits
-from yarntrack.io.marks import cells
 from yarntrack.io.names import Names
-from yarntrack.io.points import read_own_points, read_points, write_points
+from yarntrack.io.points import cells, read_own_points, read_points, write_points
 from yarntrack.yarns import NO_ID, Points
 
 SHAPE = (1500, 300, 2000)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from yarntrack import workflow
-from yarntrack.io.project import Project
+from yarntrack.project import Project
 
 
 @pytest.fixture

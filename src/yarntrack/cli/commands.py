@@ -12,11 +12,11 @@ from yarntrack import workflow
 from yarntrack.cli import summaries
 from yarntrack.cli.terminal import Terminal
 from yarntrack.errors import YarnTrackError
-from yarntrack.inputs import prepare, saved_model, stack_slice
 from yarntrack.io.points import write_points
-from yarntrack.io.project import Project
 from yarntrack.io.scans import open_scan
+from yarntrack.project import Project
 from yarntrack.settings import Settings
+from yarntrack.workflow.inputs import prepare, saved_model, stack_slice
 
 if TYPE_CHECKING:
     from yarntrack.model import Model
@@ -131,7 +131,7 @@ def report(options: Namespace, terminal: Terminal) -> None:
 
 def study(options: Namespace, terminal: Terminal) -> None:
     from yarntrack.evaluation.study import annotation_study
-    from yarntrack.report.study import save_study
+    from yarntrack.report.study_plot import save_study
 
     project, _ = _prepared(options, terminal)
     with project.lock():
@@ -143,13 +143,13 @@ def study(options: Namespace, terminal: Terminal) -> None:
 
 
 def measure(options: Namespace, terminal: Terminal) -> None:
-    from yarntrack import inspection
+    from yarntrack.workflow import measuring
 
     project = _opened(options, terminal)
-    found = inspection.measure(
+    found = measuring.measure(
         project, sections=not options.no_sections, also=options.also, progress=terminal
     )
-    page = inspection.save_measurements(project, found)
+    page = measuring.save_measurements(project, found)
     if options.json:
         terminal.result(json.dumps(found.summary()))
     else:
@@ -157,9 +157,9 @@ def measure(options: Namespace, terminal: Terminal) -> None:
 
 
 def export(options: Namespace, terminal: Terminal) -> None:
-    from yarntrack import inspection
+    from yarntrack.workflow import exporting
 
-    written = inspection.export(
+    written = exporting.export(
         _opened(options, terminal),
         options.kind,
         options.file,
@@ -172,7 +172,7 @@ def export(options: Namespace, terminal: Terminal) -> None:
 
 
 def batch(options: Namespace, terminal: Terminal) -> int:
-    from yarntrack.batch import run_batch
+    from yarntrack.workflow.batch import run_batch
 
     done = run_batch(
         options.model,
@@ -220,7 +220,7 @@ def view(options: Namespace, terminal: Terminal) -> None:
 
 
 def demo(options: Namespace, terminal: Terminal) -> None:
-    from yarntrack.demo import demo_scan, warp_project, weft_project
+    from yarntrack.workflow.demo import demo_scan, warp_project, weft_project
 
     terminal.patient_in = workflow.TRACKING
     folder = demo_scan(options.output, terminal)

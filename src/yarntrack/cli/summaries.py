@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from yarntrack.evaluation.matching import Counts
 from yarntrack.evaluation.validity import Evaluation
-from yarntrack.io.project import Project
+from yarntrack.project import Project
 from yarntrack.yarns import Tracks
 
 if TYPE_CHECKING:

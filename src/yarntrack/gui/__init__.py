@@ -20,8 +20,8 @@ def launch(
 
     from yarntrack.gui.opening import make_room, open_path, workbench_of
     from yarntrack.gui.scan_layers import project_folder
-    from yarntrack.io.project import Project
     from yarntrack.io.scans import open_scan
+    from yarntrack.project import Project
 
     # A path that cannot be opened is better refused in the terminal than in an empty window.
     if path is not None and project_folder(Path(path)) is None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from yarntrack.evaluation.yarn_confidence import along
 from yarntrack.gui.canvas import marks
-from yarntrack.gui.state.review import Assessment
+from yarntrack.gui.state.assessment import Assessment
 from yarntrack.gui.state.views import Cuts
 from yarntrack.gui.state.work import Work
 from yarntrack.yarns import Orientation

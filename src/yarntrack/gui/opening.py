@@ -12,7 +12,7 @@ from yarntrack.gui.canvas.private import main_window, unwrapped
 from yarntrack.gui.docks.workbench import Workbench
 from yarntrack.gui.messages import notifying
 from yarntrack.gui.scan_layers import project_folder
-from yarntrack.io.project import Project
+from yarntrack.project import Project
 
 DOCK_NAME = "Track yarns (Yarn Tracker)"  # as napari's menu names it, so that it finds this dock
 

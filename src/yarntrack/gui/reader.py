@@ -11,8 +11,8 @@ import numpy as np
 from yarntrack.errors import YarnTrackError
 from yarntrack.gui.scan_layers import POINTS_FILE, image_options, project_folder
 from yarntrack.io.points import read_points
-from yarntrack.io.project import Project
 from yarntrack.io.scans import Scan, is_scan, open_scan
+from yarntrack.project import Project
 from yarntrack.yarns import Points
 
 Layers = list[tuple[Any, ...]]

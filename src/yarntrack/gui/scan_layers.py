@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.io.project import Project
-from yarntrack.io.project.manifest import NAME
 from yarntrack.io.scans import Scan, open_scan
+from yarntrack.project import Project
+from yarntrack.project.manifest import NAME
 
 if TYPE_CHECKING:
     from napari.layers import Image, Layer

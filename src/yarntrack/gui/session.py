@@ -19,11 +19,11 @@ from yarntrack.gui.canvas.private import main_window
 from yarntrack.gui.canvas.stage import Stage
 from yarntrack.gui.jobs import Derived, Job, Jobs
 from yarntrack.gui.scan_layers import layer_showing
+from yarntrack.gui.state.assessment import Assessment, Stream, assess
 from yarntrack.gui.state.document import Document
-from yarntrack.gui.state.review import Assessment, Stream, assess
 from yarntrack.gui.state.views import Crossings
 from yarntrack.gui.state.work import Edit, Work
-from yarntrack.io.project import Project, ScanMissingError
+from yarntrack.project import Project, ScanMissingError
 
 if TYPE_CHECKING:
     from yarntrack.gui.importing import Offer

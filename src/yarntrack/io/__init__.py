@@ -1,1 +1,1 @@
-"""Scans, point tables, the project folder and exports."""
+"""Scans, tables of points and exports."""

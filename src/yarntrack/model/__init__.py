@@ -10,15 +10,13 @@ import numpy as np
 from pydantic import TypeAdapter, ValidationError
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.imaging.slabs import Sampling
 from yarntrack.model.arrangement import Arrangement
 from yarntrack.model.dynamics import Dynamics
 from yarntrack.model.motion import Motion
 from yarntrack.model.scorer import BlobReader, Scorer
 from yarntrack.model.section import Section
-from yarntrack.settings import Settings
-from yarntrack.yarns import Floats, Points, Progress, Stack
+from yarntrack.yarns import Floats
 
 VERSION = 1
 

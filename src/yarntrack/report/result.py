@@ -13,8 +13,8 @@ from yarntrack.yarns import Floats, Stack, Tracks
 
 if TYPE_CHECKING:
     from yarntrack.evaluation.validity import Evaluation
-    from yarntrack.io.project import Project
     from yarntrack.model import Model
+    from yarntrack.project import Project
 
 WIDE = 900  # voxels; wider slices get the page's whole width
 

@@ -15,7 +15,7 @@ from yarntrack.gui.canvas import marks
 from yarntrack.gui.canvas.marks import Marks
 from yarntrack.gui.canvas.slicing import SlicingHook
 from yarntrack.gui.scan_layers import ROLE, image_options, is_volume
-from yarntrack.io.project import Project
+from yarntrack.project import Project
 from yarntrack.yarns import Floats
 
 CLOSE_UP = 24  # marks across the canvas when zooming in on a place

@@ -8,7 +8,6 @@ import numpy as np
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QLabel, QSlider
 
-from yarntrack.corrections import nearest, standing
 from yarntrack.evaluation import lattice_checks
 from yarntrack.gui import tasks
 from yarntrack.gui.canvas import marks
@@ -20,6 +19,7 @@ from yarntrack.gui.messages import notifying
 from yarntrack.gui.session import Session
 from yarntrack.gui.state import centres
 from yarntrack.gui.state.work import Work
+from yarntrack.project.corrections import nearest, standing
 from yarntrack.yarns import Floats, Points
 
 if TYPE_CHECKING:

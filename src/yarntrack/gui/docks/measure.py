@@ -28,8 +28,8 @@ from yarntrack.yarns import Floats, Tracks
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from yarntrack.batch import Batch
-    from yarntrack.inspection import Inspection
+    from yarntrack.measurement.inspection import Inspection
+    from yarntrack.workflow.batch import Batch
 
 DEFECT_SLICES = 10  # a defect's ring is drawn this far to either side
 COLUMNS = {
@@ -175,7 +175,7 @@ class Measure(Step):
         document, tracks, also = self.session.document, self.session.work.tracks, self._also()
 
         def compute(job: Job) -> tuple[Inspection, dict[str, Any]]:
-            from yarntrack.inspection import measure, save_measurements
+            from yarntrack.workflow.measuring import measure, save_measurements
 
             inspection = measure(document.project, also=also, progress=job.progress)
             if document.refusal is None:
@@ -234,7 +234,7 @@ class Measure(Step):
         path = chosen if chosen.suffix else chosen.with_suffix(suffixes[0])
 
         def compute(job: Job) -> str:
-            from yarntrack.inspection import export
+            from yarntrack.workflow.exporting import export
 
             asked = path == chosen  # only then has the dialog asked about replacing it
             return export(project, name, path, also=also, overwrite=asked, progress=job.progress)
@@ -253,7 +253,7 @@ class Measure(Step):
             return
 
         def compute(job: Job) -> Batch:
-            from yarntrack.batch import run_batch
+            from yarntrack.workflow.batch import run_batch
 
             return run_batch(model, scans, out, scheduler=address, progress=job.progress)
 

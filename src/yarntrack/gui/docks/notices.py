@@ -11,7 +11,7 @@ from yarntrack.gui import dialogs, importing
 from yarntrack.gui.docks.widgets import Action, note, row, tipped
 from yarntrack.gui.messages import notifying
 from yarntrack.gui.session import Session
-from yarntrack.io.project import Project
+from yarntrack.project import Project
 
 Cures = dict[str, Callable[[], object]]
 MOST_CURES = 4

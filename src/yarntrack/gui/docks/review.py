@@ -17,8 +17,8 @@ from yarntrack.gui.docks.track import tracked_marks
 from yarntrack.gui.docks.widgets import Table, choice, count, note, row
 from yarntrack.gui.session import Session
 from yarntrack.gui.state import views
-from yarntrack.gui.state.review import Assessment
-from yarntrack.io.project import Project
+from yarntrack.gui.state.assessment import Assessment
+from yarntrack.project import Project
 from yarntrack.yarns import NO_ID, Floats, Points, Tracks
 
 if TYPE_CHECKING:

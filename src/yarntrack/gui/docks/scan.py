@@ -20,9 +20,9 @@ from yarntrack.gui.messages import OPTION, tell
 from yarntrack.gui.scan_layers import SCAN, image_options, is_volume, project_folder, scan_of
 from yarntrack.gui.session import Session
 from yarntrack.gui.state.starting import microns, project_in
-from yarntrack.io.project import Project
 from yarntrack.io.regions import region_of
 from yarntrack.io.scans import open_scan
+from yarntrack.project import Project
 
 FIELDS = {
     "voxel_size": ("Voxel size", "microns, if known", "One number, or three along z, y and x."),

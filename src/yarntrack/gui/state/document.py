@@ -11,7 +11,7 @@ from typing import Any
 from yarntrack.errors import YarnTrackError
 from yarntrack.gui.state.history import History
 from yarntrack.gui.state.work import TABLES, Edit, Work
-from yarntrack.io.project import Project
+from yarntrack.project import Project
 
 QUIET_SECONDS = 3  # tracks.csv is large, so it is rewritten only once the edits have paused
 POINT_FILES = [name for name in TABLES if name != "detected"]

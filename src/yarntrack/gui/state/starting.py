@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.io.project import Project, ScanMissingError
 from yarntrack.io.regions import region_of
 from yarntrack.io.scans import Scan
+from yarntrack.project import Project, ScanMissingError
 
 
 def microns(text: str | None) -> list[float] | None:
