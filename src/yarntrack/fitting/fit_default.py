@@ -14,7 +14,7 @@ import numpy as np
 from yarntrack.errors import YarnTrackError
 from yarntrack.fitting.scorer_training import Network
 from yarntrack.fitting.survey import NO_YARNS, Survey, follow_sample, survey, with_step
-from yarntrack.fitting.training_crops import Sample, take_sample
+from yarntrack.fitting.training_crops import TrainingCrops, take_crops
 from yarntrack.fitting.training_patches import cut_examples, extents
 from yarntrack.model import Model
 from yarntrack.model.arrangement import fit_arrangement
@@ -89,7 +89,7 @@ def learn(
 def _teach(
     stack: Stack,
     found: Survey,
-    sample: Sample,
+    sample: TrainingCrops,
     tracks: Tracks,
     settings: Settings,
     report: Progress,
@@ -156,7 +156,7 @@ def _teach(
 def _from_blobs(
     stack: Stack, found: Survey, settings: Settings, report: Progress, without: frozenset[str]
 ) -> Lesson | None:
-    sample = take_sample(stack, found.sampling, found.reader, found.span, _SAMPLE)
+    sample = take_crops(stack, found.sampling, found.reader, found.span, _SAMPLE)
     radii = found.reader.radii
     tracks = follow_sample(sample, found.reader, unknown_dynamics(radii), np.diag(1 / radii))
     if len(tracks):
@@ -181,7 +181,7 @@ def _from_annotations(
     if "slabs" not in without:
         found = with_step(found, _speed(fit_motion(annotations), found), stack.shape[0])
     span = (int(annotations.slices.min()), int(annotations.slices.max()))
-    sample = take_sample(stack, found.sampling, annotations, span, _ANNOTATED_SAMPLE)
+    sample = take_crops(stack, found.sampling, annotations, span, _ANNOTATED_SAMPLE)
     tracks = sample.tracks_along(curves)
     if len(tracks.centres) < _FEWEST_TO_TEACH:
         return None
@@ -193,7 +193,7 @@ def _speed(motion: Motion, found: Survey) -> float:
     return float(np.quantile(np.linalg.norm(motion.steps / found.radii, axis=1), 0.95) / 1.4)
 
 
-def _convincing(tracks: Tracks, sample: Sample) -> Tracks:
+def _convincing(tracks: Tracks, sample: TrainingCrops) -> Tracks:
     shortest = min(12, sample.shape[0] // 2)
     return Tracks.of(
         track
@@ -202,7 +202,7 @@ def _convincing(tracks: Tracks, sample: Sample) -> Tracks:
     )
 
 
-def _few_slices(sample: Sample, tracks: Tracks) -> Points:
+def _few_slices(sample: TrainingCrops, tracks: Tracks) -> Points:
     points = tracks.points()
     return sample.to_stack(points[(points.slices + 1) % (sample.shape[0] // 3 + 1) == 1])
 

@@ -10,7 +10,7 @@ import numpy as np
 from yarntrack.errors import YarnTrackError
 from yarntrack.fitting.fit_default import learn
 from yarntrack.fitting.survey import NO_YARNS
-from yarntrack.fitting.training_crops import overview, take_sample
+from yarntrack.fitting.training_crops import overview, take_crops
 from yarntrack.imaging.neighbours import strongest_apart
 from yarntrack.imaging.slabs import Slabs
 from yarntrack.model import Model
@@ -121,7 +121,7 @@ def _trial(stack: Stack, model: Model, known: Points, seeds: Points) -> Callable
     start = max(np.unique(known.slices).tolist(), key=lambda z: len(_after(known, z)))
     starting, later = known.on_slice(start), _after(known, start)
     span = (start, int(later.slices.max(initial=start)))
-    sample = take_sample(stack, model.sampling, starting, span, (1, _LONGEST, _LARGEST))
+    sample = take_crops(stack, model.sampling, starting, span, (1, _LONGEST, _LARGEST))
     paths = sample.tracks_along(splines(known[np.isin(known.yarn, later.yarn)]))
     first = paths.on_slice(0)
     others = sample.tiles[0].slabs.to_pixels(

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.fitting.training_crops import Overview, Sample, overview, take_sample
+from yarntrack.fitting.training_crops import Overview, TrainingCrops, overview, take_crops
 from yarntrack.imaging.slabs import Sampling
 from yarntrack.model.blobs import binning_for, grey_levels, likely_blobs, radii_at
 from yarntrack.model.dynamics import Dynamics, unknown_dynamics
@@ -77,7 +77,9 @@ def with_step(found: Survey, speed: float, slices: int) -> Survey:
     return replace(found, sampling=replace(found.sampling, binning=binning))
 
 
-def follow_sample(sample: Sample, reader: Reader, dynamics: Dynamics, metric: Floats) -> Tracks:
+def follow_sample(
+    sample: TrainingCrops, reader: Reader, dynamics: Dynamics, metric: Floats
+) -> Tracks:
     """Smooth tracks in the sample's slabs and pixels, with their log-odds as confidence."""
     pieces = Pieces()
     for _ in Passes(pieces, Following(sample, reader, dynamics, metric), 0):
@@ -104,7 +106,7 @@ def _try(
     sampling = replace(view.sampling, binning=(1, rows, cols), air=air, contrast=contrast)
     reader = BlobReader(radii / (rows, cols), typical, float(radii[1] / radii[0]))
     span = (view.first, view.last)
-    sample = take_sample(stack, sampling, reader, span, _TRIAL)
+    sample = take_crops(stack, sampling, reader, span, _TRIAL)
     tracks = follow_sample(
         sample, reader, unknown_dynamics(reader.radii), np.diag(1 / reader.radii)
     )
@@ -130,7 +132,7 @@ def _surroundings(pairs: list[Floats]) -> float:
     return float(np.median(np.concatenate(edges)))
 
 
-def _crosswise(sample: Sample, radii: Floats) -> float:
+def _crosswise(sample: TrainingCrops, radii: Floats) -> float:
     """How fast the image changes from slice to slice, against its fastest change within one."""
     sigma = min(float(radii.min()) / 1.4, 4.0)
     sizes = sample.tiles[0].slabs.sampling.binning

@@ -87,7 +87,7 @@ class Tile:
 
 
 @dataclass(frozen=True)
-class Sample:
+class TrainingCrops:
     """Short runs of slabs from several places, side by side so that one sweep follows them all."""
 
     volume: Floats
@@ -126,13 +126,13 @@ class Sample:
         return Tracks.of(tracks)
 
 
-def take_sample(
+def take_crops(
     stack: Stack,
     sampling: Sampling,
     near: BlobReader | Points,
     span: tuple[int, int],
     size: tuple[int, int, int],
-) -> Sample:
+) -> TrainingCrops:
     """Sample the slices in `span`. `size` is the most tiles, slabs a tile, and pixels a tile.
 
     Tiles lie on the points `near`, or on the blobs that such a reader finds.
@@ -173,7 +173,7 @@ def take_sample(
         for k in range(length):
             image = tile.slabs[tile.first + k]
             part[k] = part[max(k - 1, 0)] if image is None else image
-    return Sample(volume, tiles)
+    return TrainingCrops(volume, tiles)
 
 
 def _window(centres: Floats, shape: Floats, area: int, share: float) -> tuple[Floats, Floats]:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from yarntrack.measurement import Weave
-from yarntrack.measurement.defects import Defect, find_defects, is_woven
+from yarntrack.measurement.defects import Finding, find_defects, is_woven
 
 DEFECT_KINDS = ("missing", "broken", "waviness", "spacing")
 LISTED = 20  # defects in a terminal
@@ -20,7 +20,7 @@ class Inspection:
         self.weaves, self.notes = tuple(weaves), list(notes)
         self.unit = weaves[0].unit
         self.searched = any(map(is_woven, weaves))
-        self.defects: list[Defect] = []
+        self.defects: list[Finding] = []
         for weave in weaves:
             defects, remarks = find_defects(weave)
             self.defects += defects

@@ -10,7 +10,7 @@ import numpy as np
 from PIL import Image, ImageColor
 
 from yarntrack.measurement import QUANTITIES, Map, Weave
-from yarntrack.measurement.defects import Defect
+from yarntrack.measurement.defects import Finding
 from yarntrack.measurement.inspection import Inspection
 from yarntrack.report.markup import data_address, document, figure, paragraph, section, table, tiles
 from yarntrack.report.overlays import SCALE, scale_key
@@ -76,7 +76,7 @@ def _measurements(weave: Weave) -> Iterator[str]:
     yield table(("Over the yarns", "Median", "5% are below", "5% are above"), rows)
 
 
-def _map(found: Map, weave: Weave, defects: Sequence[tuple[int, Defect]]) -> str:
+def _map(found: Map, weave: Weave, defects: Sequence[tuple[int, Finding]]) -> str:
     """The map to scale, with the yarns running from left to right."""
     known = np.isfinite(found.values.T)
     low, high = np.quantile(found.values.T[known], (0.005, 0.995))

@@ -25,7 +25,7 @@ Symbol = Literal["dot", "square", "cross"]
 
 
 @dataclass(frozen=True, eq=False)
-class Marks:
+class Symbols:
     """(n, 2) centres drawn alike. Those with a label appear in the key."""
 
     centres: Floats
@@ -35,7 +35,7 @@ class Marks:
 
 
 def overlay(
-    image: NDArray[Any], marks: Sequence[Marks], size: float, lines: Iterable[Floats] = ()
+    image: NDArray[Any], marks: Sequence[Symbols], size: float, lines: Iterable[Floats] = ()
 ) -> str:
     """The slice around marks of radius `size` voxels, with orange (m, 2) lines and a key."""
     (top, left), (bottom, right) = _around(marks, size, image.shape)
@@ -61,7 +61,7 @@ def overlay(
     )
 
 
-def _around(marks: Sequence[Marks], size: float, shape: tuple[int, ...]) -> Ints:
+def _around(marks: Sequence[Symbols], size: float, shape: tuple[int, ...]) -> Ints:
     """The corners of the part of a slice that holds the marks, with a margin."""
     centres = np.concatenate([np.empty((0, 2)), *(some.centres for some in marks)])
     if not len(centres):
@@ -71,10 +71,10 @@ def _around(marks: Sequence[Marks], size: float, shape: tuple[int, ...]) -> Ints
     return np.clip(corners, 0, shape).astype(int)
 
 
-def graded(centres: Floats, shares: Floats) -> list[Marks]:
+def graded(centres: Floats, shares: Floats) -> list[Symbols]:
     """Dots coloured by values from 0 to 1, the lowest on top."""
     levels = np.rint(np.clip(shares, 0, 1) * (len(SCALE) - 1))
-    return [Marks(centres[levels == level], SCALE[level]) for level in range(len(SCALE))][::-1]
+    return [Symbols(centres[levels == level], SCALE[level]) for level in range(len(SCALE))][::-1]
 
 
 def scale_key(title: str, low: str, high: str) -> str:
@@ -82,7 +82,7 @@ def scale_key(title: str, low: str, high: str) -> str:
     return f'<div class="key"><span>{escape(title)}: {low}{bar}{high}</span></div>'
 
 
-def _draw(marks: Marks, size: float) -> str:
+def _draw(marks: Symbols, size: float) -> str:
     if not len(marks.centres):
         return ""
     a, b = f"{1.3 * size:.2f}", f"{2.6 * size:.2f}"

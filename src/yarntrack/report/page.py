@@ -11,7 +11,7 @@ from yarntrack._version import __version__
 from yarntrack.evaluation import yarn_confidence
 from yarntrack.report import charts
 from yarntrack.report.markup import document, figure, paragraph, section, side_by_side, table, tiles
-from yarntrack.report.overlays import GREEN, Marks, graded, overlay, scale_key
+from yarntrack.report.overlays import GREEN, Symbols, graded, overlay, scale_key
 from yarntrack.report.result import Result
 from yarntrack.report.scores import scores
 from yarntrack.tracking.detection import heatmap
@@ -71,7 +71,7 @@ def _both(first: Result, second: Result) -> str:
     pictures = []
     for cut, crossing in ((first, second), (second, first)):
         z, lines = _crossing(cut, crossing)
-        marks = [Marks(cut.tracks.on_slice(z).centres, GREEN, "dot", cut.name)]
+        marks = [Symbols(cut.tracks.on_slice(z).centres, GREEN, "dot", cut.name)]
         caption = f"Slice {cut.slice_name(z)}. Orange lines: {crossing.name}, where near the slice."
         pictures.append(figure(cut.picture(z, marks, lines), caption))
     rest = (

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from yarntrack.report import markup
-from yarntrack.report.overlays import Marks, overlay
+from yarntrack.report.overlays import Symbols, overlay
 from yarntrack.yarns import Floats, Stack, Tracks
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ class Result:
     def slice_name(self, z: int) -> str:
         return f"{self.axes[0]} = {z + self.offset}"
 
-    def picture(self, z: int, marks: list[Marks], lines: Iterable[Floats] = ()) -> str:
+    def picture(self, z: int, marks: list[Symbols], lines: Iterable[Floats] = ()) -> str:
         size = 0.6 * float(min(self.model.section.radii))
         return overlay(self.project.stack[z], marks, size, lines)
 

@@ -8,7 +8,7 @@ from yarntrack.evaluation.matching import SliceMatch
 from yarntrack.evaluation.validity import NEVER, Evaluation
 from yarntrack.report import charts
 from yarntrack.report.markup import figure, folded, paragraph, section, table
-from yarntrack.report.overlays import BLUE, GREEN, GREY, RED, Marks, graded, scale_key
+from yarntrack.report.overlays import BLUE, GREEN, GREY, RED, Symbols, graded, scale_key
 from yarntrack.report.result import Result
 from yarntrack.yarns import NO_ID
 
@@ -91,15 +91,15 @@ def _shown(evaluation: Evaluation) -> list[SliceMatch]:
 
 def _errors(result: Result, match: SliceMatch) -> str:
     centres, counts = match.frame.centres, match.counts
-    marks = [Marks(centres[match.true_positives], GREEN, "dot", f"{counts.tp} true positives")]
+    marks = [Symbols(centres[match.true_positives], GREEN, "dot", f"{counts.tp} true positives")]
     if match.complete:
         label = f"{counts.fp} false positives"
-        marks.append(Marks(centres[match.false_positives], BLUE, "square", label))
+        marks.append(Symbols(centres[match.false_positives], BLUE, "square", label))
     else:
         others = np.delete(centres, match.true_positives, axis=0)
-        marks.insert(0, Marks(others, GREY, "dot", f"{len(others)} not scored"))
+        marks.insert(0, Symbols(others, GREY, "dot", f"{len(others)} not scored"))
     missed = match.reference.centres[match.false_negatives]
-    marks.append(Marks(missed, RED, "cross", f"{counts.fn} false negatives"))
+    marks.append(Symbols(missed, RED, "cross", f"{counts.fn} false negatives"))
     caption = f"Slice {result.slice_name(match.z)}, the worst in its part of the scan."
     return figure(result.picture(match.z, marks), caption)
 
@@ -109,7 +109,7 @@ def _percentages(result: Result) -> str:
     frame = result.tracks.on_slice(z)
     percent = result.evaluation.percent(frame.yarn)
     known = np.isfinite(percent)
-    marks = [Marks(frame.centres[~known], GREY, "dot", "no reference")]
+    marks = [Symbols(frame.centres[~known], GREY, "dot", "no reference")]
     marks += graded(frame.centres[known], percent[known] / 100)
     return figure(
         result.picture(z, marks) + scale_key("Validity", "0%", "100%"),

@@ -18,7 +18,7 @@ SQUARENESS = 2.3  # the exponent of a section's superellipse
 EASING = 15  # slices over which a planted deviation sets in
 
 
-class Weave:
+class OpenWeave:
     """The warp as (slice, column, layer) arrays, and each weft yarn as rows of (x, y, z)."""
 
     def __init__(

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.simulation.open_weave import Weave
+from yarntrack.simulation.open_weave import OpenWeave
 from yarntrack.simulation.presets import PRESETS, Defect, Preset
 from yarntrack.yarns import Family, Orientation, Points, Progress
 
@@ -30,7 +30,7 @@ class Sample:
         self.preset = p = preset
         defects = list(defects)
         rng = np.random.default_rng(p.seed)
-        self.weave = Weave(p, rng, defects)
+        self.weave = OpenWeave(p, rng, defects)
         self.truth = self.weave.warp_tracks()
         self.weft_truth = self.weave.weft_tracks()
 

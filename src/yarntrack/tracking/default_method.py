@@ -11,7 +11,7 @@ from yarntrack.imaging.slabs import Source, context
 from yarntrack.model.dynamics import Dynamics
 from yarntrack.model.scorer import Reader, Reading
 from yarntrack.tracking.confidence import flatness, likeness, risk_of
-from yarntrack.tracking.neighbour_terms import Crowd, lengths
+from yarntrack.tracking.neighbour_terms import NeighbourTerms, lengths
 from yarntrack.tracking.new_yarns import find_yarns
 from yarntrack.tracking.pieces import ROW, Table, new_rows
 from yarntrack.tracking.solver import Term, minimise
@@ -56,7 +56,9 @@ class Following:
             precision = 1 / noise / np.maximum((read - expected) ** 2 / (spread + noise) / _GATE, 1)
             terms.append(TargetTerm(everyone, read, _diagonal(precision)))
 
-        crowd = Crowd(heads, expected, settled, direction, self.metric, self.dynamics.reach)
+        crowd = NeighbourTerms(
+            heads, expected, settled, direction, self.metric, self.dynamics.reach
+        )
         if self.beta and self.dynamics.together.any():
             terms += crowd.together(self.dynamics, self.beta)
         if self.exclusive:

@@ -24,7 +24,7 @@ _LASTING = 0.7  # the share of a difference in slope that neighbours keep
 _TOGETHER = 0.3  # of the learnt precision, since one lasting difference is met on many slabs
 
 
-class Crowd:
+class NeighbourTerms:
     """The pairs of neighbours on one slab. Indices past the heads are the settled yarns.
 
     A pair's lower rank follows and the higher one feels nothing, so that a newly found track,

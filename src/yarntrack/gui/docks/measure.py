@@ -18,7 +18,7 @@ from yarntrack.gui.canvas.marks import Marks, Style
 from yarntrack.gui.docks.scan import ScanStep
 from yarntrack.gui.docks.step import DONE, STALE, STALE_TRACKS, TO_DO, Step, warning
 from yarntrack.gui.docks.track import tracked_marks
-from yarntrack.gui.docks.widgets import Table, choice, count, folded, note, row, tipped
+from yarntrack.gui.docks.widgets import TableView, choice, count, folded, note, row, tipped
 from yarntrack.gui.jobs import Job
 from yarntrack.gui.messages import tell, worded
 from yarntrack.gui.session import Session
@@ -51,7 +51,7 @@ class Measure(Step):
         self.shown = choice("The measurement to map over the part, under the image.")
         self.shown.activated.connect(lambda _: session.changed.emit())
         self.detail = note(rich=False)
-        self.table = Table("Click on a defect to go to it.", COLUMNS)
+        self.table = TableView("Click on a defect to go to it.", COLUMNS)
         self.table.horizontalHeader().setSectionResizeMode(
             0, QHeaderView.ResizeMode.ResizeToContents
         )

@@ -14,7 +14,7 @@ from yarntrack.gui.canvas.mouse import Click
 from yarntrack.gui.docks.fixes import Fixes
 from yarntrack.gui.docks.step import DONE, STALE, STALE_TRACKS, TO_DO, Step, warning
 from yarntrack.gui.docks.track import tracked_marks
-from yarntrack.gui.docks.widgets import Table, choice, count, note, row
+from yarntrack.gui.docks.widgets import TableView, choice, count, note, row
 from yarntrack.gui.session import Session
 from yarntrack.gui.state import views
 from yarntrack.gui.state.assessment import Assessment
@@ -64,7 +64,7 @@ class Review(Step):
         )
         self.colouring.activated.connect(self._on_colouring)
         self.scores = note()
-        self.table = Table(
+        self.table = TableView(
             "Worst first. Click on a row to go to where that yarn needs checking, or on a heading "
             "to sort. Ctrl+click chooses several for the 3D view.",
             COLUMNS,

@@ -22,7 +22,7 @@ def tracked_marks(session: Session, z: int) -> list[Marks]:
     return by_validity(session.work.tracks.on_slice(z), judge)
 
 
-class Track(Step):
+class TrackStep(Step):
     title = "Track"
     purpose = "Follow every yarn through the scan."
 

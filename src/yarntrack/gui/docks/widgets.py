@@ -189,7 +189,7 @@ class _Rows(QAbstractTableModel):
         self.endResetModel()
 
 
-class Table(QTableView):
+class TableView(QTableView):
     """Sortable columns of arrays. Row numbers in its interface are those of the arrays."""
 
     picked = Signal(int)

@@ -21,7 +21,7 @@ from yarntrack.gui.docks.plot_dock import PlotDock
 from yarntrack.gui.docks.review import Review
 from yarntrack.gui.docks.scan import ScanStep
 from yarntrack.gui.docks.step import DONE, STALE, Step
-from yarntrack.gui.docks.track import Track
+from yarntrack.gui.docks.track import TrackStep
 from yarntrack.gui.docks.widgets import Action, glyph, row
 from yarntrack.gui.dropping import Drops
 from yarntrack.gui.importing import offer_layer
@@ -43,7 +43,7 @@ class Workbench(QWidget):
         self._refreshing = self._released = False
 
         self.scan, self.annotate = ScanStep(session), Annotate(session)
-        self.initialise, self.track = Initialise(session), Track(session)
+        self.initialise, self.track = Initialise(session), TrackStep(session)
         self.review, self.measure = Review(session), Measure(session, self.scan)
         self.steps = [
             self.scan,

@@ -19,7 +19,7 @@ FREE = np.uint64(2**63)  # farther than any yarn, with label 0
 VOXELS_AT_ONCE = 2_000_000
 
 
-class Volume(NamedTuple):
+class LabelVolume(NamedTuple):
     slices: Iterator[NDArray[Any]]
     shape: tuple[int, ...]
     dtype: np.dtype
@@ -106,12 +106,12 @@ def write_labels(
     voxel = weaves[0].voxel.tolist() if weaves[0].unit == "mm" else None
     write = _write_zarr if path.suffix.lower() == ".zarr" else _write_tiff
     with atomic(path) as temporary:
-        write(temporary, Volume(slices(), shape, dtype, voxel), note)
+        write(temporary, LabelVolume(slices(), shape, dtype, voxel), note)
         if path.is_dir():  # a folder cannot be renamed onto another
             shutil.rmtree(path)
 
 
-def _write_tiff(path: Path, volume: Volume, note: str) -> None:
+def _write_tiff(path: Path, volume: LabelVolume, note: str) -> None:
     import tifffile
 
     slices, shape, dtype, voxel = volume
@@ -133,7 +133,7 @@ def _write_tiff(path: Path, volume: Volume, note: str) -> None:
         )
 
 
-def _write_zarr(path: Path, volume: Volume, note: str) -> None:
+def _write_zarr(path: Path, volume: LabelVolume, note: str) -> None:
     import zarr
 
     slices, shape, dtype, voxel = volume

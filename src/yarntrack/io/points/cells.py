@@ -33,7 +33,7 @@ _DIGIT = re.compile(r"\W*\d").match
 
 
 @dataclass(eq=False)
-class Table:
+class Sheet:
     """`cells` has one entry a column: numbers if the file was plain, or else texts."""
 
     path: Path
@@ -44,7 +44,7 @@ class Table:
     semicolons: bool = False  # which go with decimal commas
 
 
-def read_csv(path: Path) -> Table:
+def read_csv(path: Path) -> Sheet:
     limits.check_bytes(path.stat().st_size, limits.TABLE_BYTES, path)
     if table := _plain(path):
         return table
@@ -77,7 +77,7 @@ def _find_header(rows: Sequence[list[str]]) -> tuple[tuple[bool, int], int] | No
     return max(headers, key=lambda header: header[0], default=None)
 
 
-def _plain(path: Path) -> Table | None:
+def _plain(path: Path) -> Sheet | None:
     """Read a header and nothing but numbers at the speed that millions of rows need."""
     with path.open("rb") as file:
         line = file.readline(2**16).decode("utf-8-sig", "replace").strip()
@@ -101,7 +101,7 @@ def _plain(path: Path) -> Table | None:
             filled = (number for number, line in enumerate(text, 1) if line.strip())
             return next(itertools.islice(filled, index + 1, None))
 
-    return Table(path, columns, list(rows.T), row)
+    return Sheet(path, columns, list(rows.T), row)
 
 
 def _numbers(path: Path) -> Floats:
@@ -135,7 +135,7 @@ def _clean(cell: str) -> str:
     return cell
 
 
-def _table(path: Path, rows: Iterator[Row]) -> Table:
+def _table(path: Path, rows: Iterator[Row]) -> Sheet:
     """Gather the rows under the header, which is the first of `rows`."""
     _, titles = next(rows)
     columns = Columns(titles)
@@ -159,7 +159,7 @@ def _table(path: Path, rows: Iterator[Row]) -> Table:
         numbers.append(number)
         kept.append(cells[: len(titles)])
     by_column = list(zip(*kept, strict=True)) or [()] * len(titles)
-    table = Table(path, columns, by_column, numbers.__getitem__)
+    table = Sheet(path, columns, by_column, numbers.__getitem__)
     if remarks:
         listed = ", ".join(map(str, remarks[:5])) + (" and more" if len(remarks) > 5 else "")
         table.notes.append(f"Rows of {path.name} that hold no point were skipped: {listed}.")
@@ -185,7 +185,7 @@ def check_archive(path: Path) -> list[str]:
         return archive.namelist()
 
 
-def read_workbook(path: Path) -> Table:
+def read_workbook(path: Path) -> Sheet:
     """The table on the sheet that was showing, or else on the first that has one."""
     import openpyxl
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.io.points.cells import Table
+from yarntrack.io.points.cells import Sheet
 from yarntrack.io.points.column_names import Column
 from yarntrack.io.points.found import Found, repeats_on_a_slice
 from yarntrack.io.points.numbers import Notation
@@ -19,7 +19,7 @@ from yarntrack.yarns import Floats, Ints
 _OF_AREAS = ("area", "perim", "major", "width", "feret")
 
 
-def table_points(table: Table, voxel_size: Sequence[float] | None = None) -> Found:
+def table_points(table: Sheet, voxel_size: Sequence[float] | None = None) -> Found:
     columns = table.columns
     _check_titles(table)
     reader = _Reader(table)
@@ -45,7 +45,7 @@ def table_points(table: Table, voxel_size: Sequence[float] | None = None) -> Fou
     )
 
 
-def _check_titles(table: Table) -> None:
+def _check_titles(table: Sheet) -> None:
     if table.columns.named(["shapetype"]):
         raise YarnTrackError(
             f"{table.path} holds napari shapes: give a points layer, or convert them to labels."
@@ -60,7 +60,7 @@ def _check_titles(table: Table) -> None:
 
 
 def _voxels_per_unit(
-    table: Table, column: Column, voxel_size: Sequence[float] | None, axis: int
+    table: Sheet, column: Column, voxel_size: Sequence[float] | None, axis: int
 ) -> float:
     if voxel_size is None:
         raise YarnTrackError(
@@ -95,7 +95,7 @@ def _from_fiji(reader: _Reader, depth: Column | None, position: Floats) -> None:
 class _Reader:
     """The columns of one table as numbers and ids."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Sheet) -> None:
         self.table = table
         texts = [
             cells

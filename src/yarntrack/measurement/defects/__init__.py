@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from yarntrack.measurement import Weave
 from yarntrack.measurement.defects.absences import broken_yarns, missing_yarns
-from yarntrack.measurement.defects.finding import Defect
+from yarntrack.measurement.defects.finding import Finding
 from yarntrack.measurement.defects.outliers import unusual_spacing, unusual_waviness
 
-__all__ = ["Defect", "find_defects", "is_woven"]
+__all__ = ["Finding", "find_defects", "is_woven"]
 
 A_FEW = 12  # so many defects of a kind are believed, however few yarns there are
 
@@ -18,7 +18,7 @@ def is_woven(weave: Weave) -> bool:
     return weave.lattice is not None or bool(weave.paths.undulates and ending < 0.1)
 
 
-def find_defects(weave: Weave) -> tuple[list[Defect], list[str]]:
+def find_defects(weave: Weave) -> tuple[list[Finding], list[str]]:
     """The defects, the gravest kinds first, and sentences on what could not be judged."""
     lattice, name, count = weave.lattice, weave.name, len(weave.tracks)
     notes = []

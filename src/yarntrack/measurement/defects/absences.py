@@ -5,14 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from yarntrack.measurement import Weave
-from yarntrack.measurement.defects.finding import Defect, length, runs
+from yarntrack.measurement.defects.finding import Finding, length, runs
 from yarntrack.measurement.lattice import EMPTY, Lattice
 from yarntrack.yarns import Floats
 
 UNSEEN = 0.15  # the confidence below which the tracker saw no yarn and only kept its course
 
 
-def missing_yarns(weave: Weave, lattice: Lattice) -> list[Defect]:
+def missing_yarns(weave: Weave, lattice: Lattice) -> list[Finding]:
     """Places that no yarn ever takes, although the weave goes on around them."""
     present = lattice.owner != EMPTY
     stacked, inside = lattice.enclosed()
@@ -33,7 +33,7 @@ def missing_yarns(weave: Weave, lattice: Lattice) -> list[Defect]:
         if weave.in_plies:
             column, layer = layer, column
         message = f"No yarn was found in column {column}, layer {layer}."
-        defects.append(Defect.at(weave, "missing", [], lattice.stations[station], centre, message))
+        defects.append(Finding.at(weave, "missing", [], lattice.stations[station], centre, message))
     return defects
 
 
@@ -47,7 +47,7 @@ def _expected_place(lattice: Lattice, station: int, column: int, layer: int) -> 
     return place
 
 
-def broken_yarns(weave: Weave) -> list[Defect]:
+def broken_yarns(weave: Weave) -> list[Finding]:
     """Yarns that start or stop inside the part, or that vanish for a stretch."""
     tracks, samples, centres = weave.tracks, weave.samples, weave.paths.centres
     first, last = tracks.first, tracks.last
@@ -64,7 +64,7 @@ def broken_yarns(weave: Weave) -> list[Defect]:
 
     def add(owners: list[int], row: int, message: str) -> None:
         defects.append(
-            Defect.at(weave, "broken", owners, samples.slice[row], centres[row], message)
+            Finding.at(weave, "broken", owners, samples.slice[row], centres[row], message)
         )
 
     for a, b in zip(order[:-1][follows], order[1:][follows], strict=True):
@@ -79,7 +79,7 @@ def broken_yarns(weave: Weave) -> list[Defect]:
     return defects + _unseen(weave)
 
 
-def _unseen(weave: Weave) -> list[Defect]:
+def _unseen(weave: Weave) -> list[Finding]:
     """Gaps that the tracker rode over. Blank slices, which hide every yarn, are not defects."""
     tracks = weave.tracks
     joined = np.ones(len(tracks.confidence), bool)
@@ -91,12 +91,12 @@ def _unseen(weave: Weave) -> list[Defect]:
         & np.r_[joined, False][last + 1]
         & (gaps > max(1.5 * weave.size[0], weave.size[1]))
     )
-    defects: dict[int, Defect] = {}
+    defects: dict[int, Finding] = {}
     for row, gap in zip((first + last)[within] // 2, gaps[within], strict=True):
         owner = int(np.searchsorted(tracks.offsets, row, side="right")) - 1
         z = int(tracks.first[owner] + row - tracks.offsets[owner])
         if owner not in defects and np.median(tracks.on_slice(z).confidence) > 3 * UNSEEN:
             message = f"Yarn {weave.called(owner)} cannot be seen for {length(weave, gap)}."
             centre = tracks.centres[row] * weave.spacing[1:]
-            defects[owner] = Defect.at(weave, "broken", [owner], z, centre, message)
+            defects[owner] = Finding.at(weave, "broken", [owner], z, centre, message)
     return list(defects.values())

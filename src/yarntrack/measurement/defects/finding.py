@@ -15,7 +15,7 @@ Kind = Literal["missing", "broken", "waviness", "spacing"]
 
 
 @dataclass(frozen=True)
-class Defect:
+class Finding:
     """`position` is (z, y, x) in the scan's voxels. `yarns` are ids, the most affected first."""
 
     kind: Kind
@@ -27,7 +27,7 @@ class Defect:
     @classmethod
     def at(
         cls, weave: Weave, kind: Kind, owners: ArrayLike, z: float, centre: Floats, message: str
-    ) -> Defect:
+    ) -> Finding:
         """From indices into the tracks, a slice of the stack and a centre in the weave's unit."""
         position = weave.orientation.to_scan(np.r_[round(z), centre / weave.spacing[1:]])
         z, y, x = position.round(1).tolist()

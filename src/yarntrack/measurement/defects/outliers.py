@@ -10,7 +10,7 @@ from scipy.sparse import coo_array, csgraph
 from scipy.spatial import KDTree
 
 from yarntrack.measurement import Weave
-from yarntrack.measurement.defects.finding import Defect, Kind, length, runs
+from yarntrack.measurement.defects.finding import Finding, Kind, length, runs
 from yarntrack.measurement.lattice import Lattice
 from yarntrack.yarns import Floats, Ints
 
@@ -46,7 +46,7 @@ def _peaks(excess: Floats, joined: np.ndarray) -> Iterator[tuple[int, int, int]]
         yield first, first + int(excess[first : last + 1].argmax()), last
 
 
-def unusual_waviness(weave: Weave) -> list[Defect]:
+def unusual_waviness(weave: Weave) -> list[Finding]:
     """Stretches whose slope about the yarn's course is unusual, through the thickness or across."""
     paths, samples = weave.paths, weave.samples
     # Smoothing steadies long waves and hides short ones, so both views are judged.
@@ -75,7 +75,7 @@ def unusual_waviness(weave: Weave) -> list[Defect]:
     return _gathered(weave, "waviness", flags)
 
 
-def unusual_spacing(weave: Weave, lattice: Lattice, wavy: list[Defect]) -> list[Defect]:
+def unusual_spacing(weave: Weave, lattice: Lattice, wavy: list[Finding]) -> list[Finding]:
     """Yarns too near to or far from the next, or out of line, unless their waviness explains it."""
     layers, columns = ("columns", "layers") if weave.in_plies else ("layers", "columns")
     gaps = lattice.layer_gaps()
@@ -124,7 +124,7 @@ def unusual_spacing(weave: Weave, lattice: Lattice, wavy: list[Defect]) -> list[
     return _gathered(weave, "spacing", flags)
 
 
-def _gathered(weave: Weave, kind: Kind, flags: list[Flag]) -> list[Defect]:
+def _gathered(weave: Weave, kind: Kind, flags: list[Flag]) -> list[Finding]:
     """One defect for each group of flags that touch, told by its worst; the worst first."""
     if not flags:
         return []
@@ -148,6 +148,6 @@ def _gathered(weave: Weave, kind: Kind, flags: list[Flag]) -> list[Defect]:
             message += " Its track is doubtful here."
         centre = track.centres[np.clip(round(z[worst]) - track.first, 0, len(track.centres) - 1)]
         defects.append(
-            Defect.at(weave, kind, owners, z[worst], centre * weave.spacing[1:], message)
+            Finding.at(weave, kind, owners, z[worst], centre * weave.spacing[1:], message)
         )
     return defects
