@@ -5,6 +5,8 @@ from hypothesis import settings
 
 from yarntrack.simulation import simulate
 
+pytest_plugins = [f"tests.fixtures.{name}" for name in ("commands", "files", "models", "weaves")]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -21,11 +21,14 @@ def fit_model(
     settings: Settings,
     *,
     seeds: Points | None = None,
+    pins: Points | None = None,
+    unwanted: Points | None = None,
     progress: Progress | None = None,
     without: frozenset[str] = frozenset(),
 ) -> Model:
     """Learn a model from the annotations, which may be few or none, and from the scan itself.
 
+    `pins` are points that a person put on yarns, and `unwanted` those that a person deleted.
     `without` names ideas of the default method to leave out.
     """
     if any(np.less(stack.shape, _SMALLEST)):

@@ -2,31 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from napari import Viewer
 from qtpy.QtCore import QEvent, QObject
+from qtpy.QtWidgets import QWidget
 
 from yarntrack.gui.canvas.private import drop_area
-from yarntrack.gui.importing import offer_file
-from yarntrack.gui.messages import notifying, tell
-from yarntrack.gui.scan_layers import project_folder
-from yarntrack.io.scans import is_scan
-
-if TYPE_CHECKING:
-    from yarntrack.gui.docks.workbench import Workbench
+from yarntrack.gui.messages import notifying
 
 NAPARI_HEADERS = b"index,axis-0", b"index,shape-type"
 
 
 class Drops(QObject):
-    def __init__(self, workbench: Workbench) -> None:
+    def __init__(self, workbench: QWidget, viewer: Viewer, take: Callable[[Path], None]) -> None:
         super().__init__(workbench)
-        self._workbench = workbench
+        self._workbench, self._take = workbench, take
         workbench.setAcceptDrops(True)
         workbench.installEventFilter(self)
-        drop_area(workbench.viewer).installEventFilter(self)
+        drop_area(viewer).installEventFilter(self)
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
         if event.type() not in (QEvent.Type.DragEnter, QEvent.Type.Drop):
@@ -39,17 +36,6 @@ class Drops(QObject):
             with notifying():
                 self._take(paths[0])
         return True
-
-    def _take(self, path: Path) -> None:
-        bench = self._workbench
-        # A volume dropped on a step that takes points is one of labels.
-        labels = bench.session.is_open and bench.step in (bench.annotate, bench.initialise)
-        if project_folder(path) or (is_scan(path) and not labels):
-            bench.scan.open_path(path)
-        else:
-            offer_file(bench.session, path)
-            if not bench.session.is_open:
-                tell(f"{path.name} will be imported once a project is started.")
 
 
 def _is_foreign_table(path: Path) -> bool:

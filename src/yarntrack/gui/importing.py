@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -13,19 +12,12 @@ from yarntrack.errors import YarnTrackError
 from yarntrack.gui.jobs import Job
 from yarntrack.gui.messages import tell
 from yarntrack.gui.scan_layers import POINTS_FILE, ROLE
-from yarntrack.gui.session import Session
+from yarntrack.gui.session import Offer, Session
 from yarntrack.gui.state.annotating import add_imported
 from yarntrack.yarns import NO_ID, Points
 
 USES = {"Annotations": "annotations", "Start centres": "seeds", "Reference": "reference"}
 ID_FEATURES = "yarn", "id", "track_id", "label"
-
-
-@dataclass(frozen=True)
-class Offer:
-    name: str
-    path: Path | None = None
-    layer: PointsLayer | None = None
 
 
 def offer_file(session: Session, path: Path) -> None:

@@ -6,11 +6,13 @@ import atexit
 import sys
 from collections import defaultdict
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from napari import Viewer
 from napari.layers import Image
+from napari.layers import Points as PointsLayer
 from napari.utils.notifications import show_error, show_warning
 from qtpy.QtCore import QEvent, QObject, QTimer, Signal
 
@@ -25,13 +27,17 @@ from yarntrack.gui.state.views import Crossings
 from yarntrack.gui.state.work import Edit, Work
 from yarntrack.project import Project, ScanMissingError
 
-if TYPE_CHECKING:
-    from yarntrack.gui.importing import Offer
-
 # Drawing a frame gives up the interpreter at each of hundreds of OpenGL calls, and by default would
 # wait 5 ms every time to get it back from a busy thread.
 SWITCH_INTERVAL = 0.0002
 NO_WORK = Work()
+
+
+@dataclass(frozen=True)
+class Offer:
+    name: str
+    path: Path | None = None
+    layer: PointsLayer | None = None
 
 
 class Session(QObject):

@@ -46,7 +46,7 @@ def overlay(
     sizes = [size if m.symbol == "dot" else max(size, width / 250) for m in marks]
     strokes = "".join("M" + " ".join(f"{x:.1f} {y:.1f}" for y, x in line) for line in lines)
     key = "".join(
-        f'<span><svg viewBox="-2 -2 4 4">{_draw(Marks(np.zeros((1, 2)), m.colour, m.symbol), 1)}'
+        f'<span><svg viewBox="-2 -2 4 4">{_draw(Symbols(np.zeros((1, 2)), m.colour, m.symbol), 1)}'
         f"</svg>{escape(m.label)}</span>"
         for m in marks
         if m.label

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -24,8 +25,11 @@ from yarntrack.gui.docks.step import DONE, STALE, Step
 from yarntrack.gui.docks.track import TrackStep
 from yarntrack.gui.docks.widgets import Action, glyph, row
 from yarntrack.gui.dropping import Drops
-from yarntrack.gui.importing import offer_layer
+from yarntrack.gui.importing import offer_file, offer_layer
+from yarntrack.gui.messages import tell
+from yarntrack.gui.scan_layers import project_folder
 from yarntrack.gui.session import Session
+from yarntrack.io.scans import is_scan
 from yarntrack.yarns import Floats
 
 WIDTH = 400
@@ -65,7 +69,7 @@ class Workbench(QWidget):
         self._lay_out()
 
         self._mouse = Mouse(viewer, self._target, self._on_drag)
-        self._drops = Drops(self)
+        self._drops = Drops(self, self.viewer, self._take_dropped)
         self._soon = QTimer(self)
         self._soon.setSingleShot(True)
         self._soon.timeout.connect(self._on_layers)
@@ -112,6 +116,16 @@ class Workbench(QWidget):
     @property
     def step(self) -> Step:
         return self.steps[self.tabs.currentIndex()]
+
+    def _take_dropped(self, path: Path) -> None:
+        # A volume dropped on a step that takes points is one of labels.
+        labels = self.session.is_open and self.step in (self.annotate, self.initialise)
+        if project_folder(path) or (is_scan(path) and not labels):
+            self.scan.open_path(path)
+        else:
+            offer_file(self.session, path)
+            if not self.session.is_open:
+                tell(f"{path.name} will be imported once a project is started.")
 
     def show_step(self, title: str) -> None:
         self.tabs.setCurrentIndex([step.title for step in self.steps].index(title))

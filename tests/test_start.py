@@ -11,7 +11,7 @@ DPKG = "installed libgl1\ninstalled libglib2.0-0t64 libglib2.0-0 (= 2.80)\nconfi
 @pytest.fixture
 def start(monkeypatch, tmp_path):
     """The script on a Debian that has few packages, with its commands noted and not run."""
-    spec = importlib.util.spec_from_file_location("start", Path(__file__).parents[2] / "start.py")
+    spec = importlib.util.spec_from_file_location("start", Path(__file__).parents[1] / "start.py")
     script = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(script)
     script.calls = []
