@@ -21,8 +21,8 @@ from qtpy.QtWidgets import QApplication
 from yarntrack.gui import tasks
 from yarntrack.gui.canvas.private import main_window
 from yarntrack.gui.opening import open_path, workbench_of
-from yarntrack.gui.state import annotating, centres
-from yarntrack.gui.state.work import Edit
+from yarntrack.project.edits import annotating, centres
+from yarntrack.project.work import Edit
 from yarntrack.simulation import Defect, simulate
 
 WINDOW = 1366, 730

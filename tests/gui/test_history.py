@@ -7,11 +7,11 @@ from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_state_machine_as_test
 
-from yarntrack.gui.state import annotating, centres, fixing
-from yarntrack.gui.state.document import Document, load
-from yarntrack.gui.state.work import TABLES, Edit, changed_settings
 from yarntrack.project import Project
 from yarntrack.project.corrections import start_centres
+from yarntrack.project.document import Document, load
+from yarntrack.project.edits import annotating, centres, fixing
+from yarntrack.project.work import TABLES, Edit, changed_settings
 from yarntrack.yarns import NO_ID, Points
 
 slices = st.sampled_from([0, 25, 35, 60])

@@ -8,9 +8,9 @@ import numpy as np
 
 from yarntrack.evaluation.yarn_confidence import along
 from yarntrack.gui.canvas import marks
-from yarntrack.gui.state.assessment import Assessment
-from yarntrack.gui.state.views import Cuts
-from yarntrack.gui.state.work import Work
+from yarntrack.gui.canvas.views import Cuts
+from yarntrack.project.work import Work
+from yarntrack.workflow.assessment import Assessment
 from yarntrack.yarns import Orientation
 
 if TYPE_CHECKING:

@@ -13,7 +13,7 @@ from yarntrack.gui.jobs import Job
 from yarntrack.gui.messages import tell
 from yarntrack.gui.scan_layers import POINTS_FILE, ROLE
 from yarntrack.gui.session import Offer, Session
-from yarntrack.gui.state.annotating import add_imported
+from yarntrack.project.edits.annotating import add_imported
 from yarntrack.yarns import NO_ID, Points
 
 USES = {"Annotations": "annotations", "Start centres": "seeds", "Reference": "reference"}

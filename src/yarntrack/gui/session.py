@@ -19,13 +19,13 @@ from qtpy.QtCore import QEvent, QObject, QTimer, Signal
 from yarntrack.errors import YarnTrackError
 from yarntrack.gui.canvas.private import main_window
 from yarntrack.gui.canvas.stage import Stage
+from yarntrack.gui.canvas.views import Crossings
 from yarntrack.gui.jobs import Derived, Job, Jobs
 from yarntrack.gui.scan_layers import layer_showing
-from yarntrack.gui.state.assessment import Assessment, Stream, assess
-from yarntrack.gui.state.document import Document
-from yarntrack.gui.state.views import Crossings
-from yarntrack.gui.state.work import Edit, Work
 from yarntrack.project import Project, ScanMissingError
+from yarntrack.project.document import Document
+from yarntrack.project.work import Edit, Work
+from yarntrack.workflow.assessment import Assessment, Stream, assess
 
 # Drawing a frame gives up the interpreter at each of hundreds of OpenGL calls, and by default would
 # wait 5 ms every time to get it back from a busy thread.

@@ -10,12 +10,12 @@ from yarntrack.errors import YarnTrackError
 from yarntrack.gui.jobs import CancelledError, Job
 from yarntrack.gui.messages import notify, tell
 from yarntrack.gui.session import Session
-from yarntrack.gui.state import annotating, centres, fixing
-from yarntrack.gui.state.assessment import Stream
-from yarntrack.gui.state.work import Edit, Work
 from yarntrack.io.files import write_text
 from yarntrack.project import Project
 from yarntrack.project.corrections import apply_corrections, start_centres
+from yarntrack.project.edits import annotating, centres, fixing
+from yarntrack.project.work import Edit, Work
+from yarntrack.workflow.assessment import Stream
 from yarntrack.yarns import Floats, Points, Tracks
 
 if TYPE_CHECKING:

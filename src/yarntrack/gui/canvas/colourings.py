@@ -8,7 +8,7 @@ from yarntrack.evaluation.matching import SliceMatch
 from yarntrack.evaluation.validity import INVALID, NO_REFERENCE, VALID, Evaluation
 from yarntrack.gui.canvas import marks
 from yarntrack.gui.canvas.marks import Marks, Style
-from yarntrack.gui.state.assessment import Stream
+from yarntrack.workflow.assessment import Stream
 from yarntrack.yarns import Frame
 
 PERCENT_SCALE = {"0%": marks.RED, "50%": marks.YELLOW, "100%": marks.GREEN}

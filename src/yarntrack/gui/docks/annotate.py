@@ -15,7 +15,7 @@ from yarntrack.gui.docks.step import DONE, STALE, TO_DO, Step, warning
 from yarntrack.gui.docks.widgets import choice, count, note, row, tipped
 from yarntrack.gui.importing import offer_file
 from yarntrack.gui.session import Session
-from yarntrack.gui.state import annotating
+from yarntrack.project.edits import annotating
 from yarntrack.yarns import NO_ID, Floats, Points, Tracks
 
 if TYPE_CHECKING:

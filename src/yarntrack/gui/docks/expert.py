@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from yarntrack.errors import YarnTrackError
 from yarntrack.gui.messages import notifying
 from yarntrack.gui.session import Session
-from yarntrack.gui.state.work import Edit, changed_settings
+from yarntrack.project.work import Edit, changed_settings
 from yarntrack.settings import Settings
 
 CHOSEN_ELSEWHERE = {"start_slice", "threshold"}  # on the Initialise tab

@@ -11,7 +11,7 @@ from yarntrack.gui import tasks
 from yarntrack.gui.canvas.mouse import Click
 from yarntrack.gui.docks.step import Step
 from yarntrack.gui.docks.widgets import row
-from yarntrack.gui.state import fixing
+from yarntrack.project.edits import fixing
 from yarntrack.yarns import Floats, Points
 
 ADD, SWAP = "add", "swap"

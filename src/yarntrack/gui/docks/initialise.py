@@ -17,9 +17,9 @@ from yarntrack.gui.docks.step import DONE, TO_DO, Step
 from yarntrack.gui.docks.widgets import count, note, row, tipped
 from yarntrack.gui.messages import notifying
 from yarntrack.gui.session import Session
-from yarntrack.gui.state import centres
-from yarntrack.gui.state.work import Work
 from yarntrack.project.corrections import nearest, standing
+from yarntrack.project.edits import centres
+from yarntrack.project.work import Work
 from yarntrack.yarns import Floats, Points
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ import numpy as np
 
 from yarntrack.evaluation.matching import SliceMatch
 from yarntrack.gui import figures
-from yarntrack.gui.canvas import colourings, marks
+from yarntrack.gui.canvas import colourings, marks, views
 from yarntrack.gui.canvas.marks import Marks, Style
 from yarntrack.gui.canvas.mouse import Click
 from yarntrack.gui.docks.fixes import Fixes
@@ -16,9 +16,8 @@ from yarntrack.gui.docks.step import DONE, STALE, STALE_TRACKS, TO_DO, Step, war
 from yarntrack.gui.docks.track import tracked_marks
 from yarntrack.gui.docks.widgets import TableView, choice, count, note, row
 from yarntrack.gui.session import Session
-from yarntrack.gui.state import views
-from yarntrack.gui.state.assessment import Assessment
 from yarntrack.project import Project
+from yarntrack.workflow.assessment import Assessment
 from yarntrack.yarns import NO_ID, Floats, Points, Tracks
 
 if TYPE_CHECKING:

@@ -19,10 +19,10 @@ from yarntrack.gui.jobs import Job
 from yarntrack.gui.messages import OPTION, tell
 from yarntrack.gui.scan_layers import SCAN, image_options, is_volume, project_folder, scan_of
 from yarntrack.gui.session import Session
-from yarntrack.gui.state.starting import microns, project_in
 from yarntrack.io.regions import region_of
 from yarntrack.io.scans import open_scan
 from yarntrack.project import Project
+from yarntrack.workflow.starting import microns, project_in
 
 FIELDS = {
     "voxel_size": ("Voxel size", "microns, if known", "One number, or three along z, y and x."),

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from yarntrack.gui.state.work import Edit, Work, changed_settings, point, without
 from yarntrack.project.corrections import fresh_ids, nearest, renumber, standing
+from yarntrack.project.work import Edit, Work, changed_settings, point, without
 from yarntrack.yarns import NO_ID, Floats, Points
 
 

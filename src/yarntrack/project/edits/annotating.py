@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from yarntrack.gui.state.work import Edit, Work, point, put, without
 from yarntrack.project.corrections import fresh_ids, nearest
+from yarntrack.project.work import Edit, Work, point, put, without
 from yarntrack.yarns import NO_ID, Floats, Points, Stack
 
 if TYPE_CHECKING:

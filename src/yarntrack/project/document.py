@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.gui.state.history import History
-from yarntrack.gui.state.work import TABLES, Edit, Work
 from yarntrack.project import Project
+from yarntrack.project.history import History
+from yarntrack.project.work import TABLES, Edit, Work
 
 QUIET_SECONDS = 3  # tracks.csv is large, so it is rewritten only once the edits have paused
 POINT_FILES = [name for name in TABLES if name != "detected"]

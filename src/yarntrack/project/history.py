@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from yarntrack.gui.state.work import Edit, Work, applied
+from yarntrack.project.work import Edit, Work, applied
 
 KEPT_BYTES = 400e6  # of the tracks of earlier runs; the oldest edits are forgotten beyond this
 

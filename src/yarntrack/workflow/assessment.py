@@ -18,7 +18,7 @@ from yarntrack.evaluation.validity import (
     evaluate,
 )
 from yarntrack.evaluation.yarn_confidence import weakest
-from yarntrack.gui.state.work import Work
+from yarntrack.project.work import Work
 from yarntrack.yarns import NO_ID, Floats, Frame, Ints, Points, Tracks
 
 if TYPE_CHECKING:

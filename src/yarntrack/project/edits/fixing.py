@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.gui.state.work import Edit, Work, point, put, without
 from yarntrack.project.corrections import apply_corrections, end_mark, start_centres, trace
+from yarntrack.project.work import Edit, Work, point, put, without
 from yarntrack.yarns import Floats, Points, Stack, Track, Tracks
 
 

@@ -1,1 +1,0 @@
-"""What the viewer shows and edits, with no Qt in it."""
