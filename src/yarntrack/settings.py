@@ -40,7 +40,13 @@ class Settings(BaseModel):
         default=None,
         allow_inf_nan=False,
         title="Detection threshold",
-        description="How much like a yarn a spot must look to be detected. A typical yarn is 1.",
+        description="How much like a yarn a spot must look to be detected, from 0 to 1. "
+        "About 0.5 is usual, and 1 keeps only the plainest.",
+    )
+    only_seeds: bool = Field(
+        default=False,
+        title="Only my centres",
+        description="Keep to the start centres, as you corrected them, and the yarns you pinned.",
     )
     pin_annotations: bool = Field(
         default=False,
@@ -83,3 +89,13 @@ class Settings(BaseModel):
         title="Regularity (beta)",
         description="Higher values hold each yarn more firmly among its neighbours.",
     )
+
+    def start(self, plainest: int, slices: int) -> int:
+        """The slice on which a run with no start centres begins, in a stack of so many `slices`.
+
+        `plainest` is where the model saw the yarns best.
+        """
+        if self.start_slice is not None:
+            return self.start_slice
+        last = slices - 1
+        return {"forward": 0, "backward": last, "both": min(plainest, last)}[self.direction]

@@ -79,6 +79,7 @@ def test_every_setting_has_an_option_and_a_project_keeps_it(command, copied):
         direction="forward",
         yarn_size=(7, 10),
         threshold=0.4,
+        only_seeds=True,
         pin_annotations=True,
         patch_size=(11, 15),
         neighbour_radius=17,

@@ -312,6 +312,7 @@ class Gate:
 
     def hold_at(self, z):
         self._z = z
+        self._opened.clear()
 
     def open(self):
         self._opened.set()

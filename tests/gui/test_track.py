@@ -90,6 +90,8 @@ def test_streaming_pausing_and_stopping(user, tracked_project, sample, gate):
     assert user.session.stream.newest == 41
     assert user.button("Resume")
     user.press("Stop")
+    assert user.work.tracks is complete
+    user.press("Use the unfinished run")
     assert 35 <= user.saved().tracks().last.max() <= 45
     assert "unfinished" in user.status
     user.key("Ctrl+Z")
@@ -105,7 +107,7 @@ def test_a_first_compilation_shows_progress_and_leaves_the_window_alive(
         progress("Compiling", 0.4)
         assert compiled.wait(60)
 
-    monkeypatch.setattr("yarntrack.tracking.warm_up", warm_up)
+    monkeypatch.setattr("yarntrack.workflow.computing.warm_up", warm_up)
     user.open(tracked_project).tab("Track")
     user.key("T", wait=False)
     user.until(lambda: user.bench.running.title.text() == "Compiling")
@@ -119,12 +121,12 @@ def test_a_first_compilation_shows_progress_and_leaves_the_window_alive(
 
 @pytest.mark.parametrize("error", [YarnTrackError("No yarns: turn it."), ZeroDivisionError("oops")])
 def test_a_failure_is_a_plain_notification(user, tracked_project, monkeypatch, error):
-    def fail(project):
+    def fail(*_):
         raise error
 
     user.open(tracked_project).tab("Track")
     work = user.work
-    monkeypatch.setattr("yarntrack.workflow.tracker", fail)
+    monkeypatch.setattr("yarntrack.workflow.computing.Run", fail)
     user.key("T")
     assert str(error) in user.told[-1]
     assert "Traceback" not in user.told[-1]
@@ -144,6 +146,9 @@ def test_expert_settings_are_checked_saved_and_undone(user, tracked_project):
     assert "out of date" in user.status
     user.type(fields["yarn_size"].native, "-3")
     assert "two numbers" in user.told[-1]
-    assert fields["yarn_size"].value == "7.5 10"
+    assert (fields["yarn_size"].value, user.work.settings.yarn_size) == ("-3", (7.5, 10))
+    user.type(fields["yarn_size"].native, "28,110")
+    assert (fields["yarn_size"].value, user.work.settings.yarn_size) == ("28 110", (28, 110))
+    user.key("Ctrl+Z")
     user.key("Ctrl+Z")
     assert (fields["yarn_size"].value, user.saved().stale()) == ("", set())

@@ -16,14 +16,14 @@ RUN = """
 import itertools, signal, sys
 from yarntrack import workflow
 from yarntrack.cli import main
-from yarntrack.io.project import Project
+from yarntrack.project import Project
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
-workflow.CHECKPOINT_SECONDS, workflow.CHECKPOINT_SHARE = 0, 1e9
+workflow.computing.CHECKPOINT_SECONDS, workflow.computing.CHECKPOINT_SHARE = 0, 1e9
 save, count = Project.save_checkpoint, itertools.count(1)
 
-def save_and_wait(project, arrays):
-    save(project, arrays)
+def save_and_wait(project, *arrays):
+    save(project, *arrays)
     if next(count) == 20:
         print("waiting", flush=True)
         sys.stdin.read()
@@ -36,7 +36,7 @@ SAVE = """
 import sys
 import numpy as np
 from pathlib import Path
-from yarntrack.io.project import Project
+from yarntrack.project import Project
 from yarntrack.yarns import Points
 
 def write_half(path, data):
@@ -55,7 +55,7 @@ FULL = """
 import resource, sys
 import numpy as np
 from yarntrack.errors import YarnTrackError
-from yarntrack.io.project import Project
+from yarntrack.project import Project
 from yarntrack.yarns import Points
 
 project = Project.open(sys.argv[1])

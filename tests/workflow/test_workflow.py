@@ -16,7 +16,9 @@ STOPPED_RUN = """
 import os, sys
 from yarntrack import cli, workflow
 
-workflow.CHECKPOINT_SECONDS, workflow.CHECKPOINT_SHARE = float(sys.argv[2]), 1e9
+workflow.computing.CHECKPOINT_SECONDS, workflow.computing.CHECKPOINT_SHARE = (
+    float(sys.argv[2]), 1e9
+)
 report = cli.Terminal.__call__
 
 def report_then_signal(terminal, stage, share):

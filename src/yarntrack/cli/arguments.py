@@ -41,7 +41,9 @@ def parser(words: Sequence[str]) -> Parser:
     command("run", "fit, track, score and write the report", _inputs, _reference, _model)
     command("view", "open a scan or a project in napari", _view, _scan)
     command("fit", "learn the model of the yarns", _inputs)
-    command("detect", "find the yarn centres on one slice", _inputs, _model, _detect)
+    command(
+        "detect", "find the yarn centres on one slice, or in one image", _inputs, _model, _detect
+    )
     command("track", "follow the yarns and write tracks.csv", _inputs, _model)
     command("evaluate", "score the tracks against a reference", _project, _reference, _json)
     command("report", "write report.html again", _project)

@@ -6,6 +6,7 @@ import json
 import os
 import sys
 from argparse import Namespace
+from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 from yarntrack import workflow
@@ -14,6 +15,7 @@ from yarntrack.cli.terminal import Terminal
 from yarntrack.errors import YarnTrackError
 from yarntrack.io.points import write_points
 from yarntrack.io.scans import open_scan
+from yarntrack.io.scans.single_image import open_scan_or_image
 from yarntrack.project import Project
 from yarntrack.settings import Settings
 from yarntrack.workflow.inputs import prepare, saved_model, stack_slice
@@ -41,7 +43,8 @@ def _prepared(options: Namespace, terminal: Terminal) -> tuple[Project, Model | 
             raise YarnTrackError(f"That model is for --method {model.method}: leave out --method.")
     source = options.source
     if not Project.is_project(source):
-        source = open_scan(source, **{key: given.get(key) for key in ("shape", "dtype", "dataset")})
+        opener = open_scan_or_image if options.command == "detect" else open_scan
+        source = opener(source, **{key: given.get(key) for key in ("shape", "dtype", "dataset")})
     passed = {name: given[name] for name in _PASSED_ON.intersection(given)}
     terminal.patient_in = workflow.TRACKING
     return prepare(source, given.get("output"), tell=terminal.note, **passed), model
@@ -59,6 +62,8 @@ def _opened(options: Namespace, terminal: Terminal) -> Project:
 def _tell(project: Project, terminal: Terminal) -> None:
     for note in workflow.notes(project):
         terminal.note(note)
+    for warning in project.warnings():
+        terminal.note(str(warning))
 
 
 def _run(project: Project, terminal: Terminal, model: Model | None = None) -> None:
@@ -78,7 +83,8 @@ def fit(options: Namespace, terminal: Terminal) -> None:
     project, _ = _prepared(options, terminal)
     with project.lock():
         model = workflow.fit(project, terminal)
-    _tell(project, terminal)
+    for note in workflow.notes(project):
+        terminal.note(note)
     terminal.result(summaries.model(project, model))
 
 
@@ -93,11 +99,15 @@ def detect(options: Namespace, terminal: Terminal) -> None:
         workflow.ready_model(project, terminal)
         z = workflow.start_slice(project) if z is None else z
         found = workflow.detect(project, z, save=options.to is None)
+        picture = workflow.write_overlay(project, z, found)
     if options.to:
         write_points(options.to, found.to_scan(project.orientation))
     z += project.orientation.origin[project.axis]
     path = options.to or project.computed / "detected.csv"
     terminal.result(f"{len(found):,} centres on slice {z}: {path}")
+    terminal.result(f"Overlay: {picture}")
+    if not len(found):
+        terminal.note("No spot looks enough like a yarn: lower --threshold, or give --yarn-size.")
 
 
 def track(options: Namespace, terminal: Terminal) -> None:
@@ -113,12 +123,14 @@ def track(options: Namespace, terminal: Terminal) -> None:
 def evaluate(options: Namespace, terminal: Terminal) -> None:
     project = _opened(options, terminal)
     evaluation = workflow.evaluate(project)
-    if not len(evaluation.counted) + len(evaluation.left_out):
+    # A script still gets the warnings, which need no reference.
+    if not options.json and not len(evaluation.counted) + len(evaluation.left_out):
         raise YarnTrackError(f"{project.folder} has nothing to score against: give --reference.")
     _tell(project, terminal)
     figures = evaluation.to_dict(project.orientation)
     if options.json:
-        terminal.result(json.dumps({"version": 1, **figures}))
+        warnings = [asdict(warning) for warning in project.warnings()]
+        terminal.result(json.dumps({"version": 1, **figures, "warnings": warnings}))
     else:
         if figures["slices"]:
             terminal.result(summaries.slice_table(figures["slices"]))
@@ -185,6 +197,8 @@ def batch(options: Namespace, terminal: Terminal) -> int:
     )
     for part in done.parts:
         terminal.result(f"{part.name}: {part.status}" + (f". {part.error}" if part.error else ""))
+        if part.warnings:
+            terminal.note(f"Warning: {part.name}: {part.warnings}")
     terminal.result(f"Table: {done.table}")
     return int(bool(done.failed))
 

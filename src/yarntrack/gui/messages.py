@@ -19,6 +19,8 @@ CONTROLS = {
     "axis": "'Along' on the Scan tab",
     "voxel-size": "'Voxel size' on the Scan tab",
     "yarn-size": "'Yarn size' in the Track tab's expert settings",
+    "only-seeds": "'Only my centres'",
+    "threshold": "the threshold on the Initialise tab",
     "start-slice": "the slider",
 }
 OPTION = re.compile(rf"--({'|'.join(CONTROLS)})\b( [A-Z][A-Z,]+\b)*")

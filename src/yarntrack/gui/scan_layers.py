@@ -28,14 +28,18 @@ def project_folder(path: Path) -> Path | None:
     return folder if Project.is_project(folder) else None
 
 
+def proportions(voxel_size: Any) -> tuple[float, ...]:
+    sides = np.array(voxel_size or (1, 1, 1), float)
+    return tuple(sides / sides.min())
+
+
 def image_options(scan: Scan, voxel_size: Any = None) -> dict[str, Any]:
     """How to show a scan: in voxels, stretched only where their sides are unequal."""
-    sides = np.array(voxel_size or scan.voxel_size or (1, 1, 1), float)
     grey = np.asarray(scan.array[scan.shape[0] // 2], float)[::2, ::2]
     grey = grey[np.isfinite(grey)]
     options = {
         "name": scan.path.stem if scan.path else "scan",
-        "scale": tuple(sides / sides.min()),
+        "scale": proportions(voxel_size or scan.voxel_size),
         "axis_labels": tuple("zyx"),
         "rgb": False,
         "metadata": {SCAN: _Handle(scan)},

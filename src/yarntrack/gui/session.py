@@ -16,7 +16,7 @@ from napari.layers import Points as PointsLayer
 from napari.utils.notifications import show_error, show_warning
 from qtpy.QtCore import QEvent, QObject, QTimer, Signal
 
-from yarntrack.errors import YarnTrackError
+from yarntrack.errors import RunWarning, YarnTrackError
 from yarntrack.gui.canvas.private import main_window
 from yarntrack.gui.canvas.stage import Stage
 from yarntrack.gui.canvas.views import Crossings
@@ -26,6 +26,7 @@ from yarntrack.project import Project, ScanMissingError
 from yarntrack.project.document import Document
 from yarntrack.project.work import Edit, Work
 from yarntrack.workflow.assessment import Assessment, Stream, assess
+from yarntrack.workflow.computing import Run
 
 # Drawing a frame gives up the interpreter at each of hundreds of OpenGL calls, and by default would
 # wait 5 ms every time to get it back from a busy thread.
@@ -58,6 +59,8 @@ class Session(QObject):
         self.jobs = Jobs()
         self.jobs.changed.connect(self.changed)
         self.stream: Stream | None = None  # while tracking
+        self.stopped: Run | None = None  # a run cut short, whose tracks may yet be chosen
+        self.dismissed: tuple[RunWarning, ...] = ()
         self.chosen: int | None = None  # the id of the track under review
         self.other: Crossings | None = None
         self.other_folder: Path | None = None
@@ -134,6 +137,7 @@ class Session(QObject):
         if document.fault and not with_window:
             document.settle()  # raises, so that unsaved work is not dropped for another project
         self._open = self.stream = self.chosen = self.other = self.other_folder = None
+        self.stopped, self.dismissed = None, ()
         self._timer.stop()
         atexit.unregister(self._save_at_exit)
         sys.setswitchinterval(self._interval)
@@ -173,6 +177,11 @@ class Session(QObject):
 
     def do(self, edit: Edit) -> None:
         self.document.do(edit)
+        self._follow(edit)
+
+    def _follow(self, edit: Edit | None) -> None:
+        if edit is not None and "voxel_size" in edit.changes:
+            self.stage.stretch(self.work.voxel_size)
         self.changed.emit()
 
     def step(self, back: bool) -> None:
@@ -190,7 +199,7 @@ class Session(QObject):
         edit = self.document.step(back)
         if edit is not None and edit.z is not None and self.stage.across:
             self.stage.go_to(edit.z)
-        self.changed.emit()
+        self._follow(edit)
 
     def choose(self, yarn: int | None) -> None:
         self.chosen = yarn
@@ -237,6 +246,4 @@ class Session(QObject):
         work = self.work
         if work.tracks is None:
             return None
-        made = work.reference, work.annotations, work.pins, work.complete_slices
-        held = work.settings.pin_annotations
-        return self.derived(assess, work.tracks, *made, work.origin, held, work.model, or_last=True)
+        return self.derived(assess, work, or_last=True)

@@ -2,19 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
-from yarntrack import workflow
 from yarntrack.errors import YarnTrackError
 from yarntrack.gui.jobs import CancelledError, Job
 from yarntrack.gui.messages import notify, tell
 from yarntrack.gui.session import Session
-from yarntrack.io.files import write_text
 from yarntrack.project import Project
-from yarntrack.project.corrections import apply_corrections, start_centres
 from yarntrack.project.edits import annotating, centres, fixing
-from yarntrack.project.work import Edit, Work
+from yarntrack.project.work import Edit, Work, changed_settings, computed
+from yarntrack.workflow import computing
 from yarntrack.workflow.assessment import Stream
 from yarntrack.yarns import Floats, Points, Tracks
 
@@ -24,36 +25,20 @@ if TYPE_CHECKING:
 FAINTEST = 0.05  # how low the threshold's slider goes
 
 
-def _model(work: Work) -> Model:
-    if work.model is None:
-        raise YarnTrackError("There is no model yet: press 'Fit the model' on the Annotate tab.")
-    return work.model
-
-
 def _warm_up(job: Job) -> None:
-    from yarntrack.tracking import warm_up
-
-    warm_up(None if job.is_edit else job.progress)
+    computing.warm_up(None if job.is_edit else job.progress)
 
 
 def fit(session: Session) -> None:
     session.document.check_writable()
 
     def compute(job: Job) -> tuple[Work, Model]:
-        from yarntrack.fitting import fit_model
-
-        _warm_up(job)
-        work, stack = session.work, workflow.stack(session.project)
-        # Beside detections, a person's seeds are a few odd corrections, not a fair sample.
-        seeds = work.seeds if len(work.seeds) and not len(work.detected) else None
-        return work, fit_model(
-            stack, work.annotations, work.settings, seeds=seeds, progress=job.progress
-        )
+        work = session.work
+        return work, computing.fit(session.project, work, job.progress)
 
     def done(result: tuple[Work, Model]) -> None:
         before, model = result
-        stale = session.work.outdated_by(before) | {"tracks"}
-        session.do(Edit("fit the model", {"model": model, "stale": stale}))
+        session.do(computed("fit the model", session.work, before, model=model))
         tell(*model.notes)
 
     session.jobs.submit(Job("Fitting the model", compute, done))
@@ -61,7 +46,7 @@ def fit(session: Session) -> None:
 
 def fit_if_needed(session: Session, even_if_stale: bool = True) -> None:
     session.document.check_writable()
-    if session.work.model is None or (even_if_stale and "model" in session.work.stale):
+    if session.work.needs_fit and (even_if_stale or session.work.model is None):
         fit(session)
 
 
@@ -70,7 +55,7 @@ def carry(session: Session, points: Points, to: int) -> None:
         from yarntrack.tracking import carry
 
         _warm_up(job)
-        return carry(workflow.stack(session.project), _model(session.work), points, to)
+        return carry(computing.stack(session.project), session.work.fitted, points, to)
 
     def done(carried: Points) -> None:
         session.do(annotating.propose(session.work, to, carried))
@@ -84,81 +69,100 @@ def candidates(project: Project, z: int, model: Model) -> Points:
     """Every spot that the threshold's slider could take for a yarn, with its score."""
     from yarntrack.tracking.detection import detect
 
-    return detect(workflow.stack(project), z, model, FAINTEST)
+    return detect(computing.stack(project), z, model, FAINTEST)
 
 
 def heat(project: Project, z: int, model: Model) -> Floats:
     from yarntrack.tracking.detection import heatmap
 
-    return heatmap(workflow.stack(project), z, model)
+    return heatmap(computing.stack(project), z, model)
 
 
-def threshold_of(work: Work) -> float:
-    return _model(work).threshold if work.settings.threshold is None else work.settings.threshold
-
-
-def detect(session: Session, z: int | None = None, threshold: float | None = None) -> None:
-    """Detect on slice `z`, or on the one that the model suggests."""
-
-    def compute(job: Job) -> tuple[int, Points]:
-        from yarntrack.tracking.detection import detect
-
+def detect(session: Session, z: int, threshold: float | None = None) -> None:
+    def compute(job: Job) -> Points:
         _warm_up(job)
         work = session.work
-        at = work.origin if z is None else z
-        level = threshold_of(work) if threshold is None else threshold
-        return at, detect(workflow.stack(session.project), at, _model(work), level)
+        if threshold is not None:
+            work = replace(work, settings=changed_settings(work, threshold=threshold))
+        return computing.detect(session.project, work, z)
 
-    def done(result: tuple[int, Points]) -> None:
-        session.do(centres.detect(session.work, *result, threshold))
-        if z is None:
-            session.stage.go_to(result[0])
+    def done(found: Points) -> None:
+        session.do(centres.detect(session.work, z, found, threshold))
+
+    session.jobs.submit(Job("Detecting centres", compute, done))
+
+
+def _detect_if_stale(session: Session) -> None:
+    def compute(job: Job) -> tuple[Work, Points] | None:
+        work = session.work
+        if "detected" not in work.stale:
+            return None
+        _warm_up(job)
+        z = int(work.detected.slices[0])
+        return work, centres.named(work, z, computing.detect(session.project, work, z))
+
+    def done(result: tuple[Work, Points] | None) -> None:
+        if result is not None:
+            session.do(computed("detect centres", session.work, result[0], detected=result[1]))
 
     session.jobs.submit(Job("Detecting centres", compute, done))
 
 
 def track(session: Session) -> None:
-    """Track every yarn, first fitting and detecting if that is still to do."""
-    document = session.document
-    notes: list[str] = []
+    """Track every yarn, first making again the model and the detections if they are out of date."""
+    document, project = session.document, session.project
+    computing.check_trackable(session.work)
     fit_if_needed(session)
-    if session.work.start_slice is None:
-        detect(session)
+    _detect_if_stale(session)
+    session.stopped = None
 
-    def compute(job: Job) -> tuple[Work, Tracks, bool]:
+    def compute(job: Job) -> Callable[[], None]:
         _warm_up(job)
-        work = document.work
-        if not len(start_centres(work.detected, work.seeds, work.rejected, work.metric)):
-            raise YarnTrackError("There are no start centres: detect or click some in Initialise.")
-        document.settle()
-        tracker, whole = workflow.tracker(document.project), False
+        work = document.settle()
+        run = computing.Run(project, work, job.progress)
         session.stream = stream = Stream(work)
-        with suppress(CancelledError):
-            for frame in tracker:
-                stream.add(frame)
-                job.progress("Tracking", tracker.progress)
-            whole = True
-        job.title, job.share = "Smoothing the tracks", None
-        tracks = apply_corrections(tracker.tracks(), work.ends, work.deleted, work.metric)
-        notes.extend(tracker.notes)
+        try:
+            run.follow(stream.add)
+        except CancelledError:
+            if work.tracks is not None:  # a finished result is not given up unasked
+                return lambda: setattr(session, "stopped", run)
+            tracks = run.so_far()
+            return lambda: _keep_partial(session, tracks)
+        job.title, job.share = "Smoothing and checking the tracks", None
+        tracks, warnings = run.result()
         with suppress(YarnTrackError):  # a full disk must not cost the tracks
-            write_text(document.project.computed / "notes.txt", "\n".join(notes))
-        return work, tracks, whole
+            project.save_notes(run.notes)
+            project.clear_checkpoint()
 
-    def done(result: tuple[Work, Tracks, bool]) -> None:
-        before, tracks, whole = result
-        session.stream, work = None, session.work
-        stale = (work.stale & {"model"}) | work.outdated_by(before)
-        if stale or not whole:
-            stale |= {"tracks"}
-        session.do(Edit("track the yarns", {"tracks": tracks, "stale": stale}))
-        tell(*notes)
+        def keep() -> None:
+            label = "track the yarns"
+            session.do(computed(label, session.work, work, tracks=tracks, warnings=warnings))
+            tell(*run.notes)
+
+        return keep
+
+    def done(keep: Callable[[], None]) -> None:
+        session.stream = None
+        keep()
 
     def failed(error: BaseException) -> None:
         session.stream = None
         notify(error)
 
     session.jobs.submit(Job("Tracking", compute, done, failed))
+
+
+def take_partial(session: Session) -> None:
+    """Put the tracks of the run that was stopped in place of the finished ones."""
+    stopped, session.stopped = session.stopped, None
+    if stopped is not None:
+        keep = partial(_keep_partial, session)
+        session.jobs.submit(Job("Smoothing the tracks", lambda _: stopped.so_far(), keep))
+
+
+def _keep_partial(session: Session, tracks: Tracks) -> None:
+    changes = {"tracks": tracks, "warnings": (), "stale": session.work.stale | {"tracks"}}
+    session.do(Edit("keep the unfinished run", changes))
 
 
 def pin(session: Session, yarn: int | None, z: int, centre: Floats) -> None:
@@ -171,7 +175,7 @@ def pin(session: Session, yarn: int | None, z: int, centre: Floats) -> None:
     def compute(job: Job) -> tuple[int, Edit]:
         _warm_up(job)
         pinned = which()
-        return pinned, fixing.pin(session.work, workflow.stack(session.project), pinned, z, centre)
+        return pinned, fixing.pin(session.work, computing.stack(session.project), pinned, z, centre)
 
     def done(result: tuple[int, Edit]) -> None:
         session.chosen = result[0]

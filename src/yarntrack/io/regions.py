@@ -30,7 +30,7 @@ def region_of(region: RegionLike, shape: Sequence[int]) -> Region:
             "as in 0:500,:,100:900."
         ) from error
     for (start, stop), side, axis in zip(box, shape, "zyx", strict=True):
-        if not 0 <= start < stop - 1 < side:
+        if not 0 <= start < stop - 1 < side and (start, stop, side) != (0, 1, 1):
             raise YarnTrackError(
                 f"The region's range {start}:{stop} along {axis} does not fit a scan of "
                 f"{by(shape)} voxels: give at least two voxels within 0:{side}."

@@ -27,6 +27,7 @@ RESERVED = (
     "names.csv",
     "tracks.csv",
     "report.html",
+    "overlay.png",
 )
 
 

@@ -29,11 +29,26 @@ def nearest(points: Points, among: Points, metric: Floats, reach: float = 1.0) -
     return np.where(np.isfinite(distance), rows, -1)
 
 
+def is_whole(rejected: Points) -> Mask:
+    """Tell the rejections that deleted a start centre, and so its yarn, from mere mending."""
+    return rejected.extra.get("whole_yarn", np.zeros(len(rejected))) > 0
+
+
+def revived(rejected: Points, placed: Points, metric: Floats) -> Points:
+    """The rejections, of which those under a person's new points no longer delete their yarn."""
+    back = is_whole(rejected) & (nearest(rejected, placed, metric) >= 0)
+    if not back.any():
+        return rejected
+    return replace(rejected, extra={"whole_yarn": (is_whole(rejected) & ~back).astype(float)})
+
+
 def standing(detected: Points, placed: Points, rejected: Points, metric: Floats) -> Mask:
     """Tell which detections a person has neither rejected nor replaced by a point of their own."""
     kept = nearest(detected, placed, metric) < 0
     struck = nearest(rejected, detected, metric, SAME_SPOT)
     kept[struck[struck >= 0]] = False
+    # A new model may put the centre of a deleted yarn anywhere in its section.
+    kept &= nearest(detected, rejected[is_whole(rejected)], metric) < 0
     return kept
 
 
@@ -44,6 +59,24 @@ def start_centres(detected: Points, seeds: Points, rejected: Points, metric: Flo
     ids = found.yarn.copy()
     ids[clash] = fresh_ids(np.concatenate([seeds.yarn, detected.yarn]), int(clash.sum()))
     return Points.joined(seeds, replace(found, yarn=ids))
+
+
+def struck_tracks(
+    tracks: Tracks, struck: Points, start: Points, anchors: Points, metric: Floats, slack: int
+) -> set[int]:
+    """The tracks that pass through a deleted start centre, or end within `slack` slices of one.
+
+    A track stays if a person anchored it, or if it has a start centre of its own on that slice.
+    """
+    gone: set[int] = set()
+    for z in np.unique(struck.slices).tolist():
+        at = np.clip(z, tracks.first, tracks.last)
+        places = tracks.centres[tracks.offsets[:-1] + at - tracks.first]
+        there = Points.on_one_slice(z, places, tracks.yarn)[np.abs(at - z) <= slack]
+        gone |= {*there.yarn[nearest(there, struck, metric) >= 0].tolist()}.difference(
+            start.on_slice(z).yarn.tolist()
+        )
+    return gone.difference(anchors.yarn.tolist())
 
 
 def fresh_ids(taken: Ints, count: int) -> Ints:
@@ -106,3 +139,19 @@ def _known_by(marks: Points, tracks: Tracks, metric: Floats) -> int:
         # A deleted scrap may have lain on a sound yarn, which is much longer and must stay.
         share[tracks.lengths > 2 * (np.ptp(marks.slices) + 1)] = 0
     return int(tracks.yarn[share.argmax()]) if share.max() > 0.75 else NO_ID
+
+
+def as_pins(annotations: Points, seeds: Points, metric: Floats) -> Points:
+    """Annotations under the ids of the seeds that they lie on, which may be numbered apart."""
+    annotations = annotations[annotations.yarn != NO_ID]
+    ids, row = np.unique(annotations.yarn, return_inverse=True)
+    seeds = seeds[seeds.yarn != NO_ID]
+    seed = nearest(annotations, seeds, metric)
+    met = seed >= 0
+    if not len(seeds) or (
+        met.any() and np.mean(annotations.yarn[met] == seeds.yarn[seed[met]]) > 0.9
+    ):
+        return annotations
+    renamed = fresh_ids(np.concatenate([ids, seeds.yarn]), len(ids))
+    renamed[row[met]] = seeds.yarn[seed[met]]
+    return replace(annotations, yarn=renamed[row])

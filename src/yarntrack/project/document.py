@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -17,21 +18,32 @@ QUIET_SECONDS = 3  # tracks.csv is large, so it is rewritten only once the edits
 POINT_FILES = [name for name in TABLES if name != "detected"]
 
 
-def load(project: Project, damage: list[str]) -> Work:
-    """A damaged result is left out and told of in `damage`: it can be computed again."""
+def load(project: Project, damage: list[str] | None = None, skip: Collection[str] = ()) -> Work:
+    """The project's work, but for the large parts in `skip`.
+
+    If there is a list for the `damage`, a damaged result is told of there and left out: it can be
+    computed again.
+    """
     results: dict[str, Any] = {}
     for name in ("detected", "model", "tracks"):
         try:
-            results[name] = getattr(project, name)()
+            if name not in skip:
+                results[name] = getattr(project, name)()
         except YarnTrackError as error:
+            if damage is None:
+                raise
             damage.append(str(error))
     stale = frozenset(project.stale() & set(results))
-    results.update((name, project.points(name)) for name in POINT_FILES)
+    results.update((name, project.points(name)) for name in POINT_FILES if name not in skip)
+    first, stop = project.region[project.axis]
     return Work(
         **results,
         complete_slices=frozenset(project.complete_slices),
         settings=project.settings,
+        warnings=project.warnings(),
         stale=stale,
+        voxel_size=project.voxel_size,
+        slices=stop - first,
     )
 
 
@@ -41,12 +53,16 @@ def save(project: Project, work: Work, saved: Work) -> None:
     for name in POINT_FILES:
         if name in changed:
             project.save_points(name, getattr(work, name))
-    if changed & {"settings", "complete_slices"}:
-        project.update(settings=work.settings, complete_slices=work.complete_slices)
+    if changed & {"settings", "complete_slices", "voxel_size"}:
+        project.update(
+            settings=work.settings, complete_slices=work.complete_slices, voxel_size=work.voxel_size
+        )
     if "detected" in changed:
         project.save_detected(work.detected)
     if "model" in changed:
         project.save_model(work.model)
+    if "warnings" in changed:
+        project.save_warnings(work.warnings)
     if "tracks" in changed:
         project.save_tracks(work.tracks, csv=False)
     if changed:
@@ -103,11 +119,12 @@ class Document:
         if (self.fault or self._table_behind) and time.monotonic() > self._edited + QUIET_SECONDS:
             self._autosave(table=True)
 
-    def settle(self, table: bool = False) -> None:
-        """Wait until the folder holds the present work."""
+    def settle(self, table: bool = False) -> Work:
+        """Wait until the folder holds the present work, and return that."""
         self._saver.submit(self._save, table).result()
         if self.fault:
             raise YarnTrackError(self.fault)
+        return self._saved
 
     def copy_to(self, folder: Path) -> Project:
         """Write the present work as a new project."""

@@ -15,6 +15,7 @@ from yarntrack.io.files import PathLike, sweep, writing
 from yarntrack.io.limits import by
 from yarntrack.io.regions import Region
 from yarntrack.io.scans import Scan, open_scan, voxel_size_of
+from yarntrack.io.scans.single_image import open_scan_or_image
 from yarntrack.io.scans.stacks import Slices
 from yarntrack.io.scans.volumes import VoxelSize
 from yarntrack.project.manifest import NAME, SPARE, Manifest, Place
@@ -144,7 +145,8 @@ class ProjectFolder:
             place = self._manifest.scan
             found = place.found(self.folder) if place else []
             options = self._manifest.scan_options.model_dump()
-            scans = (open_scan(path, **options) for path in found)
+            opener = open_scan_or_image if self.shape[0] == 1 else open_scan
+            scans = (opener(path, **options) for path in found)
             self._scan = next(
                 (s for s in scans if s.fingerprint == self._manifest.fingerprint), None
             )

@@ -4,17 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from pydantic import TypeAdapter
 
 from yarntrack._version import __version__
-from yarntrack.errors import YarnTrackError
-from yarntrack.io.files import writing
+from yarntrack.errors import RunWarning, YarnTrackError
+from yarntrack.io.files import write_text, writing
 from yarntrack.io.points import write_points
 from yarntrack.io.points.track_files import write_tracks
-from yarntrack.project import archives
+from yarntrack.project import archives, staleness
+from yarntrack.settings import Settings
 from yarntrack.yarns import Family, Points, Tracks
 
 if TYPE_CHECKING:
@@ -22,18 +25,49 @@ if TYPE_CHECKING:
 
 from yarntrack.project.point_tables import PointTables, digest
 
-_CORRECTIONS = ("pins", "ends", "deleted")
-_TRACKING_ONLY = {"direction", "pin_annotations"}
+_TABLES = ("annotations", "seeds", "rejected", *sorted(staleness.FIXES))
 
 
 class Results(PointTables):
     """The part of a project that can be computed again."""
 
     def detected(self) -> Points:
-        return self._visible(self._stored(self.computed / "detected.csv"))
+        """The centres that were found on the start slice, before a person's corrections."""
+        return self._visible(self._stored(self._detected_file))
 
     def save_detected(self, points: Points) -> None:
-        write_points(self.computed / "detected.csv", points.to_scan(self.orientation))
+        """Save `points` as the start slice's detections, made from the present inputs."""
+        if noted := self._noted().get("tracks"):  # the first release did not note this input
+            self._note(tracks={"detected": digest(self._detected_file), **noted})
+        write_points(self._detected_file, points.to_scan(self.orientation))
+        self._note(detected=self._inputs("detected"))
+
+    def save_notes(self, notes: Iterable[str]) -> None:
+        """Keep the tracker's `notes`, which are sentences for the user."""
+        write_text(self.computed / "notes.txt", "\n".join(notes))
+
+    def warnings(self) -> tuple[RunWarning, ...]:
+        """The doubts about the run that gave the tracks."""
+        path = self.computed / "warnings.json"
+        if not path.exists():
+            return ()
+        try:
+            stored = archives.read_record(path)["warnings"]
+            return TypeAdapter(tuple[RunWarning, ...]).validate_python(stored)
+        except (archives.DamagedResultError, KeyError, ValueError):  # silence would vouch for it
+            return (RunWarning("The record of this run's warnings is damaged.", "Track again."),)
+
+    def save_warnings(self, warnings: Iterable[RunWarning]) -> None:
+        """Replace the doubts about the run with these `warnings`."""
+        path = self.computed / "warnings.json"
+        if stored := [asdict(warning) for warning in warnings]:
+            archives.write_json(path, warnings=stored)
+        else:
+            self._remove(path)
+
+    @property
+    def _detected_file(self) -> Path:
+        return self.computed / "detected.csv"
 
     @property
     def _model_file(self) -> Path:
@@ -72,6 +106,7 @@ class Results(PointTables):
         """
         if tracks is None:
             self._remove(self.folder / "tracks.csv", self._tracks_file)
+            self.save_warnings(())
             return
         with writing(self._tracks_file):
             self.computed.mkdir(exist_ok=True)
@@ -100,19 +135,33 @@ class Results(PointTables):
         return Family(tracks, self.orientation, np.asarray(model.section.radii))
 
     def stale(self) -> set[str]:
-        """Which of "model" and "tracks" were saved before their inputs last changed."""
-        files = {
-            "model": [self._model_file],
-            "tracks": [self._tracks_file, self.folder / "tracks.csv"],
-        }
+        """Which of "model", "detected" and "tracks" were saved before their inputs last changed."""
         noted = self._noted()
-        saved = (name for name, paths in files.items() if any(map(Path.exists, paths)))
-        return {name for name in saved if noted.get(name) != self._inputs(name)}
+        saved = {
+            "model": self._model_file.exists(),
+            "detected": "detected" in noted and bool(digest(self._detected_file)),
+            "tracks": self._tracks_file.exists() or (self.folder / "tracks.csv").exists(),
+        }
+        return {name for name in saved if saved[name] and not self._holds(name, noted.get(name))}
+
+    def _holds(self, result: str, noted: Any) -> bool:
+        try:
+            before = Settings.model_validate_json(noted["settings"])
+        except (TypeError, KeyError, ValueError):
+            return False
+        now = self._inputs(result)
+        changed = {name for name, value in now.items() if noted.get(name, value) != value}
+        return result not in staleness.outdated(changed, before, self._manifest.settings)
 
     def mark_stale(self, names: Iterable[str]) -> None:
-        """Make `stale` give these names and no other, until the inputs change again."""
-        stale = set(names)
-        self._note(**{n: None if n in stale else self._inputs(n) for n in ("model", "tracks")})
+        """Make `stale` give these `names` and no other, until the inputs change again."""
+        stale, noted = set(names), self._noted()
+        for name in staleness.INPUTS:
+            if name in stale:
+                noted[name] = None
+            elif not self._holds(name, noted.get(name)):
+                noted[name] = self._inputs(name)
+        self._note(**noted)
 
     def _noted(self) -> dict[str, Any]:
         with suppress(archives.DamagedResultError):
@@ -126,32 +175,32 @@ class Results(PointTables):
         return f"{self.axis} " + ",".join(f"{start}:{stop}" for start, stop in self.region)
 
     def _inputs(self, result: str) -> dict[str, str]:
-        """A digest of each thing that the model, the tracks or a checkpoint depends on."""
-        skipped = _TRACKING_ONLY if result == "model" else set()
-        settings = self._manifest.settings.model_dump_json(exclude=skipped, exclude_defaults=True)
-        inputs = {"scan": self._manifest.fingerprint, "place": self._place(), "settings": settings}
-        inputs["annotations"] = digest(self._table("annotations"))
-        inputs["avoid"] = digest(self.avoid / "computed/tracks.npz") if self.avoid else ""
-        if result != "model" or not inputs["annotations"]:
-            inputs["seeds"] = digest(self._table("seeds"))
-        if result != "model":
-            inputs |= {name: digest(self._table(name)) for name in (*_CORRECTIONS, "rejected")}
-            inputs["model"] = digest(self._model_file)
-        if result == "checkpoint":
-            inputs |= {"detected": digest(self.computed / "detected.csv"), "by": __version__}
-        return inputs
+        """The settings, and a digest of each other thing that a result follows from."""
+        files = {name: self._table(name) for name in _TABLES}
+        files |= {"model": self._model_file, "detected": self._detected_file}
+        return {
+            "scan": self._manifest.fingerprint,
+            "place": self._place(),
+            "settings": self._manifest.settings.model_dump_json(exclude_defaults=True),
+            "avoid": digest(self.avoid / "computed/tracks.npz") if self.avoid else "",
+        } | {name: digest(path) for name, path in files.items() if name in staleness.INPUTS[result]}
 
-    def save_checkpoint(self, arrays: Mapping[str, Any]) -> None:
-        inputs = self._inputs("checkpoint")
-        archives.write_arrays(self.computed / "checkpoint.npz", arrays, inputs=inputs)
+    def run_inputs(self) -> dict[str, str]:
+        """What a run that begins now follows from, by which its checkpoint is known."""
+        return self._inputs("tracks") | {"by": __version__}
+
+    def save_checkpoint(
+        self, arrays: Mapping[str, Any], inputs: Mapping[str, str] | None = None
+    ) -> None:
+        """Save a tracker's `arrays`, for the `run_inputs` that it began with or the present."""
+        path = self.computed / "checkpoint.npz"
+        archives.write_arrays(path, arrays, inputs=inputs or self.run_inputs())
 
     def checkpoint(self) -> archives.Arrays | None:
         """The state of a run that was stopped, unless it is damaged or its inputs changed."""
         path = self.computed / "checkpoint.npz"
         with suppress(YarnTrackError):
-            if path.exists() and archives.read_record(path).get("inputs") == self._inputs(
-                "checkpoint"
-            ):
+            if path.exists() and archives.read_record(path).get("inputs") == self.run_inputs():
                 return archives.read_arrays(path)
         return None
 

@@ -8,18 +8,22 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from yarntrack.errors import RunWarning, YarnTrackError
+from yarntrack.evaluation.validity import combined
+from yarntrack.project import corrections, staleness
 from yarntrack.settings import Settings
-from yarntrack.yarns import Floats, Ints, Points, Track, Tracks
+from yarntrack.yarns import NO_ID, Floats, Ints, Points, Track, Tracks
 
 if TYPE_CHECKING:
     from yarntrack.model import Model
 
 UNKNOWN_RADIUS = 4.0  # voxels; it sizes marks and clicks until a section has been learnt
-TRACKING_SETTINGS = {"start_slice", "direction", "threshold", "pin_annotations"}
+SURE = 0.95  # the default method's score is a probability, which never quite reaches 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +42,31 @@ class Work:
     settings: Settings = field(default_factory=Settings)
     model: Model | None = None
     tracks: Tracks | None = None
-    stale: frozenset[str] = frozenset()  # which of "model" and "tracks" are out of date
+    warnings: tuple[RunWarning, ...] = ()  # about the run that gave the tracks
+    stale: frozenset[str] = frozenset()  # which of "model", "detected" and "tracks" are out of date
+    voxel_size: tuple[float, float, float] | None = None
+    slices: int = 1  # in the stack
+
+    @property
+    def fitted(self) -> Model:
+        if self.model is None:
+            raise YarnTrackError("The project holds no model yet: fit one, or run it first.")
+        return self.model
+
+    @property
+    def needs_fit(self) -> bool:
+        return self.model is None or "model" in self.stale
+
+    @property
+    def threshold(self) -> float:
+        """The score that a spot must reach to be taken for a yarn."""
+        return self.level(self.settings.threshold)
+
+    def level(self, threshold: float | None) -> float:
+        """The same for another value of the setting."""
+        if threshold is None:
+            return self.fitted.threshold
+        return SURE if self.fitted.method == "default" and SURE < threshold <= 1 else threshold
 
     @property
     def radii(self) -> Floats:
@@ -51,18 +79,60 @@ class Work:
     def metric(self) -> Floats:
         return np.diag(1 / self.radii) if self.model is None else self.model.section.metric
 
+    @cached_property
+    def start_points(self) -> Points:
+        """A person's seeds, with the detected centres that they neither rejected nor replaced."""
+        seeds, detected = self.seeds, self.detected
+        if len(seeds):
+            detected = detected[np.isin(detected.slices, seeds.slices)]
+        start = corrections.start_centres(detected, seeds, self.rejected, self.metric)
+        ids, nameless = start.yarn.copy(), start.yarn == NO_ID
+        highest = np.concatenate([[NO_ID], ids, self.pins.yarn]).max()
+        ids[nameless] = highest + 1 + np.arange(nameless.sum())
+        return replace(start, yarn=ids)
+
     @property
     def start_slice(self) -> int | None:
-        """The slice that holds the start centres, if there are any."""
-        slices = np.concatenate([self.seeds.slices, self.detected.slices])
+        """The slice that holds the start centres, if there are any, even if all were deleted."""
+        slices = (self.start_points or self.detected).slices
         return int(np.bincount(slices).argmax()) if len(slices) else None
 
     @property
     def origin(self) -> int:
         """The slice that tracking starts from, whether or not it has centres yet."""
-        suggested = 0 if self.model is None else self.model.start_slice
-        choices = self.start_slice, self.settings.start_slice, suggested
-        return int(next(z for z in choices if z is not None))
+        if self.start_slice is not None:
+            return self.start_slice
+        return self.settings.start(self.model.start_slice if self.model else 0, self.slices)
+
+    @cached_property
+    def struck(self) -> Points:
+        """Where a person deleted a start centre and put none back: no track may pass there."""
+        rejected = self.rejected
+        gone = rejected[corrections.is_whole(rejected) | (rejected.slices == self.start_slice)]
+        back = Points.joined(self.start_points, self.pins)
+        gone = gone[corrections.nearest(gone, back, self.metric) < 0]
+        return Points(gone.yarn, gone.position)
+
+    @cached_property
+    def run_pins(self) -> Points:
+        """The points that tracks are forced through: a person's pins and, if set, annotations."""
+        own = self.pins
+        if not self.settings.pin_annotations:
+            return own
+        named = corrections.as_pins(self.annotations, self.start_points, self.metric)
+        keys = (points.yarn * self.slices + points.slices for points in (named, own))
+        return Points.joined(named[~np.isin(next(keys), next(keys))], own)
+
+    @property
+    def forced(self) -> Points:
+        """The points that steer the tracks. The tracker takes seeds on other slices as pins."""
+        start = self.start_points
+        return Points.joined(self.run_pins, start[start.slices != self.origin])
+
+    @cached_property
+    def scored(self) -> Points:
+        """The points that tracks are scored against."""
+        return combined(self.reference, self.annotations, self.metric)
 
     @property
     def taken_ids(self) -> Ints:
@@ -70,20 +140,19 @@ class Work:
         tracked = [] if self.tracks is None else [self.tracks.yarn]
         return np.concatenate([getattr(self, name).yarn for name in TABLES] + tracked)
 
-    def outdated_by(self, before: Work) -> frozenset[str]:
-        """Which results that were computed from `before` no longer fit this work."""
-        old = before.settings
-        settings = {name for name, value in self.settings if value != getattr(old, name)}
-        changed = self.differences(before)
-        if "annotations" in changed or settings - TRACKING_SETTINGS:
-            return frozenset({"model", "tracks"})
-        if settings or changed & {"seeds", "detected", "model"}:
-            return frozenset({"tracks"})
-        start = self.start_slice
-        if start is not None and "rejected" in changed:
-            here, earlier = (len(work.rejected.on_slice(start)) for work in (self, before))
-            return frozenset({"tracks"} if here != earlier else ())
-        return frozenset()
+    def outdated_by(self, before: Work, applied: frozenset[str] = frozenset()) -> frozenset[str]:
+        """Which results that were computed from `before` no longer fit this work.
+
+        Changes to the tables in `applied` have been made to the tracks as well.
+        """
+        changed = self.differences(before) - applied
+        # Rejections on a reference slice have no bearing on a run.
+        if "rejected" in changed and all(
+            np.array_equal(getattr(self, name).position, getattr(before, name).position)
+            for name in ("start_points", "struck")
+        ):
+            changed.remove("rejected")
+        return staleness.outdated(changed, before.settings, self.settings)
 
     def differences(self, other: Work) -> set[str]:
         return {f.name for f in fields(self) if getattr(self, f.name) is not getattr(other, f.name)}
@@ -123,10 +192,19 @@ def applied(work: Work, edit: Edit) -> tuple[Work, Edit]:
             undone[yarn] = _copy(tracks[yarn]) if yarn in tracks else None
         kept = [track for track in edit.patch.values() if track is not None]
         new = replace(new, tracks=tracks.replaced(kept, without=edit.patch))
-    stale = edit.changes.get("stale", work.stale | new.outdated_by(work))
-    new = replace(new, stale=frozenset(name for name in stale if getattr(new, name) is not None))
+    outdated = new.outdated_by(work, staleness.FIXES if edit.patch else frozenset())
+    stale = edit.changes.get("stale", (work.stale | outdated).difference(edit.changes))
+    # Empty tracks can be out of date too, but there is nothing to detect again on no slice.
+    made = {"model": new.model, "detected": new.detected or None, "tracks": new.tracks}
+    new = replace(new, stale=frozenset(name for name in stale if made[name] is not None))
     before = {name: getattr(work, name) for name in (*edit.changes, "stale")}
     return new, Edit(edit.label, before, edit.z, undone)
+
+
+def computed(label: str, work: Work, before: Work, **results: Any) -> Edit:
+    """Put in results that were computed from `before`, which a person may have edited since."""
+    others = (work.stale | replace(work, **results).outdated_by(work)).difference(results)
+    return Edit(label, {**results, "stale": others | (work.outdated_by(before) & set(results))})
 
 
 def _copy(track: Track) -> Track:

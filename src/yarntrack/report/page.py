@@ -28,7 +28,11 @@ CREDIT = (
 def page(result: Result, avoided: Result | None, notes: list[str], weave_html: str) -> str:
     """The report on `result`, with the family that it avoided and the weave's measurements."""
     path = result.project.scan.path
-    parts = [paragraph(_setting(result), "quiet")]
+    parts = [paragraph(str(warning), "warning") for warning in result.project.warnings()]
+    if avoided:
+        doubts = avoided.project.warnings()
+        parts += [paragraph(f"{warning} ({avoided.name})", "warning") for warning in doubts]
+    parts.append(paragraph(_setting(result), "quiet"))
     parts += [paragraph(note, "note") for note in notes]
     for family in filter(None, (result, avoided)):
         parts += [f"<h3>{escape(family.name)}</h3>" if avoided else "", _summary(family)]

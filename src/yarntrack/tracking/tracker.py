@@ -161,14 +161,12 @@ def _start_slice(stack: Stack, model: Model, seeds: Points, settings: Settings) 
         raise YarnTrackError("Some start centres lie outside the scan; move or delete them.")
     if len(seeds):
         return int(np.bincount(seeds.slices).argmax())
-    if settings.start_slice is None:
-        ends = {"forward": 0, "backward": stack.shape[0] - 1}
-        return ends.get(settings.direction, min(model.start_slice, stack.shape[0] - 1))
-    if settings.start_slice >= stack.shape[0]:
+    start = settings.start(model.start_slice, stack.shape[0])
+    if start >= stack.shape[0]:
         raise YarnTrackError(
             "The start slice is beyond the scan's last slice; choose an earlier one."
         )
-    return settings.start_slice
+    return start
 
 
 def _named(seeds: Points, pins: Points, start: int) -> tuple[Points, Points]:

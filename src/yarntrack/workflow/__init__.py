@@ -1,21 +1,19 @@
 """Whole steps on a project, which the viewer, the command and the library all call."""
 
+from yarntrack.workflow.computing import TRACKING, stack
 from yarntrack.workflow.steps import (
-    TRACKING,
     adapted,
     detect,
     evaluate,
-    finish,
     fit,
     notes,
     pins,
     ready_model,
     run,
-    stack,
     start_points,
     start_slice,
     track,
-    tracker,
+    write_overlay,
     write_report,
 )
 
@@ -24,7 +22,6 @@ __all__ = [
     "adapted",
     "detect",
     "evaluate",
-    "finish",
     "fit",
     "notes",
     "pins",
@@ -34,6 +31,6 @@ __all__ = [
     "start_points",
     "start_slice",
     "track",
-    "tracker",
+    "write_overlay",
     "write_report",
 ]

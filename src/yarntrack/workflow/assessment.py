@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,19 +13,11 @@ from yarntrack.evaluation.validity import (
     NO_REFERENCE,
     VALID,
     Evaluation,
-    combined,
-    evaluate,
 )
 from yarntrack.evaluation.yarn_confidence import weakest
 from yarntrack.project.work import Work
+from yarntrack.workflow.computing import evaluate
 from yarntrack.yarns import NO_ID, Floats, Frame, Ints, Points, Tracks
-
-if TYPE_CHECKING:
-    from yarntrack.model import Model
-
-
-def scored_points(work: Work) -> Points:
-    return combined(work.reference, work.annotations, work.metric)
 
 
 class Stream:
@@ -37,7 +28,7 @@ class Stream:
         self.newest: int | None = None
         self._start = work.origin
         self._metric = work.metric
-        reference = scored_points(work)
+        reference = work.scored
         self._reference = reference[reference.yarn != NO_ID]
         self._slices = self._reference.slices
         self._track_of: dict[int, int] = {}
@@ -83,20 +74,8 @@ class Assessment:
     errors: Points
 
 
-def assess(
-    tracks: Tracks,
-    reference: Points,
-    annotations: Points,
-    pins: Points,
-    complete_slices: frozenset[int],
-    start: int,
-    pin_annotations: bool,
-    model: Model | None,
-) -> Assessment:
-    metric = Work(model=model).metric
-    forced = Points.joined(pins, annotations) if pin_annotations else pins
-    scored = combined(reference, annotations, metric)
-    evaluation = evaluate(tracks, scored, metric, start, complete_slices, forced)
+def assess(work: Work) -> Assessment:
+    tracks, evaluation = work.tracks or Tracks.of(), evaluate(work)
     confidence, least_sure = weakest(tracks)
     percent = evaluation.percent(tracks.yarn)
     wrong = np.append(evaluation.yarns.first_wrong, NEVER)[evaluation.rows(tracks.yarn)]

@@ -14,7 +14,7 @@ from qtpy.QtCore import QObject, Signal
 from yarntrack.gui.canvas import marks
 from yarntrack.gui.canvas.marks import Marks
 from yarntrack.gui.canvas.slicing import SlicingHook
-from yarntrack.gui.scan_layers import ROLE, image_options, is_volume
+from yarntrack.gui.scan_layers import ROLE, SCAN, image_options, is_volume, proportions
 from yarntrack.project import Project
 from yarntrack.yarns import Floats
 
@@ -74,6 +74,14 @@ class Stage(QObject):
         top = max(layers.index(layer) for layer in [self.image, *filter(is_volume, layers)])
         if layers[top] is not self.image and layers[top].opacity == 1:
             layers.move(layers.index(self.image), top + 1)
+
+    def stretch(self, voxel_size: Sequence[float] | None) -> None:
+        """Show voxels in these proportions, unless the image has a scale of the user's own."""
+        if SCAN in self.image.metadata:
+            z, across = self.z, self.across
+            self.image.scale = proportions(voxel_size)
+            if across:
+                self.go_to(z)
 
     def _on_view(self) -> None:
         self._located = None, 0

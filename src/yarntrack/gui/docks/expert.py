@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any, Literal, get_args, get_origin
 
 from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit
@@ -13,7 +14,7 @@ from yarntrack.gui.session import Session
 from yarntrack.project.work import Edit, changed_settings
 from yarntrack.settings import Settings
 
-CHOSEN_ELSEWHERE = {"start_slice", "threshold"}  # on the Initialise tab
+CHOSEN_ELSEWHERE = {"start_slice", "threshold", "only_seeds"}  # these have controls of their own
 
 
 class ExpertForm:
@@ -56,25 +57,31 @@ class ExpertForm:
                 widget.value = value
 
     def _take(self, name: str) -> None:
-        value, field, work = (
-            self.fields[name].value,
-            Settings.model_fields[name],
-            self._session.work,
-        )
-        if isinstance(self.fields[name], LineEdit):
-            words = value.replace("x", " ").replace(", ", " ").replace(",", ".").split()
+        widget, field, work = self.fields[name], Settings.model_fields[name], self._session.work
+        value, pair = widget.value, "tuple" in str(field.annotation)
+        if isinstance(widget, LineEdit):
+            words = _numbers_in(value, pair)
             value = words if len(words) > 1 else words[0] if words else field.default
         with notifying():
             try:
                 settings = changed_settings(work, **{name: value})
-                if settings != work.settings:
-                    self._session.do(
-                        Edit(f"change the {field.title}".lower(), {"settings": settings})
-                    )
-            except ValidationError as error:
-                pair = "tuple" in str(field.annotation)
+            except ValidationError as error:  # what was typed stays, to be mended
                 cure = "give two numbers, height then width" if pair else error.errors()[0]["msg"]
-                raise YarnTrackError(f"{field.title} cannot be that: {cure.lower()}.") from error
+                raise YarnTrackError(
+                    f"{field.title} cannot be '{widget.value}', and is not changed: {cure.lower()}."
+                ) from error
+            self._shown = None
+            try:
+                if settings != work.settings:
+                    label = f"change the {field.title}".lower()
+                    self._session.do(Edit(label, {"settings": settings}))
             finally:
-                self._shown = None
                 self.refresh()
+
+
+def _numbers_in(text: str, pair: bool) -> list[str]:
+    """A comma is a decimal mark, unless nothing else parts the two numbers of a `pair`."""
+    words = re.sub(r"[xX\u00d7*;]|\bby\b|,\s", " ", text).split()
+    if pair and len(words) == 1:
+        return words[0].split(",")
+    return [word.replace(",", ".") for word in words]

@@ -13,7 +13,7 @@ from yarntrack.gui import tasks
 from yarntrack.gui.canvas import marks
 from yarntrack.gui.canvas.marks import Marks, Style
 from yarntrack.gui.canvas.mouse import Click
-from yarntrack.gui.docks.step import DONE, TO_DO, Step
+from yarntrack.gui.docks.step import DONE, STALE, TO_DO, Step, warning
 from yarntrack.gui.docks.widgets import count, note, row, tipped
 from yarntrack.gui.messages import notifying
 from yarntrack.gui.session import Session
@@ -30,6 +30,10 @@ def _flagged(work: Work, z: int) -> tuple[int, Floats, Floats]:
     """A slice's likely misses and doubles."""
     shown = Points.joined(*centres.on_slice(work, z)).centres
     return z, lattice_checks.holes(shown, work.metric), lattice_checks.doubles(shown, work.metric)
+
+
+def _threshold(work: Work) -> float:
+    return work.threshold if work.settings.threshold is None else work.settings.threshold
 
 
 class Initialise(Step):
@@ -107,7 +111,8 @@ class Initialise(Step):
         )
 
     def state(self) -> str:
-        return TO_DO if self.session.work.start_slice is None else DONE
+        work = self.session.work
+        return TO_DO if work.start_slice is None else STALE if "detected" in work.stale else DONE
 
     def enter(self) -> None:
         work = self.session.work
@@ -123,7 +128,7 @@ class Initialise(Step):
         self.level.setToolTip(reason or "")
         if work.model is not None and not sliding and not self.busy():
             self.threshold.blockSignals(True)
-            self.threshold.setValue(round(100 * tasks.threshold_of(work)))
+            self.threshold.setValue(round(100 * _threshold(work)))
             self.threshold.blockSignals(False)
         self.level.setText(f"{self.threshold.sliderPosition() / 100:.2f}" if work.model else "")
         misses, doubles = self._flags()
@@ -135,7 +140,9 @@ class Initialise(Step):
         if work.start_slice is None:
             return "Go to a slice on which the yarns are clear, and press Detect."
         if z == work.start_slice:
-            return f"<b>Start slice {stage.number(z)}</b>: {here}. Check the flags, then track."
+            outdated = warning("They are out of date: detect again.")
+            advice = outdated if self.state() == STALE else "Check the flags, then track."
+            return f"<b>Start slice {stage.number(z)}</b>: {here}. {advice}"
         start = f"Tracking starts from slice {stage.number(work.start_slice)}."
         if z in work.complete_slices:
             return f"<b>Reference slice {stage.number(z)}</b>: {here}. {start}"
@@ -152,7 +159,9 @@ class Initialise(Step):
         if work.model is not None and (len(found) or self.threshold.isSliderDown()):
             every = self._candidates(z, work.model)  # asked for early, to be there when wanted
             if every is not None and self.threshold.isSliderDown():
-                found = every[every.extra["score"] >= self.threshold.sliderPosition() / 100]
+                found = every[
+                    every.extra["score"] >= work.level(self.threshold.sliderPosition() / 100)
+                ]
                 found = found[standing(found, placed, work.rejected, work.metric)]
         return placed, found
 

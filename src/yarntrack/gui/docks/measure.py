@@ -19,11 +19,11 @@ from yarntrack.gui.docks.scan import ScanStep
 from yarntrack.gui.docks.step import DONE, STALE, STALE_TRACKS, TO_DO, Step, warning
 from yarntrack.gui.docks.track import tracked_marks
 from yarntrack.gui.docks.widgets import TableView, choice, count, folded, note, row, tipped
-from yarntrack.gui.jobs import Job
+from yarntrack.gui.jobs import Job, same
 from yarntrack.gui.messages import tell, worded
 from yarntrack.gui.session import Session
 from yarntrack.io.exports import KINDS
-from yarntrack.yarns import Floats, Tracks
+from yarntrack.yarns import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -46,7 +46,7 @@ class Measure(Step):
     def __init__(self, session: Session, scan: ScanStep) -> None:
         super().__init__(session)
         self.inspection: Inspection | None = None
-        self._measured: Tracks | None = None
+        self._measured: tuple[Any, ...] = ()
         self._maps: list[Any] = []
         self.shown = choice("The measurement to map over the part, under the image.")
         self.shown.activated.connect(lambda _: session.changed.emit())
@@ -114,7 +114,8 @@ class Measure(Step):
     def state(self) -> str:
         if self.inspection is None:
             return TO_DO
-        return DONE if self._measured is self.session.work.tracks else STALE
+        work = self.session.work
+        return DONE if same(self._measured, (work.tracks, str(work.voxel_size))) else STALE
 
     def reset(self) -> None:
         self.inspection, self._maps = None, []
@@ -128,7 +129,7 @@ class Measure(Step):
         if self.inspection is None:
             return self.no_tracks() or f"{stale}Press Measure, or export the yarns."
         if self.state() == STALE:
-            return warning("The tracks have changed since they were measured: measure again.")
+            return warning("The tracks or the voxel size have changed: measure again.")
         return f"{stale}{count(len(self.inspection.defects), 'defect')} found. {self._medians()}"
 
     def _medians(self) -> str:
@@ -172,7 +173,7 @@ class Measure(Step):
         return [] if folder is None else [folder]
 
     def _measure(self) -> None:
-        document, tracks, also = self.session.document, self.session.work.tracks, self._also()
+        document, work, also = self.session.document, self.session.work, self._also()
 
         def compute(job: Job) -> tuple[Inspection, dict[str, Any]]:
             from yarntrack.workflow.measuring import measure, save_measurements
@@ -187,7 +188,8 @@ class Measure(Step):
 
         def done(result: tuple[Inspection, dict[str, Any]]) -> None:
             self.reset()
-            self.inspection, self._measured, self._maps = result[0], tracks, [*result[1].values()]
+            self.inspection, self._maps = result[0], [*result[1].values()]
+            self._measured = work.tracks, str(work.voxel_size)
             self.shown.addItems(list(result[1]))
             defects = self.inspection.defects
             order = np.argsort(self._places()[:, 0])

@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
+from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QFrame, QProgressBar, QPushButton, QVBoxLayout, QWidget
 
-from yarntrack.gui import dialogs, importing
+from yarntrack.errors import RunWarning
+from yarntrack.gui import dialogs, importing, tasks
 from yarntrack.gui.docks.widgets import Action, note, row, tipped
-from yarntrack.gui.messages import notifying
+from yarntrack.gui.messages import notifying, worded
 from yarntrack.gui.session import Session
 from yarntrack.project import Project
 
@@ -19,6 +21,9 @@ MOST_CURES = 4
 
 class Notice(QFrame):
     """One matter at a time, the gravest first, with buttons that deal with it. It never blocks."""
+
+    wanted = Signal(str)  # the step with this title
+    turned = Signal(int)  # a project on the same scan, along this axis
 
     def __init__(self, session: Session) -> None:
         super().__init__()
@@ -85,7 +90,27 @@ class Notice(QFrame):
             return f"Use the points of {offer.name} as:", cures | {
                 "No": partial(importing.decline, session)
             }
+        if session.jobs.current is not None:
+            return "", {}
+        if (run := session.stopped) is not None:
+            return f"The run was stopped at {run.share:.0%}. The earlier tracks are kept.", {
+                "Go on": partial(tasks.track, session),
+                "Use the unfinished run": partial(tasks.take_partial, session),
+                "OK": lambda: setattr(session, "stopped", None),
+            }
+        for warning in session.work.warnings:
+            if warning not in session.dismissed:
+                return worded(str(warning)), self._cures_of(warning)
         return "", {}
+
+    def _cures_of(self, warning: RunWarning) -> Cures:
+        session = self._session
+        cures: Cures = {"Annotate": lambda: self.wanted.emit("Annotate")}
+        if (axis := warning.axis) is not None:
+            cures = {f"Track along {'zyx'[axis]}": lambda: self.turned.emit(axis)}
+        return cures | {
+            "Dismiss": lambda: setattr(session, "dismissed", (*session.dismissed, warning))
+        }
 
     def _relocate(self, project: Project, ask: Callable[..., object]) -> None:
         if path := ask(self, "Where is the scan now?"):
@@ -110,7 +135,7 @@ class Running(QWidget):
         self.bar = tipped(QProgressBar(), "How far the computation has got.")
         self.title = note(rich=False)
         self.pause = Action(keys, "Pause", "Wait, and go on later.", self._pause, "P", self._fixed)
-        stop = "Stop now. Tracks are kept as far as they have got."
+        stop = "Stop now. A run goes on from here the next time."
         self.stop = Action(keys, "Stop", stop, self._jobs.cancel, None, self._fixed)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(4, 0, 4, 0)

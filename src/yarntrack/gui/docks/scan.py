@@ -16,12 +16,13 @@ from yarntrack.gui.docks.step import DONE, TO_DO, Step
 from yarntrack.gui.docks.track import tracked_marks
 from yarntrack.gui.docks.widgets import choice, folded, row, tipped
 from yarntrack.gui.jobs import Job
-from yarntrack.gui.messages import OPTION, tell
+from yarntrack.gui.messages import OPTION, notifying, tell
 from yarntrack.gui.scan_layers import SCAN, image_options, is_volume, project_folder, scan_of
 from yarntrack.gui.session import Session
 from yarntrack.io.regions import region_of
-from yarntrack.io.scans import open_scan
+from yarntrack.io.scans import open_scan, voxel_size_of
 from yarntrack.project import Project
+from yarntrack.project.work import Edit
 from yarntrack.workflow.starting import microns, project_in
 
 FIELDS = {
@@ -42,6 +43,7 @@ class ScanStep(Step):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._volumes: list[Image] = []
+        self._voxel_size: tuple[float, ...] | None = None  # as the field last heard of it
         self._unopened: Path | None = None  # a file that may need a shape, type or dataset
         self.layer = choice("The image to work on. Any 3D image open in napari will do.")
         self.axis = choice(
@@ -54,6 +56,7 @@ class ScanStep(Step):
         self.layer.activated.connect(lambda _: self._suggest())
         self.axis.activated.connect(self.turn_to)
         self.fields["folder"].textChanged.connect(lambda _: self.refresh())
+        self.fields["voxel_size"].editingFinished.connect(self._take_voxel_size)
 
         add, ready = self.action, (self._no_image, self.busy)
         browse = {
@@ -132,7 +135,9 @@ class ScanStep(Step):
         return None if self._text("folder") else "Choose a folder to save in."
 
     def describe(self) -> str:
-        folder = self._text("folder")
+        folder, size = self._text("folder"), self.session.work.voxel_size
+        if self.session.is_open and size != self._voxel_size:  # undone, perhaps
+            self._show_voxel_size(size)
         resumes = folder is not None and Project.is_project(Path(folder).expanduser())
         self.begin.setText("Continue the project" if resumes else "Start annotating")
         if self.image is None:
@@ -162,14 +167,18 @@ class ScanStep(Step):
 
     def _fill_from(self, project: Project) -> None:
         whole = project.region == region_of(None, project.shape)
-        sides = project.voxel_size or ()
+        self._show_voxel_size(project.voxel_size)
         self.axis.setCurrentIndex(project.axis)
         self.fill(
             folder=project.folder,
             avoid=project.avoid,
             region=None if whole else ",".join(f"{start}:{stop}" for start, stop in project.region),
-            voxel_size=" ".join(f"{s:.10g}" for s in (sides if len(set(sides)) > 1 else sides[:1])),
         )
+
+    def _show_voxel_size(self, size: tuple[float, ...] | None) -> None:
+        self._voxel_size, sides = size, size or ()
+        shown = sides if len(set(sides)) > 1 else sides[:1]
+        self.fill(voxel_size=" ".join(f"{side:.10g}" for side in shown))
 
     def fill(self, **values: Any) -> None:
         for name, value in values.items():
@@ -217,6 +226,27 @@ class ScanStep(Step):
         if not Project.is_project(self.fields["folder"].text()):
             self.fill(folder=project.folder.with_name(f"{project.folder.name}_weft"))
         self.more.expand(animate=False)
+
+    def track_along(self, axis: int) -> None:
+        """Track the same scan along another axis, in a project beside this one."""
+        project = self.session.project
+        self.reset()
+        self.turn_to(axis)
+        stem = re.sub("_along_[zyx]$", "", project.folder.name)
+        self._fill_from(project)
+        self.axis.setCurrentIndex(axis)
+        self.fill(folder=project.folder.with_name(f"{stem}_along_{'zyx'[axis]}"), avoid=None)
+        with notifying():
+            self.start(automatic=True)
+
+    def _take_voxel_size(self) -> None:
+        """A voxel size for the project that is open holds at once."""
+        session, folder = self.session, Path(self._text("folder") or "").expanduser().absolute()
+        if session.is_open and folder == session.project.folder:
+            with notifying():
+                size = voxel_size_of(microns(self._text("voxel_size")))
+                if size != session.work.voxel_size:
+                    session.do(Edit("change the voxel size", {"voxel_size": size}))
 
     def _browser(self, name: str) -> Any:
         def browse() -> None:

@@ -9,6 +9,8 @@ from yarntrack.gui.docks.expert import ExpertForm
 from yarntrack.gui.docks.step import DONE, STALE, STALE_TRACKS, TO_DO, Step, warning
 from yarntrack.gui.docks.widgets import count, folded, row
 from yarntrack.gui.session import Session
+from yarntrack.project.work import Edit, changed_settings
+from yarntrack.settings import Settings
 
 
 def tracked_marks(session: Session, z: int) -> list[Marks]:
@@ -32,8 +34,8 @@ class TrackStep(Step):
         self.form = ExpertForm(session)
         start = self.action(
             "Track the yarns",
-            "Follow every yarn from the start slice. A missing or outdated model is fitted first, "
-            "and centres are detected if there are none. Your pins and fixes are kept.",
+            "Follow every yarn from the start slice, or go on with a run that was stopped. What is "
+            "missing or out of date is made first. Your pins and fixes are kept.",
             self.start,
             "T",
             self.busy,
@@ -46,19 +48,31 @@ class TrackStep(Step):
             checkbox=True,
         )
         self.follow.setChecked(True)
+        only = Settings.model_fields["only_seeds"]
+        self.only = self.action(
+            str(only.title), str(only.description), self._toggle_only, None, checkbox=True
+        )
         self.expert = folded(
             "Expert settings",
             "Everything here is learnt from the scan unless you fill it in.",
             self.form.container.native,
         )
         self.lay_out(
-            row(start, self.next_button("Review", self.no_tracks)), self.follow, self.expert
+            row(start, self.next_button("Review", self.no_tracks)),
+            self.only,
+            self.follow,
+            self.expert,
         )
         session.jobs.ticked.connect(self._on_tick)
 
     def start(self) -> None:
         self._forget_lead()
         tasks.track(self.session)
+
+    def _toggle_only(self) -> None:
+        work = self.session.work
+        settings = changed_settings(work, only_seeds=not work.settings.only_seeds)
+        self.session.do(Edit("change 'Only my centres'", {"settings": settings}))
 
     def _forget_lead(self) -> None:
         self._led_to = None
@@ -84,6 +98,7 @@ class TrackStep(Step):
     def describe(self) -> str:
         self.form.refresh()
         work, stream = self.session.work, self.session.stream
+        self.only.setChecked(work.settings.only_seeds)
         if stream is not None and stream.newest is not None:
             frame = stream.frames[stream.newest]
             at = self.session.stage.number(frame.z)

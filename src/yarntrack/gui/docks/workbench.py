@@ -58,6 +58,8 @@ class Workbench(QWidget):
             self.measure,
         ]
         self.notice, self.running = Notice(session), Running(session, self)
+        self.notice.wanted.connect(self.show_step)
+        self.notice.turned.connect(self.scan.track_along)
         self.plots = PlotDock(session, lambda: self.step)
         self.saved = QLabel()
         self.saved.setTextFormat(Qt.TextFormat.PlainText)

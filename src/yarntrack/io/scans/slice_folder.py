@@ -72,15 +72,15 @@ def open_slices(folder: Path, found: list[Series], start: str | None = None) -> 
 
     from yarntrack.io.scans import tiff
 
-    size = _size(files[0])
+    size = image_size(files[0])
     limits.check_shape((len(files), *size), folder)
-    first = _image(files[0])
+    first = read_image(files[0])
     for file in files[1:]:
-        if (other := _size(file)) != size:
+        if (other := image_size(file)) != size:
             raise tiff.unequal(file, limits.by(other), limits.by(size))
 
     def read(z: int) -> NDArray[Any]:
-        image = _image(files[z])
+        image = read_image(files[z])
         if (image.shape, image.dtype.name) != (first.shape, first.dtype.name):
             raise tiff.unequal(files[z], image.dtype.name, first.dtype.name)
         return image
@@ -114,7 +114,7 @@ def _check_numbers(folder: Path, series: Series) -> tuple[str, ...]:
     return (f"The slices in {folder.name} are numbered in steps of {usual}: check the voxel size.",)
 
 
-def _size(path: Path) -> tuple[int, int]:
+def image_size(path: Path) -> tuple[int, int]:
     """An image's height and width, from its header alone."""
     from PIL import Image
 
@@ -133,7 +133,7 @@ def _size(path: Path) -> tuple[int, int]:
             return page.imagelength, page.imagewidth
 
 
-def _image(path: Path) -> NDArray[Any]:
+def read_image(path: Path) -> NDArray[Any]:
     from PIL import Image
 
     from yarntrack.io.scans import tiff

@@ -127,8 +127,12 @@ def spatial_axes(
     return space, colour
 
 
+class SingleSliceError(YarnTrackError):
+    """An image where a volume is needed."""
+
+
 def single_slice(name: object) -> YarnTrackError:
-    return YarnTrackError(
+    return SingleSliceError(
         f"{name} holds a single slice, and yarns are followed through many: "
         "give the whole stack, or the folder that holds all its slices."
     )

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from yarntrack.project.corrections import fresh_ids, nearest, renumber, standing
+from yarntrack.project.corrections import fresh_ids, nearest, renumber, revived, standing
 from yarntrack.project.work import Edit, Work, changed_settings, point, without
-from yarntrack.yarns import NO_ID, Floats, Points
+from yarntrack.yarns import NO_ID, Floats, Points, Tracks
 
 
 def is_start(work: Work, z: int) -> bool:
@@ -32,27 +32,27 @@ def on_slice(work: Work, z: int) -> tuple[Points, Points]:
 
 def detect(work: Work, z: int, found: Points, threshold: float | None = None) -> Edit:
     """Replace a slice's detections. What a person added or deleted there stays so."""
-    found = Points(np.full(len(found), NO_ID), np.round(found.position.astype(float), 3))
     if not is_start(work, z):
         others = work.candidates[work.candidates.slices != z]
         # A complete slice has been checked by a person; a detection does not reopen it.
-        found = found[:0] if z in work.complete_slices else found
+        found = _unnamed(named(work, z, found[:0] if z in work.complete_slices else found))
         return Edit("detect centres", {"candidates": Points.joined(others, found)}, z)
     chosen = {} if threshold is None else {"threshold": threshold}
     changes = {
-        "detected": _named(work, z, found),
+        "detected": named(work, z, found),
         "settings": changed_settings(work, start_slice=z, **chosen),
     }
     return _edit(work, "detect centres", z, changes)
 
 
-def _named(work: Work, z: int, found: Points) -> Points:
+def named(work: Work, z: int, found: Points) -> Points:
     """Start centres with the ids that their yarns had before, to which pins refer."""
-    known = work.detected.on_slice(z)
-    if work.tracks is not None:
-        frame = work.tracks.on_slice(z)
-        known = Points.joined(Points.on_one_slice(z, frame.centres, frame.yarn), known)
-    return renumber(found, known, work.taken_ids, work.metric)
+    frame = (work.tracks or Tracks.of()).on_slice(z)
+    tracked = Points.on_one_slice(z, frame.centres, frame.yarn)
+    known = Points.joined(work.seeds, tracked, work.annotations, work.detected).on_slice(z)
+    extra = {name: np.round(column.astype(float), 3) for name, column in found.extra.items()}
+    rounded = Points(found.yarn, np.round(found.position.astype(float), 3), extra)
+    return renumber(rounded, known, work.taken_ids, work.metric)
 
 
 def change(work: Work, z: int, gone: Points | None, centre: Floats | None) -> Edit:
@@ -67,10 +67,17 @@ def change(work: Work, z: int, gone: Points | None, centre: Floats | None) -> Ed
         # The detections that a deleted point was hiding must not come back in its place.
         struck = gone if kept is table else found[nearest(found, gone, work.metric) >= 0]
         struck = gone if not len(struck) else struck
-        changes["rejected"] = Points.joined(work.rejected, _unnamed(struck))
+        struck = _unnamed(struck)
+        shown = Points.joined(*on_slice(work, z))
+        alone = (nearest(shown, struck, work.metric) >= 0).sum() <= 1  # not half of a double
+        if manual == "seeds" and centre is None and alone:
+            struck = replace(struck, extra={"whole_yarn": np.ones(len(struck))})
+        changes["rejected"] = Points.joined(work.rejected, struck)
         table = kept
     if centre is not None:
-        table = Points.joined(table, point(z, centre, yarn))
+        table = Points.joined(table, new := point(z, centre, yarn))
+        if manual == "seeds":
+            changes["rejected"] = revived(changes.get("rejected", work.rejected), new, work.metric)
     changes[manual] = table
     verb = "add" if gone is None else "delete" if centre is None else "move"
     return _edit(work, f"{verb} a centre", z, changes)
@@ -91,12 +98,12 @@ def mark_complete(work: Work, z: int, complete: bool) -> Edit:
 def move_start(work: Work, z: int) -> Edit:
     """Start from slice `z`. Centres placed on the old start slice are kept as reference points."""
     placed, found = on_slice(work, z)
-    named = _named(work, z, Points.joined(_unnamed(placed), found))
+    start = named(work, z, _unnamed(Points.joined(placed, found)))
     spare = work.seeds[nearest(work.seeds, work.reference, work.metric) < 0]
     old = work.detected[~np.isin(work.detected.slices, list(work.complete_slices))]
     changes = {
-        "seeds": named[: len(placed)],
-        "detected": named[len(placed) :],
+        "seeds": start[: len(placed)],
+        "detected": start[len(placed) :],
         "reference": Points.joined(work.reference, _unnamed(spare)),
         "candidates": Points.joined(work.candidates[work.candidates.slices != z], _unnamed(old)),
         "settings": changed_settings(work, start_slice=z),

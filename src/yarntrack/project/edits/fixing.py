@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.project.corrections import apply_corrections, end_mark, start_centres, trace
+from yarntrack.project.corrections import apply_corrections, end_mark, trace
 from yarntrack.project.work import Edit, Work, point, put, without
 from yarntrack.yarns import Floats, Points, Stack, Track, Tracks
 
@@ -20,8 +20,7 @@ def pin(work: Work, stack: Stack, yarn: int, z: int, centre: Floats) -> Edit:
     if work.tracks is None or work.model is None:
         raise YarnTrackError("There are no tracks to correct: track the yarns first.")
     pins = put(work.pins, point(z, centre, yarn))
-    seeds = start_centres(work.detected, work.seeds, work.rejected, work.metric)
-    redone = retrack(stack, work.model, work.tracks, pins, yarn, z, seeds)
+    redone = retrack(stack, work.model, work.tracks, pins, yarn, z, work.start_points)
     changed = Tracks.of(redone)
 
     # The pin overrules an earlier end short of it, and an earlier deletion of the same yarn.
@@ -44,12 +43,11 @@ def pin(work: Work, stack: Stack, yarn: int, z: int, centre: Floats) -> Edit:
 
 def pin_only(work: Work, yarn: int, z: int, centre: Floats) -> Edit:
     """Keep a pin whose re-tracking failed, for the next full run."""
-    pins = put(work.pins, point(z, centre, yarn))
-    return Edit("pin a yarn", {"pins": pins, "stale": work.stale | {"tracks"}}, z)
+    return Edit("pin a yarn", {"pins": put(work.pins, point(z, centre, yarn))}, z)
 
 
 def unpin(work: Work, gone: Points) -> Edit:
-    changes = {"pins": without(work.pins, gone), "stale": work.stale | {"tracks"}}
+    changes = {"pins": without(work.pins, gone)}
     return Edit("remove a pin", changes, int(gone.slices[0]))
 
 

@@ -37,6 +37,7 @@ class Part:
     tracks: str = ""
     report: str = ""
     figures: dict[str, int | float] = field(default_factory=dict)
+    warnings: str = ""  # the causes and cures of any doubts about its tracks
 
 
 class _Header(BaseModel):
@@ -121,7 +122,7 @@ class Ledger:
         import pandas as pd
 
         from yarntrack.io.exports.spreadsheets import write_table
-        from yarntrack.report.markup import document
+        from yarntrack.report.markup import document, paragraph
 
         parts = [part for part in self.parts.values() if part.recipe in (self.recipe, "")]
         rows = [
@@ -129,11 +130,12 @@ class Ledger:
             for p in parts
         ]
         table = pd.DataFrame(rows, columns=None if rows else ["part", "status"])
+        headings = list(table)[1:]
+        table.insert(2, "warnings", [p.warnings for p in parts])
         table = table.assign(error=[p.error for p in parts], scan=[p.scan for p in parts])
         for name in TABLES[:2]:
             write_table(self.folder / name, table)
 
-        headings = list(table)[1:-2]
         lines = ["".join(f"<th>{escape(name)}</th>" for name in ("part", *headings))]
         for part, row in zip(parts, rows, strict=True):
             name = escape(part.name)
@@ -146,6 +148,7 @@ class Ledger:
         body = "".join(f"<tr>{line}</tr>" for line in lines)
         errors = (f'<p class="note">{escape(f"{p.name}: {p.error}")}</p>' for p in parts if p.error)
         page = f'<div class="table" style="max-height:none"><table>{body}</table></div>'
-        page += "".join(errors)
+        doubts = (f"Warning: {p.name}: {p.warnings}" for p in parts if p.warnings)
+        page = "".join(paragraph(doubt, "warning") for doubt in doubts) + page + "".join(errors)
         write_text(self.folder / TABLES[2], document(f"Batch {self.folder.name}", page))
         return self.folder / TABLES[0]

@@ -21,6 +21,7 @@ from yarntrack.workflow import inputs
 from yarntrack.workflow.batch.ledger import Part
 
 FOLDERS = ("", "weft")  # of a part's families, within its own
+OWN_SETTINGS = {"start_slice", "pin_annotations", "only_seeds"}  # about one scan's own points
 SAME_SCALE = 0.1  # how far a scan's voxel size may be from the model's
 
 
@@ -40,7 +41,7 @@ class Recipe:
         families = [
             {
                 "axis": each.axis,
-                "settings": each.settings.model_dump(exclude={"start_slice", "pin_annotations"}),
+                "settings": each.settings.model_dump(exclude=OWN_SETTINGS),
                 "model": inputs.saved_model(each.folder).to_dict(),
             }
             for each in projects
@@ -105,7 +106,7 @@ def _process(recipe: Recipe, part: Part, folder: Path) -> Part:
             "This scan has voxels of {} microns and the model's had {}: "
             "fit a model on a scan of this resolution.".format(*sides)
         )
-    avoid = None
+    avoid, doubts = None, []
     for name, family in zip(FOLDERS, recipe.families, strict=False):
         project = inputs.prepare(
             scan,
@@ -125,6 +126,7 @@ def _process(recipe: Recipe, part: Part, folder: Path) -> Part:
         else:
             workflow.run(project, model=model)
         avoid = project.folder
+        doubts += [f"{warning.cause} {warning.cure}" for warning in project.warnings()]
 
     inspection = measure(project)
     save_measurements(project, inspection)
@@ -137,6 +139,7 @@ def _process(recipe: Recipe, part: Part, folder: Path) -> Part:
         figures |= {prefix + heading: value for heading, value in summary.items()}
     report = (project.folder / "report.html").relative_to(folder.parent).as_posix()
     tracks = recipe.tracks_digest(folder)
-    return Part(
+    done = Part(
         part.name, part.scan, recipe.key, "done", "", scan.fingerprint, tracks, report, figures
     )
+    return replace(done, warnings=" ".join(doubts))
