@@ -7,6 +7,7 @@ import os
 import re
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,6 +17,13 @@ from yarntrack.errors import YarnTrackError
 PathLike = str | os.PathLike[str]
 
 _UNFINISHED = re.compile(r"\..*\.[0-9a-f]{8}\.part(\.\w+)?")
+_PAUSES = (0.02, 0.05, 0.1, 0.2, 0.5, 1, 1, 2)  # seconds between tries of a rename
+# How decoders say that a file is sound, and beyond them.
+_UNSUPPORTED = re.compile(
+    r"not (yet )?(supported|implemented|available)|unknown codec|requires the|decompression bomb"
+    r"|not a known compression",
+    re.IGNORECASE,
+)
 
 
 @contextmanager
@@ -53,14 +61,30 @@ def reading(path: PathLike, kind: str) -> Iterator[None]:
         raise YarnTrackError(f"You may not read {path}: ask its owner for access.") from error
     # Decoders raise exceptions of every type on damaged data.
     except Exception as error:
-        if isinstance(error, FileNotFoundError | NotADirectoryError) and not os.access(
-            path, os.F_OK
-        ):
-            raise YarnTrackError(f"{path} does not exist: check its name and folder.") from error
-        detail = " ".join(str(error).split())[:120].rstrip(".") or type(error).__name__
-        raise YarnTrackError(
-            f"{path} is damaged, cut short or not {kind} ({detail}): copy or export it again."
-        ) from error
+        raise YarnTrackError(f"{path} {_read_fault(Path(path), kind, error)}.") from error
+
+
+def _read_fault(path: Path, kind: str, error: Exception) -> str:
+    detail = " ".join(str(error).split())[:120].rstrip(".") or type(error).__name__
+    if isinstance(error, FileNotFoundError | NotADirectoryError) and not os.access(path, os.F_OK):
+        if path.is_symlink():
+            return f"is a link to {path.readlink()}, which is missing: fetch or restore that file"
+        return "does not exist: check its name and folder"
+    if isinstance(error, BlockingIOError):
+        return "is locked by another program: close it there, then try again"
+    # A wrong offset in a damaged file makes a seek invalid.
+    if isinstance(error, OSError) and error.errno not in (None, 0, errno.EINVAL, errno.EOVERFLOW):
+        return f"cannot be read because of a system error ({detail}): check the file and its disk"
+    if isinstance(error, ImportError):
+        return f"needs a library that does not load ({detail}): install Yarn Tracker again"
+    if isinstance(error, NotImplementedError) or _UNSUPPORTED.search(str(error)):
+        return f"is stored in a way that cannot be read here ({detail}): export it in another form"
+    return f"is damaged, cut short or not {kind} ({detail}): copy or export it again"
+
+
+def located(path: Path) -> Path:
+    """The real path, but for a last link: its name, not its target's, tells format and part."""
+    return path.parent.resolve() / path.name if path.is_symlink() else path.resolve()
 
 
 @contextmanager
@@ -79,9 +103,34 @@ def atomic(path: PathLike) -> Iterator[Path]:
                 # Without this, a power cut can leave the new name on an empty file.
                 with temporary.open("r+b") as file:
                     os.fsync(file.fileno())
-            temporary.replace(path)
+            if temporary.is_dir() and path.is_dir():
+                _swap_folders(temporary, path)
+            else:
+                _rename(temporary, path)
     finally:
         _remove(temporary)
+
+
+def _rename(source: Path, target: Path) -> None:
+    """Windows refuses a rename while a virus scanner or an indexer looks at either file."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(pause)
+    source.replace(target)
+
+
+def _swap_folders(new: Path, path: Path) -> None:
+    """A folder cannot be renamed onto another, so the old one stands aside until it is replaced."""
+    old = new.with_name(f".old{new.name}")
+    _rename(path, old)
+    try:
+        _rename(new, path)
+    except BaseException:
+        _rename(old, path)
+        raise
+    _remove(old)
 
 
 def write_text(path: PathLike, text: str) -> None:
