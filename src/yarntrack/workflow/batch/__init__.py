@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import glob
+import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.io.files import PathLike
+from yarntrack.io.files import PathLike, located, natural_order
 from yarntrack.workflow.batch.ledger import Ledger, Part
 from yarntrack.workflow.batch.part import Recipe, is_finished, process
 from yarntrack.yarns import Progress
@@ -40,7 +42,7 @@ def run_batch(
     """Track and measure each scan with the model of the project `model`, in a folder of `out`.
 
     The work goes to the dask `scheduler` at that address, or else to `workers` local processes.
-    Scans that an earlier call finished are skipped.
+    A scan may be a pattern such as scans/*.tif. Those that an earlier call finished are skipped.
     """
     from yarntrack.workflow.batch.cluster import outcomes
 
@@ -51,7 +53,7 @@ def run_batch(
         raise YarnTrackError(f"{fault}: leave out --workers.")
     progress = progress or (lambda stage, share: None)
     recipe = Recipe.of(Path(model), voxel_size)
-    paths = list(dict.fromkeys(Path(scan).expanduser().resolve() for scan in scans))
+    paths = list({path.resolve(): path for scan in scans for path in _expanded(scan)}.values())
     with Ledger.opened(Path(out).expanduser().absolute(), recipe.key) as ledger:
         parts = ledger.parts_for(paths)
         jobs = {}
@@ -69,3 +71,17 @@ def run_batch(
         finally:
             table = ledger.write_tables()
         return Batch([ledger.parts[part.name] for part in parts], table)
+
+
+def _expanded(scan: PathLike) -> list[Path]:
+    """The paths that a word stands for. The shells of Windows pass patterns on as they are."""
+    path = Path(scan).expanduser()
+    if os.path.lexists(path):
+        return [located(path)]
+    # Brackets are more often part of a name than of a pattern.
+    for pattern in (str(path).replace("[", "[[]"), str(path)):
+        if found := glob.glob(pattern, recursive=True):  # noqa: PTH207
+            return [located(Path(name)) for name in sorted(found, key=natural_order)]
+    if {"*", "?"} & set(str(path)):
+        raise YarnTrackError(f"No scan matches {path}: check the pattern and its folder.")
+    return [located(path)]

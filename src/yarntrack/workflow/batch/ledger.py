@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from html import escape
 from itertools import count
 from pathlib import Path
@@ -88,6 +88,10 @@ class Ledger:
     def parts_for(self, scans: Sequence[Path]) -> list[Part]:
         """Each scan's part. A new one is named after its file, and its folder too if need be."""
         known = {part.scan: part for part in self.parts.values()}
+        for scan in scans:
+            # A link and its target are one part.
+            if str(scan) not in known and (part := known.pop(str(scan.resolve()), None)):
+                known[str(scan)] = self.parts[part.name] = replace(part, scan=str(scan))
         stems = Counter(Path(scan).stem.casefold() for scan in {*known, *map(str, scans)})
         taken = {name.casefold() for name in (*self.parts, NAME, *TABLES)}
         for scan in scans:
