@@ -25,6 +25,8 @@ QT_PACKAGES = [
     *("libxkbcommon-x11-0", "libxcb-cursor0", "libxcb-icccm4", "libxcb-keysyms1", "libxcb-shape0"),
 ]
 XVFB_PACKAGES = ["xvfb", "xauth"]
+# The tests open exports in ImageJ, and write the container of a Zeiss file with gsf.
+PEER_PACKAGES = ["imagej", "libgsf-bin"]
 
 
 def call(*command: str | Path, cwd: Path | None = None) -> int:
@@ -79,7 +81,7 @@ def missing(packages: list[str]) -> list[str]:
 
 
 def install_system(packages: list[str]) -> None:
-    """Install what Qt needs to open a window on Linux, or say how to."""
+    """Install what Qt and the tests need on Linux, or say how to."""
     packages = missing(packages)
     if not packages:
         return
@@ -89,7 +91,7 @@ def install_system(packages: list[str]) -> None:
         if call("env", "DEBIAN_FRONTEND=noninteractive", *install, "-qq") == 0:
             return
     line = f"sudo apt-get update && sudo {' '.join(install)}"
-    sys.exit(f"Opening a window needs these system packages. Run this, then try again:\n{line}")
+    sys.exit(f"Some system packages are missing. Run this, then try again:\n{line}")
 
 
 def has_screen() -> bool:
@@ -119,7 +121,7 @@ def main(words: list[str]) -> int:
         return 0
     command, *arguments = words
     if command in ("test", "check"):
-        install_system(QT_PACKAGES + ([] if has_screen() else XVFB_PACKAGES))
+        install_system(QT_PACKAGES + PEER_PACKAGES + ([] if has_screen() else XVFB_PACKAGES))
     elif command in ("demo", "view") and has_screen() and "--no-gui" not in arguments:
         install_system(QT_PACKAGES)
     set_up(development=command in ("test", "check", "python"))

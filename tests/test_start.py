@@ -28,7 +28,7 @@ def start(monkeypatch, tmp_path):
 def test_root_gets_the_packages_and_a_virtual_screen(start):
     assert start.main(["test", "-k", "gui"]) == 0
     (install,) = (call.split() for call in start.calls if "apt-get install" in call)
-    assert {"xvfb", "libxcb-shape0"} <= set(install)
+    assert {"xvfb", "libxcb-shape0", "imagej"} <= set(install)
     assert not {"libgl1", "libglib2.0-0"} & set(install)
     assert start.calls[-1].startswith("xvfb-run") and start.calls[-1].endswith("pytest -k gui")
 

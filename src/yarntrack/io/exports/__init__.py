@@ -29,7 +29,7 @@ KINDS = {
     "centrelines": Kind("Centrelines for ParaView", (".vtp",)),
     "texgen": Kind("TexGen model", (".tg3",)),
     "abaqus": Kind("Abaqus beams", (".inp",)),
-    "labels": Kind("Label volume", (".tif", ".tiff", ".zarr")),
+    "labels": Kind("Label volume", (".tif", ".tiff", ".zarr", ".nrrd")),
     "rois": Kind("ImageJ ROI set", (".zip",)),
 }
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import shutil
+import gzip
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -89,7 +89,7 @@ def write_labels(
     note: str,
     progress: Progress | None = None,
 ) -> None:
-    """OME-TIFF or OME-Zarr, by the suffix. 0 is the background."""
+    """OME-TIFF, OME-Zarr or NRRD, by the suffix. 0 is the background."""
     labels = labels_of(weaves)
     dtype = np.dtype(np.uint16 if labels[-1].max() < 2**16 else np.uint32)
     painters = [Painter(weave, own) for weave, own in zip(weaves, labels, strict=True)]
@@ -104,11 +104,9 @@ def write_labels(
             yield image.astype(dtype)
 
     voxel = weaves[0].voxel.tolist() if weaves[0].unit == "mm" else None
-    write = _write_zarr if path.suffix.lower() == ".zarr" else _write_tiff
+    write = {".zarr": _write_zarr, ".nrrd": _write_nrrd}.get(path.suffix.lower(), _write_tiff)
     with atomic(path) as temporary:
         write(temporary, LabelVolume(slices(), shape, dtype, voxel), note)
-        if path.is_dir():  # a folder cannot be renamed onto another
-            shutil.rmtree(path)
 
 
 def _write_tiff(path: Path, volume: LabelVolume, note: str) -> None:
@@ -118,8 +116,14 @@ def _write_tiff(path: Path, volume: LabelVolume, note: str) -> None:
     metadata: dict[str, Any] = {"axes": "ZYX", "Description": note}
     for axis, side in zip("ZYX", voxel or (), strict=False):
         metadata |= {f"PhysicalSize{axis}": side, f"PhysicalSize{axis}Unit": "mm"}
+    ome = tifffile.OmeXml()
+    ome.addimage(dtype, shape, (shape[0], 1, 1, shape[1], shape[2], 1), **metadata)
+    # ImageJ finds the slice spacing only in a description of its own, in the unit of the pixels.
+    # It reads a file's last description, where readers of OME read the first.
+    imagej = f"ImageJ=1.11a\nslices={shape[0]}\n"
+    imagej += f"unit=cm\nspacing={voxel[0] / 10:.12g}\n" if voxel else ""
     large = np.prod(shape, dtype=float) * dtype.itemsize > 2**32 - 2**25
-    with tifffile.TiffWriter(path, bigtiff=bool(large), ome=True) as tiff:
+    with tifffile.TiffWriter(path, bigtiff=bool(large), ome=False) as tiff:
         tiff.write(
             slices,
             shape=shape,
@@ -129,8 +133,25 @@ def _write_tiff(path: Path, volume: LabelVolume, note: str) -> None:
             compressionargs={"level": 1},
             resolution=(10 / voxel[2], 10 / voxel[1]) if voxel else None,
             resolutionunit="CENTIMETER" if voxel else None,
-            metadata=metadata,
+            description=ome.tostring(declaration=True).encode(),
+            extratags=[("ImageDescription", "s", 0, imagej, True)],
+            metadata=None,
         )
+
+
+def _write_nrrd(path: Path, volume: LabelVolume, note: str) -> None:
+    """For ITK and the programs built on it, which take no slice spacing from a TIFF."""
+    slices, shape, dtype, voxel = volume
+    lines = ["NRRD0004", f"# {' '.join(note.split())}", f"type: {dtype.name}", "dimension: 3"]
+    lines += ["sizes: {2} {1} {0}".format(*shape), "endian: little", "encoding: gzip"]
+    if voxel:
+        lines += ["space dimension: 3", "space origin: (0,0,0)", 'space units: "mm" "mm" "mm"']
+        lines += ["space directions: ({2},0,0) (0,{1},0) (0,0,{0})".format(*voxel)]
+    with path.open("wb") as file:
+        file.write("\n".join([*lines, "", ""]).encode())
+        with gzip.GzipFile("", "wb", 1, file, mtime=0) as stream:
+            for image in slices:
+                stream.write(image.astype(dtype.newbyteorder("<")).tobytes())
 
 
 def _write_zarr(path: Path, volume: LabelVolume, note: str) -> None:

@@ -1,0 +1,63 @@
+"""The label volume has the right scale in the programs that people open it with."""
+
+import subprocess
+
+import numpy as np
+import pytest
+import SimpleITK
+import tifffile
+
+from yarntrack.io.exports.labels import write_labels
+from yarntrack.io.scans import open_scan
+from yarntrack.measurement import Weave
+from yarntrack.yarns import Family, Orientation, Track, Tracks
+
+SHAPE = (12, 25, 19)
+MICRONS = (200, 127, 150)
+MACRO = """
+open(getArgument());
+getVoxelSize(x, y, z, unit);
+setSlice(10);
+print(nSlices, getPixel(5, 14), x, y, z, unit);
+"""
+
+
+def labels(path, yarn=7, voxel_size=MICRONS):
+    track = Track(yarn, 7, np.full((5, 2), (14.0, 5.0)), np.ones(5))
+    family = Family(Tracks.of([track]), Orientation(), np.array([2.1, 3.1]))
+    write_labels(path, [Weave(family, SHAPE, voxel_size)], SHAPE, "From pièce <2>.")
+    return path
+
+
+@pytest.mark.parametrize("yarn", [7, 70_000])
+def test_imagej_shows_all_three_sides(yarn, tmp_path):
+    (tmp_path / "size.ijm").write_text(MACRO)
+    words = ["java", f"-Duser.home={tmp_path}"]
+    words += ["-jar", "/usr/share/java/ij.jar", "-batch", tmp_path / "size.ijm"]
+    words.append(labels(tmp_path / "l.tif", yarn))
+    said = subprocess.check_output(words, text=True, timeout=300)  # a fault opens a dialog
+    slices, label, *sides, unit = said.split()[-6:]
+    assert (int(slices), float(label), unit) == (SHAPE[0], yarn + 1, "cm")
+    assert [1e4 * float(side) for side in sides[::-1]] == pytest.approx(MICRONS)
+
+
+@pytest.mark.parametrize(("name", "axes"), [("l.nrrd", 3), ("l.tif", 2)])
+def test_itk_reads_millimetres(name, axes, tmp_path):
+    image = SimpleITK.ReadImage(labels(tmp_path / name))
+    assert (image.GetSize(), image[5, 14, 9], image[5, 14, 2]) == (SHAPE[::-1], 8, 0)
+    assert image.GetSpacing()[:axes] == pytest.approx((0.15, 0.127, 0.2)[:axes])
+
+
+def test_the_tiff_is_still_an_ome_tiff(tmp_path):
+    with tifffile.TiffFile(labels(tmp_path / "l.tif")) as file:
+        assert (file.series[0].kind, file.series[0].axes) == ("ome", "ZYX")
+        image = tifffile.xml2dict(file.ome_metadata)["OME"]["Image"]
+    assert image["Description"] == "From pièce <2>."
+    assert (image["Pixels"]["PhysicalSizeZ"], image["Pixels"]["PhysicalSizeZUnit"]) == (0.2, "mm")
+
+
+@pytest.mark.parametrize("name", ["l.tif", "l.nrrd", "l.zarr"])
+@pytest.mark.parametrize("size", [MICRONS, None])
+def test_we_read_back_the_size_and_invent_none(name, size, tmp_path):
+    scan = open_scan(labels(tmp_path / name, voxel_size=size))
+    assert (scan.shape, scan.voxel_size, scan.array[9, 14, 5]) == (SHAPE, size, 8)
