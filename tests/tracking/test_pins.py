@@ -43,6 +43,16 @@ def test_one_pin_undoes_a_swap_for_both_yarns(weave, model, tracks, pair):
     np.testing.assert_allclose(mended[a].centres[200], pin.centres[0], atol=1e-4)
 
 
+def test_a_stretch_that_a_pin_forces_is_unsure(weave, model, tracks, pair):
+    a, b = pair
+    changed = retrack(weave.scan, model, tracks, pin_on(weave, b, 200, a), a, 200, weave.seeds)
+    assert {track.yarn for track in changed} == {a, b}
+    for track in changed:
+        true = [weave.truth[yarn].between(track.first, track.last).centres for yarn in pair]
+        apart = np.linalg.norm((track.centres - true) / weave.preset.radii, axis=2).min(axis=0)
+        assert (apart > 1).any() and track.confidence[apart > 1].max() < 0.2
+
+
 def test_a_pin_extends_a_lost_yarn_over_its_fragment(weave, model, tracks, pair):
     a = pair[0]
     fragment = replace(tracks[a].between(150, 279), yarn=999)

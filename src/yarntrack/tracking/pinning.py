@@ -15,6 +15,7 @@ from yarntrack.tracking.neighbour_terms import SAME_YARN
 from yarntrack.yarns import Floats, Ints, Points, Stack, Track, Tracks
 
 _CLOSE = 0.5  # sections; a track this near its pin is only bent to it
+_FORCED = 0.1  # the confidence of a stretch that a pin forced, with nothing read under it
 _BEND = 3  # slabs over which a track is bent to a pin, or blended into another
 
 
@@ -175,6 +176,10 @@ class _Pinning:
                 for taker in self._near(left, along)
             ]
             if len(along) and max(shares, default=0) < 0.5 and self._meets(before, left, after):
+                # Nothing but the pin says that the neighbour changes over here.
+                joints = [z for z in (first, last) if other.first < z < other.last]
+                near = (np.abs(along[:, None] - joints) <= self._bend).any(axis=1)
+                left = replace(left, confidence=np.where(near, _FORCED, left.confidence))
                 self._changed[other.yarn] = _bridged(other.yarn, [before, left, after])
                 continue
             anchors = self._anchored(other.yarn)
@@ -209,8 +214,12 @@ def _at(track: Track, slices: Ints) -> Floats:
 
 def _bridged(yarn: int, parts: list[Track]) -> Track:
     """One track through parts that do not overlap, straight across the gaps between them."""
-    whole = Tracks.through(Tracks.of(replace(part, yarn=yarn) for part in parts).points())
-    return whole[yarn] if len(whole) else replace(parts[0], yarn=yarn)
+    points = Points.joined(*(Tracks.of([replace(part, yarn=yarn)]).points() for part in parts))
+    if not len(points):
+        return replace(parts[0], yarn=yarn)
+    whole = Tracks.through(points)[yarn]
+    whole.confidence[~np.isin(np.arange(whole.first, whole.last + 1), points.slices)] = _FORCED
+    return whole
 
 
 def _bent(track: Track, pins: Points, reach: int) -> Track:
@@ -229,4 +238,5 @@ def _bent(track: Track, pins: Points, reach: int) -> Track:
     order, slices = np.argsort(knots), np.arange(track.first, track.last + 1)
     dy, dx, sure = (np.interp(slices, knots[order], column[order]) for column in shifts.T)
     centres = (track.centres + np.column_stack([dy, dx])).astype(np.float32)
+    sure[(track.confidence <= np.float32(_FORCED)) & (sure < 1)] = 0  # a pin vouches for no bridge
     return Track(track.yarn, track.first, centres, np.maximum(track.confidence, sure, dtype="f4"))
