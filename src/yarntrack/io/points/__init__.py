@@ -12,11 +12,12 @@ from yarntrack.io.files import PathLike, reading, write_text
 from yarntrack.io.names import Names
 from yarntrack.io.points import cells, checks
 from yarntrack.io.points.found import Found
+from yarntrack.io.points.mtrackj import mdf_points
 from yarntrack.io.points.tables import table_points
 from yarntrack.io.scans.choice import is_scan
 from yarntrack.yarns import Points
 
-POINT_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".roi", ".zip")
+POINT_SUFFIXES = (".csv", ".tsv", ".txt", ".xls", ".xlsx", ".xlsm", ".roi", ".zip", ".mdf")
 
 
 def read_points(
@@ -68,6 +69,8 @@ def _read(
         # Contents decide, since Fiji saves text as .xls and people rename files.
         with path.open("rb") as file:
             start = file.read(4)
+        if path.suffix.lower() == ".mdf":
+            return mdf_points(path)
         zipped = start.startswith(b"PK\x03")
         members = cells.check_archive(path) if zipped else []
         if start == b"Iout" or any(name.lower().endswith(".roi") for name in members):

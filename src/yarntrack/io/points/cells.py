@@ -20,6 +20,7 @@ from yarntrack.io import limits
 from yarntrack.io.points.column_names import Columns
 from yarntrack.io.points.found import LARGEST_ID
 from yarntrack.io.text import read_text
+from yarntrack.io.units import is_voxels, microns_in
 from yarntrack.yarns import NO_ID, Floats
 
 Row = tuple[int, list[str]]  # its number, from 1 as editors show it, and its cells
@@ -141,7 +142,10 @@ def _table(path: Path, rows: Iterator[Row]) -> Sheet:
     columns = Columns(titles)
     coordinates = [column.index for axis in "zyx" if (column := columns.first(axis))]
     labels = {0, *(column.index for column in columns.role["label"])}
-    numbers, kept, remarks = [], [], []
+    numbers: list[int] = []
+    remarks: list[int] = []
+    kept: list[list[str]] = []
+    units: list[str] = []
     for number, cells in rows:
         if not any(cells) or cells == titles:
             continue
@@ -153,17 +157,26 @@ def _table(path: Path, rows: Iterator[Row]) -> Sheet:
         cells += [""] * (len(titles) - len(cells))
         numbered = any(_DIGIT(cells[at]) for at in coordinates) or any(map(str.isdigit, cells))
         summary = any(cells[at].casefold().rstrip(":") in _SUMMARIES for at in labels)
+        if not numbered and not kept and _states_units([cells[at] for at in coordinates]):
+            # TrackMate has two more rows of titles above its units.
+            units, remarks = cells[: len(titles)], []
+            continue
         if not numbered or summary or cells[0].startswith("# "):
             remarks.append(number)
             continue
         numbers.append(number)
         kept.append(cells[: len(titles)])
     by_column = list(zip(*kept, strict=True)) or [()] * len(titles)
-    table = Sheet(path, columns, by_column, numbers.__getitem__)
+    table = Sheet(path, Columns(titles, units), by_column, numbers.__getitem__)
     if remarks:
         listed = ", ".join(map(str, remarks[:5])) + (" and more" if len(remarks) > 5 else "")
         table.notes.append(f"Rows of {path.name} that hold no point were skipped: {listed}.")
     return table
+
+
+def _states_units(cells: Sequence[str]) -> bool:
+    bracketed = re.compile(r"[(\[].+[)\]]").fullmatch
+    return any(microns_in(cell) or is_voxels(cell) or bracketed(cell) for cell in cells)
 
 
 def _no_header(path: Path, lines: Sequence[str]) -> YarnTrackError:

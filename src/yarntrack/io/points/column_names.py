@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from yarntrack.io.scans.volumes import MICRONS
+from yarntrack.io.units import is_voxels, microns_in
 
 # Each list is in order of preference, and spelt without spaces, hyphens or underscores.
 _CENTRE = ("{}", "position{}", "{}position", "centre{}", "center{}", "centroid{}", "{}coordinate")
@@ -18,7 +18,7 @@ NAMES = {
             for word in ("yarn", "tow", "fibre", "fiber", "track")
             for end in ("", "id")
         ),
-        *("yarnname", "yarnno", "yarnnumber", "particle", "id"),
+        *("yarnname", "yarnno", "yarnnumber", "particle", "trajectory", "trackno", "tid", "id"),
     ),
     "label": ("name", "label", "counter"),
     "z": (*(name.format("z") for name in _CENTRE), "w", "slice", "sliceno", "slicenumber"),
@@ -26,7 +26,9 @@ NAMES = {
     "x": (*(name.format("x") for name in _CENTRE), "v", "xm"),
     "time": ("t", "frame", "time"),
 }
-_VOXELS = ("px", "pix", "pixel", "vox", "voxel", "index")
+_LIKE_AN_ID = re.compile(
+    r"(?i:(^|[\W_])(id|no|nr|number)\W*$|^(yarn|tow|fib(re|er)|track|traj))|[a-z]I[Dd]$|^[A-Z]ID$"
+)
 
 
 @dataclass(frozen=True)
@@ -34,24 +36,38 @@ class Column:
     index: int
     title: str  # as written
     name: str
-    unit: str  # empty for voxels
+    unit: str  # a length, or empty for voxels
+    remark: str = ""  # what stands where a unit would, and is neither
+
+    def measured_in(self, word: str) -> Column:
+        if microns_in(word):
+            return replace(self, unit=word.strip("()[] "), remark="")
+        return self if is_voxels(word) or not word else replace(self, remark=word.strip("()[] "))
+
+    @property
+    def is_like_an_id(self) -> bool:
+        return self.name != "nr" and bool(_LIKE_AN_ID.search(self.title.strip()))
 
 
 def column_of(index: int, title: str) -> Column:
-    text = unicodedata.normalize("NFKC", title).casefold().strip(" \t#%'\"*:")
-    unit = ""
-    if found := re.fullmatch(r"(.+?)(?:\s*[(\[](?:in )?(.*)[)\]]|[ _/]+(?:in[ _])?(\w+))", text):
-        word = (found[2] or found[3] or "").strip().removesuffix("s")
-        if found[2] is not None or word in MICRONS or word in _VOXELS:
-            text, unit = found[1], word if word in MICRONS else ""
-    return Column(index, title, re.sub(r"[\s_.#-]", "", text), unit)
+    text = unicodedata.normalize("NFKC", title).strip(" \t#%'\"*:")
+    word = ""
+    pattern = r"(.+?)(?:\s*[(\[](?:in )?(.*)[)\]]|[ _/,]+(?:in[ _])?(\w+))"
+    if found := re.fullmatch(pattern, text, re.IGNORECASE):
+        end = (found[2] or found[3] or "").strip()
+        if found[2] is not None or microns_in(end) or is_voxels(end):
+            text, word = found[1], end
+    name = re.sub(r"[\s_.#-]", "", re.sub(r"\s+n°$", "", text.casefold()))
+    return Column(index, title, name, "").measured_in(word)
 
 
 class Columns:
     """A row read as a header. `role` gives the columns that play each part, best first."""
 
-    def __init__(self, titles: Sequence[str]) -> None:
+    def __init__(self, titles: Sequence[str], units: Sequence[str] = ()) -> None:
         self.all = [column_of(index, title) for index, title in enumerate(titles)]
+        for index, word in enumerate(units):
+            self.all[index] = self.all[index].measured_in(word)
         self.role = {role: self.named(names) for role, names in NAMES.items()}
         axes = self.named([f"axis{number}" for number in range(5)])
         self.napari = len(axes) > 1 and not (self.role["y"] and self.role["x"])
@@ -73,6 +89,14 @@ class Columns:
     @property
     def is_header(self) -> bool:
         return sum(bool(self.role[axis]) for axis in "zyx") >= 2
+
+    @property
+    def is_roi_list(self) -> bool:
+        return all(self.named([name]) for name in ("name", "type", "width", "height", "pos"))
+
+    @property
+    def is_trackmate(self) -> bool:
+        return all(self.named([name]) for name in ("positionx", "trackid", "frame"))
 
     @property
     def is_fiji(self) -> bool:

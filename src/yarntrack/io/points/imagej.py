@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 import zipfile
 from pathlib import Path, PurePosixPath
 
@@ -12,9 +11,9 @@ from roifile import ROI_TYPE, ImagejRoi
 from yarntrack.errors import YarnTrackError
 from yarntrack.io import limits
 from yarntrack.io.points.found import Found, repeats_on_a_slice
+from yarntrack.io.points.roi_fields import roi_slice, roi_yarn, unless_classes
 from yarntrack.yarns import Floats
 
-_AUTOMATIC_NAME = re.compile(r"(\d{4,5})?-?\d{4,5}-\d{4,5}(-\d+)*|")
 _OUTLINES = (ROI_TYPE.POLYGON, ROI_TYPE.FREEHAND, ROI_TYPE.TRACED)
 
 
@@ -34,9 +33,8 @@ def roi_points(path: Path) -> Found:
         yarns += _yarns(roi, slices)
         places += [place] * len(centres)
     position = np.concatenate(positions)
-    named = np.flatnonzero([bool(name) for name in yarns])
-    classes = repeats_on_a_slice([yarns[at] for at in named], position[named, 0])
-    return Found(None if classes else yarns, position, places.__getitem__, clicked_along_z=True)
+    names = unless_classes(yarns, position[:, 0])
+    return Found(names, position, places.__getitem__, clicked_along_z=True)
 
 
 def _rois(path: Path) -> list[tuple[str, ImagejRoi]]:
@@ -78,22 +76,15 @@ def _centroid(rings: list[Floats]) -> Floats:
 
 
 def _slices(roi: ImagejRoi, entry: str, count: int) -> Floats:
-    """ImageJ counts slices from 1, and stores 0 for none. Older versions put it in the name."""
-    automatic = re.fullmatch(r"(\d{4,5})-\d{4,5}-\d{4,5}(-\d+)?", roi.name or entry)
-    stated = (
-        max(roi.z_position, roi.t_position, roi.c_position)
-        if roi.z_position < 2
-        else roi.z_position
-    )
-    slices = np.full(count, float(stated or roi.position or (automatic[1] if automatic else 0)))
+    stated = (roi.z_position, roi.t_position, roi.c_position, roi.position)
+    slices = np.full(count, roi_slice(*stated, roi.name or entry))
     if roi.counter_positions is not None:
         slices = np.where(roi.counter_positions > 0, roi.counter_positions, slices)
     return np.where(slices > 0, slices - 1, np.nan)
 
 
 def _yarns(roi: ImagejRoi, slices: Floats) -> list[str]:
-    name = "" if _AUTOMATIC_NAME.fullmatch(roi.name.strip()) else roi.name.strip()
-    names = [name] * len(slices)
+    names = [roi_yarn(roi.name)] * len(slices)
     if roi.counters is not None and len(set(roi.counters)) > 1:
         names = [str(counter) for counter in roi.counters]
     return [""] * len(slices) if repeats_on_a_slice(names, slices) else names
