@@ -24,8 +24,10 @@ contributions:
           "*yarntrack.json",
           "*.btf", "*.tf8", "*.pcr", "*.pca", "*.vgi", "*.vol", "*.raw", "*.zraw",
           "*.mhd", "*.mha", "*.nrrd", "*.nhdr",
-          "*.h5", "*.hdf5", "*.hdf", "*.nxs", "*.zarr",
-          "*.roi", "*.zip", "*.xlsx",
+          "*.h5", "*.hdf5", "*.hdf", "*.nxs", "*.nx", "*.zarr", "*.ozx",
+          "*.xtekct", "*.vgl", "*_rec.log", "*unireconstruction.xml", "*.txm", "*.am",
+          "*.dcm", "*.dicom", "*.ima", "*.nii", "*.nii.gz", "*.hdr", "*.img",
+          "*.roi", "*.mdf", "*.zip", "*.xlsx",
           "*annotations*.csv", "*seeds*.csv", "*reference*.csv", "*esults*.csv",
         ]
   sample_data:

@@ -16,7 +16,7 @@ TABLE_BYTES = 2**32  # plain numbers: over 100 million points
 UNTIDY_TABLE_BYTES = 2**28  # tables read cell by cell, and unpacked workbooks and ROI sets
 
 
-def by(shape: Sequence[int]) -> str:
+def by(shape: Sequence[object]) -> str:
     return " x ".join(map(str, shape))
 
 

@@ -14,7 +14,7 @@ from yarntrack.errors import YarnTrackError
 from yarntrack.io.files import PathLike, sweep, writing
 from yarntrack.io.limits import by
 from yarntrack.io.regions import Region
-from yarntrack.io.scans import Scan, open_scan, voxel_size_of
+from yarntrack.io.scans import Scan, open_scan, reopen_scan, voxel_size_of
 from yarntrack.io.scans.single_image import open_scan_or_image
 from yarntrack.io.scans.stacks import Slices
 from yarntrack.io.scans.volumes import VoxelSize
@@ -145,11 +145,12 @@ class ProjectFolder:
             place = self._manifest.scan
             found = place.found(self.folder) if place else []
             options = self._manifest.scan_options.model_dump()
-            opener = open_scan_or_image if self.shape[0] == 1 else open_scan
-            scans = (opener(path, **options) for path in found)
-            self._scan = next(
-                (s for s in scans if s.fingerprint == self._manifest.fingerprint), None
-            )
+            fingerprint = self._manifest.fingerprint
+            if self.shape[0] == 1:
+                images = (open_scan_or_image(path, **options) for path in found)
+                self._scan = next((s for s in images if s.fingerprint == fingerprint), None)
+            else:
+                self._scan = reopen_scan(found, fingerprint, **options)
             if self._scan is None:
                 fault = "was never saved as a file"
                 if place:

@@ -12,7 +12,7 @@ from pydantic import BaseModel, Field, model_validator
 
 from yarntrack._version import __version__
 from yarntrack.errors import YarnTrackError
-from yarntrack.io.files import write_text
+from yarntrack.io.files import located, write_text
 from yarntrack.io.regions import region_of
 from yarntrack.io.text import read_text
 from yarntrack.settings import Positive, Settings
@@ -35,7 +35,7 @@ class Place(BaseModel):
     def of(cls, path: Path, folder: Path) -> Place:
         place = cls(path=str(path.absolute()))
         with suppress(ValueError):  # on another Windows drive
-            place.relative = Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
+            place.relative = Path(os.path.relpath(located(path), folder.resolve())).as_posix()
         return place
 
     def found(self, folder: Path) -> list[Path]:
@@ -49,6 +49,7 @@ class ScanOptions(BaseModel):
     shape: list[int] | None = None
     dtype: str | None = None
     dataset: str | None = None
+    offset: int | None = None
 
 
 class Manifest(BaseModel):

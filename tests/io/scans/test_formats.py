@@ -1,18 +1,24 @@
 """One scan written in every format reads as the same voxels, and gives the same tracks."""
 
 import bz2
+import contextlib
 import gzip
 import shutil
 import zlib
-from contextlib import suppress
 
 import h5py
+import hdf5plugin
+import imagecodecs
+import nibabel
 import numpy as np
+import pydicom
 import pytest
+import SimpleITK
 import tifffile
 import zarr
 from PIL import Image
 
+from tests.fixtures.scan_files import amira_file, dicom_image, dicom_series, txm_file
 from yarntrack.errors import YarnTrackError
 from yarntrack.fitting import fit_model
 from yarntrack.io.scans import is_scan, open_scan
@@ -87,9 +93,7 @@ def png(path, image):
 
 
 def png_rgb(path, image):
-    from imagecodecs import png_encode
-
-    path.write_bytes(png_encode(np.stack([image] * 3, -1), level=1))
+    path.write_bytes(imagecodecs.png_encode(np.stack([image] * 3, -1), level=1))
 
 
 def sizes(a):
@@ -227,6 +231,73 @@ def raw(folder, a):
     return folder / "scan.raw"
 
 
+def raw_with_header(folder, a):
+    (folder / "scan.raw").write_bytes(b"odd header!" + a.tobytes())
+    return folder / "scan.raw"
+
+
+def by_itk(name):
+    def write(folder, a):
+        image = SimpleITK.GetImageFromArray(a)
+        image.SetSpacing([side / 1000 for side in SIDES[::-1]])
+        with contextlib.chdir(folder):  # ITK cannot write to every name on Windows
+            SimpleITK.WriteImage(image, name)
+        return folder / name
+
+    return write
+
+
+def nifti_2(folder, a):
+    header = nibabel.Nifti2Header(endianness=">")
+    image = nibabel.Nifti2Image(a.T[..., None], np.diag([*SIDES[::-1], 1]), header, dtype=a.dtype)
+    image.header.set_xyzt_units("micron", "sec")
+    image.to_filename(folder / "scan.nii")
+    return folder / "scan.nii"
+
+
+def dicom_packed(syntax, encode):
+    def change(data, z):
+        data.PixelData = pydicom.encaps.encapsulate([bytes(encode(data.pixel_array))])
+        data["PixelData"].VR = "OB"
+        data.file_meta.TransferSyntaxUID = syntax
+
+    return lambda folder, a: dicom_series(folder, a, "{}.dcm", change)
+
+
+def dicom_frames(folder, a):
+    data = dicom_image(a[::-1].copy())
+    data.PerFrameFunctionalGroupsSequence = [pydicom.Dataset() for _ in a]
+    for z, group in enumerate(reversed(data.PerFrameFunctionalGroupsSequence)):
+        group.PlanePositionSequence = [pydicom.Dataset()]
+        group.PlanePositionSequence[0].ImagePositionPatient = [0, 0, round(0.14 * z, 4)]
+    data.save_as(folder / "scan.dcm", enforce_file_format=True)
+    return folder / "scan.dcm"
+
+
+def amira(*options):
+    return lambda folder, a: amira_file(folder / "scan.am", a, *options)
+
+
+def nikon(folder, a):
+    a.tofile(folder / "part.vol")
+    (folder / "part.xtekct").write_text(
+        "[XTekCT]\nName=part\nVoxelsX={2}\nVoxelsY={1}\nVoxelsZ={0}\n".format(*a.shape)
+        + "VoxelSizeX=0.035\nVoxelSizeY=0.07\nVoxelSizeZ=0.14\nUnits=mm\n"
+    )
+    return folder / "part.xtekct"
+
+
+def zipped_with_its_folder(write):
+    def zipped(folder, a):
+        return shutil.make_archive(folder / "download", "zip", folder, write(folder, a).name)
+
+    return zipped
+
+
+RAW_OPTIONS = {
+    "raw": lambda a: {"shape": a.shape, "dtype": a.dtype.newbyteorder(">")},
+    "raw with a header": lambda a: {"shape": a.shape, "dtype": a.dtype, "offset": 11},
+}
 FORMATS = {
     "tiff": (tiff(), None),
     "bigtiff": (tiff(bigtiff=True), None),
@@ -264,6 +335,24 @@ FORMATS = {
     "zarr zipped": (zarr_zipped, None),
     "ome-zarr 0.4": (ome_zarr(2), SIDES),
     "ome-zarr 0.5": (ome_zarr(3), SIDES),
+    "zarr folder zipped": (zipped_with_its_folder(zarr_array), None),
+    "ome-zarr folder zipped": (zipped_with_its_folder(ome_zarr(2)), SIDES),
+    "hdf5 blosc": (hdf5(chunks=(5, 8, 20), **hdf5plugin.Blosc()), SIDES),
+    "raw with a header": (raw_with_header, None),
+    "nikon": (nikon, SIDES),
+    "nifti by itk": (by_itk("scan.nii"), SIDES),
+    "nifti gzip by itk": (by_itk("scan.nii.gz"), SIDES),
+    "nifti pair by itk": (by_itk("scan.img"), SIDES),
+    "nifti 2 big-endian": (nifti_2, SIDES),
+    "dicom with no suffix": (dicom_series, SIDES),
+    "dicom by one slice": (lambda folder, a: dicom_series(folder, a, "1.2.{}") / "1.2.3", SIDES),
+    "dicom jpeg-ls": (dicom_packed(pydicom.uid.JPEGLSLossless, imagecodecs.jpegls_encode), SIDES),
+    "dicom frames": (dicom_frames, SIDES),
+    "amira": (amira(), SIDES),
+    "amira big-endian zip": (amira("BINARY", "HxZip"), SIDES),
+    "amira runs": (amira("BINARY-LITTLE-ENDIAN", "HxByteRLE"), SIDES),
+    "amira text": (amira("ASCII"), SIDES),
+    "zeiss": (lambda folder, a: txm_file(folder / "scan.txm", a), CUBE),
     "npy": (npy("C"), None),
     "npy fortran": (npy("F"), None),
 }
@@ -274,7 +363,7 @@ def written(name, folder, a):
     folder.mkdir()
     path = FORMATS[name][0](folder, a)
     assert is_scan(path)
-    options = {"shape": a.shape, "dtype": a.dtype.newbyteorder(">")} if name == "raw" else {}
+    options = RAW_OPTIONS[name](a) if name in RAW_OPTIONS else {}
     return open_scan(path, **options)
 
 
@@ -337,7 +426,7 @@ def test_a_tiff_cut_at_any_byte_never_gives_other_voxels(name, voxels, tmp_path)
     data = written(name, tmp_path, small).path.read_bytes()
     for end in range(1, len(data), 61):
         (path := tmp_path / f"{end}.tif").write_bytes(data[:end])
-        with suppress(YarnTrackError):
+        with contextlib.suppress(YarnTrackError):
             assert np.array_equal(open_scan(path).array, small)
 
 

@@ -16,6 +16,7 @@ from yarntrack.io.points.found import Found
 from yarntrack.io.regions import region_of
 from yarntrack.io.scans.choice import open_volume
 from yarntrack.io.scans.stacks import Slices
+from yarntrack.io.scans.volumes import unpacked
 from yarntrack.yarns import Floats, Ints, Mask, Orientation
 
 # One connected piece of one label on one slice. Its length is that of its longer axis.
@@ -23,7 +24,7 @@ _PIECE = np.dtype([("label", "i8"), ("position", "f8", 3), ("area", "i8"), ("len
 
 
 def label_points(path: Path, shape: Sequence[int] | None, axis: int) -> Found:
-    voxels = open_volume(path).voxels
+    voxels = unpacked(open_volume(path).voxels)
     if shape is not None and tuple(shape) != voxels.shape:
         raise YarnTrackError(
             f"The labels in {path} cover {by(voxels.shape)} voxels and the scan {by(shape)}: "

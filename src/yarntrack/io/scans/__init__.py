@@ -6,6 +6,8 @@ import hashlib
 import math
 import threading
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -17,13 +19,15 @@ from yarntrack.errors import YarnTrackError
 from yarntrack.io import limits
 from yarntrack.io.files import PathLike
 from yarntrack.io.regions import Region, RegionLike, region_of
-from yarntrack.io.scans.choice import is_scan, open_volume
+from yarntrack.io.scans.choice import datasets_in, is_scan, open_volume
 from yarntrack.io.scans.padding import Cylinder, find_cylinder, nan_level
+from yarntrack.io.scans.raw import RawOptions
 from yarntrack.io.scans.stacks import Slices, working_type
-from yarntrack.io.scans.volumes import Volume, Voxels, VoxelSize, from_array, plane
+from yarntrack.io.scans.volumes import Volume, Voxels, VoxelSize, from_array, plane, unpacked
+from yarntrack.io.scans.voxel_sizes import Sizing
 from yarntrack.yarns import Orientation
 
-__all__ = ["Scan", "is_scan", "open_scan", "voxel_size_of"]
+__all__ = ["Scan", "is_scan", "open_scan", "reopen_scan", "voxel_size_of"]
 
 
 def open_scan(
@@ -32,21 +36,48 @@ def open_scan(
     shape: Sequence[int] | str | None = None,
     dtype: Any = None,
     dataset: str | None = None,
+    offset: int | str | None = None,
 ) -> Scan:
-    """Open a scan in any supported format.
+    """Open a scan in any supported format, or the reconstruction in a scanner's folder.
 
     A raw file needs its (z, y, x) `shape` and its `dtype`, such as "uint16" or, for big-endian,
-    ">u2". `dataset` chooses among several volumes in an HDF5 file or a Zarr group.
+    ">u2", and the `offset` in bytes of its first voxel if a header comes before it. `dataset`
+    chooses among several volumes in a file or a folder.
     """
-    path = Path(path).expanduser().absolute()
-    volume = open_volume(path, shape=shape, dtype=dtype, dataset=dataset)
-    _check_contrast(volume.voxels, path)
+    return _open(Path(path).expanduser().absolute(), dataset, RawOptions(shape, dtype, offset))
+
+
+def reopen_scan(places: Sequence[Path], fingerprint: str, **options: Any) -> Scan | None:
+    """The scan that was once opened at one of `places`, whatever else has come to lie there."""
+    given = RawOptions(options.get("shape"), options.get("dtype"), options.get("offset"), True)
+    faults = []
+    for path in places:
+        try:
+            if (scan := _open(path, options.get("dataset"), given)).fingerprint == fingerprint:
+                return scan
+        except YarnTrackError as error:
+            faults.append(error)
+        for name in datasets_in(path):
+            with suppress(YarnTrackError):
+                if (scan := _open(path, name, given)).fingerprint == fingerprint:
+                    return scan
+    if faults and len(faults) == len(places):
+        raise faults[-1]
+    return None
+
+
+def _open(path: Path, dataset: str | None, given: RawOptions) -> Scan:
+    volume = open_volume(path, dataset, given)
+    voxels = unpacked(volume.voxels)
+    check_contrast(voxels, path)
     options = {
-        "shape": None if shape is None else list(volume.voxels.shape),
-        "dtype": None if dtype is None else volume.voxels.dtype.str,
+        "shape": None if given.shape is None else list(voxels.shape),
+        "dtype": None if given.dtype is None else voxels.dtype.str,
         "dataset": dataset,
+        "offset": int(str(given.offset)) if str(given.offset).strip().isdecimal() else None,
     }
-    return Scan(volume, path, {key: value for key, value in options.items() if value})
+    kept = {key: value for key, value in options.items() if value}
+    return Scan(replace(volume, voxels=voxels), path, kept)
 
 
 def voxel_size_of(size: float | Sequence[float] | None) -> VoxelSize | None:
@@ -73,8 +104,8 @@ class Scan:
         self.options = options or {}  # what open_scan needs to open it again
         self.shape: tuple[int, ...] = tuple(volume.voxels.shape)
         self.dtype = working_type(volume.voxels.dtype)
-        self.voxel_size = volume.voxel_size
-        self.notes = volume.notes
+        self.voxel_size = volume.sizing.size
+        self.notes = volume.all_notes
         self._voxels = volume.voxels
         self._stacks: dict[tuple[int, Region], Slices] = {}
         self._lock = threading.Lock()
@@ -91,7 +122,7 @@ class Scan:
         voxels = own._voxels if own else from_array(array, path or "The image")
         size = voxel_size_of(voxel_size) or (own.voxel_size if own else None)
         where = Path(path).absolute() if path else own.path if own else None
-        return cls(Volume(voxels, size), where, own.options if own else None)
+        return cls(Volume(voxels, Sizing(size)), where, own.options if own else None)
 
     @property
     def array(self) -> Any:
@@ -176,7 +207,7 @@ class LazyArray:
         return block
 
 
-def _check_contrast(voxels: Voxels, path: Path) -> None:
+def check_contrast(voxels: Voxels, path: Path) -> None:
     # No yarn is short enough to hide between these slices.
     depth = voxels.shape[0]
     for z in (0, depth // 2, *range(1, depth, max(1, depth // 100))):

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import TypeVar
 
 from yarntrack.errors import YarnTrackError
+from yarntrack.io import limits
+from yarntrack.io.text import decode, read_text
 
 T = TypeVar("T")
 
@@ -72,3 +74,20 @@ def sections(path: Path, text: str) -> list[tuple[str, Fields]]:
         elif not line.startswith((";", "#")):
             parts[-1][1].append(line)
     return [(name, Fields(path, lines)) for name, lines in parts]
+
+
+def section(path: Path, name: str) -> Fields:
+    """One section of an INI file, which is empty if the file lacks it."""
+    return dict(sections(path, read_text(path))).get(name, Fields(path, ()))
+
+
+def header_lines(path: Path, is_last: Callable[[str], bool]) -> tuple[list[str], int]:
+    """The lines of text that start a file, and where they end."""
+    lines = []
+    with path.open("rb") as file:
+        while line := file.readline(limits.HEADER_BYTES + 1):
+            limits.check_bytes(file.tell(), limits.HEADER_BYTES, f"The header of {path}")
+            lines.append(decode(line).lstrip("\ufeff").strip())
+            if is_last(lines[-1]):
+                break
+        return lines, file.tell()

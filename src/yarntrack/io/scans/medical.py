@@ -5,16 +5,16 @@ from __future__ import annotations
 import itertools
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from yarntrack.io import limits
-from yarntrack.io.scans.headers import Fields
+from yarntrack.io.scans.headers import Fields, header_lines
 from yarntrack.io.scans.raw import Encoding, Layout, data_file
-from yarntrack.io.scans.volumes import Volume, with_sides
-from yarntrack.io.text import decode
+from yarntrack.io.scans.volumes import Volume
+from yarntrack.io.scans.voxel_sizes import sizing
 
 _BOOLEAN = {"True": True, "False": False, "1": True, "0": False}
 _META_TYPES = {
@@ -60,7 +60,7 @@ _NRRD_ENCODINGS: dict[str, Encoding] = {
 
 
 def open_metaimage(path: Path) -> Volume:
-    lines, end = _header(
+    lines, end = header_lines(
         path, lambda line: bool(re.match(r"\s*ElementDataFile.*LOCAL$", line, re.I))
     )
     fields = Fields(path, lines)
@@ -82,11 +82,12 @@ def open_metaimage(path: Path) -> Volume:
     layout = Layout(path, shape, dtype, encoding, offset)
     files = [path] if local else _files(path, fields, "ElementDataFile", lines, layout)
     spacing = fields.lengths("ElementSpacing") or fields.lengths("ElementSize")
-    return with_sides(layout.voxels(files), path, spacing[2::-1], fields.get("DistanceUnits"))
+    found = sizing(spacing[2::-1], fields.get("DistanceUnits"), f"spacing of {path.name}")
+    return layout.volume(files, found)
 
 
 def open_nrrd(path: Path) -> Volume:
-    lines, end = _header(path, lambda line: not line)
+    lines, end = header_lines(path, lambda line: not line)
     if not lines[0].startswith("NRRD000"):
         raise ValueError("it does not start with NRRD")
     fields = Fields(path, (ln for ln in lines if not re.match(r"#|[^:]*:=", ln)), ":")
@@ -100,11 +101,11 @@ def open_nrrd(path: Path) -> Volume:
     encoding = fields.choice("encoding", _NRRD_ENCODINGS)
     fields.choice("line skip", {"0": None}, "0")
     skip = fields.integer("byte skip", "0")
-    if encoding != "raw":
-        skip = fields.choice("byte skip", {"0": 0, "-1": 0}, "0")
+    # In a compressed file, the bytes to skip are unpacked ones.
+    inner, skip = (0, skip) if encoding in ("raw", "text") else (max(skip, 0), 0)
     local = not fields.get("data file")
     offset = skip + end if local and skip >= 0 else skip
-    layout = Layout(path, tuple(sides[: space.stop][::-1]), dtype, encoding, offset)
+    layout = Layout(path, tuple(sides[: space.stop][::-1]), dtype, encoding, offset, inner)
     files = [path] if local else _files(path, fields, "data file", lines, layout)
 
     spacing: Sequence[object] = fields.get("spacings").split()[space]
@@ -112,19 +113,7 @@ def open_nrrd(path: Path) -> Volume:
     if vectors := re.findall(r"\(([^)]*)\)", fields.get("space directions")):
         spacing = [math.hypot(*map(float, vector.split(","))) for vector in vectors[:3]]
         units = re.findall(r'"([^"]*)"', fields.get("space units"))[:3]
-    return with_sides(layout.voxels(files), path, spacing[::-1], units[::-1] if any(units) else "")
-
-
-def _header(path: Path, is_last: Callable[[str], bool]) -> tuple[list[str], int]:
-    """The lines of text that start a file, and where they end."""
-    lines = []
-    with path.open("rb") as file:
-        while line := file.readline(limits.HEADER_BYTES + 1):
-            limits.check_bytes(file.tell(), limits.HEADER_BYTES, f"The header of {path}")
-            lines.append(decode(line).lstrip("\ufeff").strip())
-            if is_last(lines[-1]):
-                break
-        return lines, file.tell()
+    return layout.volume(files, sizing(spacing[::-1], units[::-1], f"spacing of {path.name}"))
 
 
 def _files(path: Path, fields: Fields, key: str, lines: list[str], layout: Layout) -> list[Path]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bz2
+import functools
 import gzip
 import math
 import re
@@ -10,7 +11,7 @@ import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path, PureWindowsPath
-from typing import IO, Any, Literal
+from typing import IO, Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,10 +19,21 @@ from numpy.typing import NDArray
 from yarntrack.errors import YarnTrackError
 from yarntrack.io import limits
 from yarntrack.io.files import reading
+from yarntrack.io.scans.layout_checks import likelier_layout
 from yarntrack.io.scans.scratch import Scratch
-from yarntrack.io.scans.volumes import Volume, Voxels, from_array, from_planes, grey, single_slice
+from yarntrack.io.scans.volumes import (
+    Chunked,
+    Volume,
+    Voxels,
+    from_array,
+    from_planes,
+    grey,
+    several_channels,
+    single_slice,
+)
+from yarntrack.io.scans.voxel_sizes import Sizing
 
-Encoding = Literal["raw", "zlib", "gzip", "bzip2", "text"]
+Encoding = Literal["raw", "zlib", "gzip", "bzip2", "text", "runs"]
 AT_END = -1  # an offset: the voxels are the last bytes of their file
 _PIECE = 2**22
 
@@ -35,22 +47,42 @@ class Layout:
     dtype: np.dtype[Any]
     encoding: Encoding = "raw"
     offset: int = 0
+    skip: int = 0  # unpacked bytes before the voxels
+    spare: int = 0  # bytes that may follow them
 
     def __post_init__(self) -> None:
         if len(self.shape) < 3 or self.shape[0] == 1:
             raise single_slice(self.source)
         limits.check_shape(self.shape[:3], self.source)
         if len(self.shape) > 4 or self.shape[3:] not in ((), (1,), (3,), (4,)):
-            raise YarnTrackError(
-                f"{self.source} has several channels or time points: "
-                "save the one to track as a volume of its own."
-            )
+            raise several_channels(self.source, self.shape)
+
+    def volume(self, files: Sequence[Path], sizing: Sizing, *notes: str) -> Volume:
+        """The volume of the header `source`, with a note if its voxels contradict it."""
+        voxels, header = self.voxels(files), Path(str(self.source))
+        if isinstance(voxels, np.ndarray) and files[0] != header and len(self.shape) == 3:
+            shape, dtype = likelier_layout(voxels)
+            faults = ["have the other byte order"] * (dtype != self.dtype)
+            faults += [f"be {limits.by(shape)} along z, y and x"] * (shape != self.shape)
+            if faults:
+                notes += (
+                    f"The voxels of {files[0].name} seem to {' and '.join(faults)}, whatever "
+                    f"{header.name} says: look at the scan, and correct that header if so.",
+                )
+        return Volume(voxels, sizing, notes, (header, *files))
 
     def voxels(self, files: Sequence[Path]) -> Voxels:
         """Open one file that holds the whole scan, or one file a slice."""
-        if len(files) == 1:
+
+        @functools.cache
+        def whole() -> Voxels:
             array = self._array(files[0], self.shape)
             return from_array(array, self.source, "ZYXS"[: array.ndim])
+
+        if len(files) == 1:
+            shape = self.shape[:3]
+            packed = Chunked(shape, self.dtype, shape, lambda box: whole()[box], False, whole)
+            return whole() if self.encoding == "raw" else packed
         if len(files) != self.shape[0]:
             raise YarnTrackError(
                 f"{self.source} names {len(files)} files for {self.shape[0]} slices: "
@@ -72,7 +104,8 @@ class Layout:
             size = path.stat().st_size
             if self.encoding == "raw":
                 offset = max(size - needed, 0) if self.offset == AT_END else self.offset
-                self._check(max(size - offset, 0), shape, path)
+                if not 0 < size - offset - needed <= self.spare:
+                    self._check(max(size - offset, 0), shape, path)
                 return np.asarray(np.memmap(file, self.dtype, "r", offset, shape))
             file.seek(max(self.offset, 0))
             if self.encoding == "text":
@@ -82,7 +115,9 @@ class Layout:
                 return values.astype(self.dtype).reshape(shape)
             # A stream cannot be entered in the middle, so it is unpacked once and then mapped.
             scratch = Scratch(needed)
-            for piece in _unpacked(file, self.encoding):
+            skip = self.skip
+            for data in _unpacked(file, self.encoding):
+                piece, skip = data[skip:], max(skip - len(data), 0)
                 if scratch.end + len(piece) > needed:
                     self._check(scratch.end + len(piece), shape, path, "at least ")
                 scratch.append(piece)
@@ -94,14 +129,20 @@ class Layout:
         if found != needed:
             source = "its header" if self.source == path else self.source
             cure = "copy it again if it was cut short, or correct" if found < needed else "correct"
+            cure += " that size and type"
+            if found > needed and not isinstance(self.source, Path):
+                cure += f", or give --offset {found - needed + self.offset} if a header comes first"
             raise YarnTrackError(
                 f"{path} holds {bound}{found:,} bytes of voxels, but {source} gives "
                 f"{limits.by(shape)} of {self.dtype.name}, or {needed:,} bytes: "
-                f"{cure} that size and type."
+                f"{cure}."
             )
 
 
 def _unpacked(file: IO[bytes], encoding: Encoding) -> Iterator[bytes]:
+    if encoding == "runs":
+        yield from _runs(file)
+        return
     if encoding != "zlib":
         stream = gzip.GzipFile(fileobj=file) if encoding == "gzip" else bz2.BZ2File(file)
         yield from iter(lambda: stream.read(_PIECE), b"")
@@ -110,6 +151,20 @@ def _unpacked(file: IO[bytes], encoding: Encoding) -> Iterator[bytes]:
     while not inflater.eof and (data := inflater.unconsumed_tail or file.read(_PIECE // 4)):
         yield inflater.decompress(data, _PIECE)
     yield inflater.flush()
+
+
+def _runs(file: IO[bytes]) -> Iterator[bytes]:
+    """Amira's HxByteRLE: a count and a byte to repeat, or 128 plus a count of bytes to copy."""
+    piece = bytearray()
+    # The line end after the data reads as a count with nothing behind it.
+    while (count := file.read(1)) and (data := file.read(max(count[0] - 128, 1))):
+        if count + data in (b"\r\n", b"\n\n") and not file.peek(1):  # type: ignore[attr-defined]
+            break
+        piece += data if count[0] > 127 else data * count[0]
+        if len(piece) > _PIECE:
+            yield bytes(piece)
+            piece.clear()
+    yield bytes(piece)
 
 
 def beside(path: Path, name: str) -> Path | None:
@@ -133,6 +188,8 @@ def data_file(header: Path, name: str, layout: Layout, renamed: bool = True) -> 
     if not written.drive.startswith("\\\\") and Path(name).is_absolute() and Path(name).is_file():
         return Path(name)
     found = beside(header, header.stem + written.suffix) if renamed else None
+    if found in (None, header) and header.is_symlink():
+        return data_file(header.resolve(), name, layout, renamed)
     if found is None or found == header:
         raise YarnTrackError(
             f"{header} describes {limits.by(layout.shape)} voxels of {layout.dtype.name} in "
@@ -141,7 +198,21 @@ def data_file(header: Path, name: str, layout: Layout, renamed: bool = True) -> 
     return found
 
 
-def open_raw(path: Path, shape: Sequence[int] | str | None, dtype: Any) -> Volume:
+class RawOptions(NamedTuple):
+    """What the user says of a raw file. A project's own options are `trusted`."""
+
+    shape: Sequence[int] | str | None
+    dtype: Any
+    offset: int | str | None = None
+    trusted: bool = False
+
+    @property
+    def is_stated(self) -> bool:
+        return self.shape is not None or self.dtype is not None
+
+
+def open_raw(path: Path, given: RawOptions) -> Volume:
+    shape, dtype, offset, trusted = given
     try:
         sides = re.split(r"\s*[,x]\s*|\s+", shape.strip()) if isinstance(shape, str) else shape
         z, y, x = (int(side) for side in sides or ())
@@ -159,8 +230,35 @@ def open_raw(path: Path, shape: Sequence[int] | str | None, dtype: Any) -> Volum
         ) from error
     if kind.kind not in "buif":
         raise YarnTrackError(f"{dtype} is not a type of grey level: give one such as uint16.")
-    return Volume(Layout("your description", (z, y, x), kind).voxels([path]))
+    if not str(offset or 0).strip().isdecimal():
+        raise YarnTrackError(f"{offset} is not a number of bytes: give --offset such as 512.")
+    voxels = Layout("your description", (z, y, x), kind, offset=int(offset or 0)).voxels([path])
+    if not trusted and isinstance(voxels, np.ndarray) and voxels.shape == (z, y, x):
+        _check_layout(voxels, path)
+    return Volume(voxels, files=(path,))
+
+
+def _check_layout(voxels: NDArray[Any], path: Path) -> None:
+    shape, dtype = likelier_layout(voxels)
+    faults = {}
+    if shape != voxels.shape:
+        faults["the sizes in another order"] = f"--shape {','.join(map(str, shape))}"
+    if dtype != voxels.dtype:
+        faults["the other byte order"] = f'--dtype "{dtype.str}"'
+    if faults:
+        raise YarnTrackError(
+            f"The voxels of {path} make a picture only with {' and '.join(faults)}: "
+            f"give {' and '.join(faults.values())}."
+        )
 
 
 def open_npy(path: Path) -> Volume:
-    return Volume(from_array(np.lib.format.open_memmap(path, mode="r"), path))
+    try:
+        array = np.lib.format.open_memmap(path, mode="r")
+    except ValueError as error:
+        if "Python objects" not in str(error):
+            raise
+        raise YarnTrackError(
+            f"{path} is a NumPy array of objects, not grey levels: save it with a numeric type."
+        ) from error
+    return Volume(from_array(array, path), files=(path,))

@@ -24,4 +24,4 @@ def open_scan_or_image(path: PathLike, **options: Any) -> Scan:
     image = slice_folder.read_image(path)
     if image.min() == image.max():
         raise YarnTrackError(f"{path} has one grey level all over: check how it was exported.")
-    return Scan(Volume(image[None], None), path)
+    return Scan(Volume(image[None]), path)

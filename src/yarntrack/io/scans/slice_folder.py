@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 from yarntrack.errors import YarnTrackError
 from yarntrack.io import limits
 from yarntrack.io.files import reading
-from yarntrack.io.scans.volumes import Volume, from_planes, grey
+from yarntrack.io.scans.volumes import Volume, from_planes, grey, unequal
+from yarntrack.io.scans.voxel_sizes import Sizing
 
 _TIFF = (".tif", ".tiff")
 SUFFIXES = (*_TIFF, ".png", ".bmp", ".jpg", ".jpeg")  # best first
@@ -55,20 +56,16 @@ def _one_format(slices: Series) -> Series:
     return sorted(item for item, rank in zip(slices, ranks, strict=True) if rank == best[item[0]])
 
 
-def open_slices(folder: Path, found: list[Series], start: str | None = None) -> Volume:
-    """Open the folder's series, or the one whose names begin with `start`."""
-    fitting = [s for s in found if s[0][1].name.casefold().startswith((start or "").casefold())]
-    rivals = [
-        s for s in fitting[1:] if len(s) >= min(len(fitting[0]), max(10, len(fitting[0]) / 4))
-    ]
-    if not fitting or rivals:
-        examples = ", ".join(f"{s[0][1].name} ({len(s)} files)" for s in found[:4])
-        fault = "several series of images" if fitting else f"no series that starts with {start}"
-        raise YarnTrackError(
-            f"{folder} holds {fault}: give --dataset with the first name of one of {examples}."
-        )
-    notes = _check_numbers(folder, fitting[0])
-    files = [path for _, path in fitting[0]]
+def prefix(series: Series) -> str:
+    """What the names have before the number that counts the slices."""
+    shared = os.path.commonprefix([series[0][1].stem, series[-1][1].stem])  # noqa: RUF071
+    return shared.rstrip("0123456789")
+
+
+def open_slices(series: Series) -> Volume:
+    files = tuple(path for _, path in series)
+    folder = files[0].parent
+    notes = _check_numbers(folder, series)
 
     from yarntrack.io.scans import tiff
 
@@ -77,21 +74,22 @@ def open_slices(folder: Path, found: list[Series], start: str | None = None) -> 
     first = read_image(files[0])
     for file in files[1:]:
         if (other := image_size(file)) != size:
-            raise tiff.unequal(file, limits.by(other), limits.by(size))
+            raise unequal(file, limits.by(other), limits.by(size))
 
     def read(z: int) -> NDArray[Any]:
         image = read_image(files[z])
         if (image.shape, image.dtype.name) != (first.shape, first.dtype.name):
-            raise tiff.unequal(files[z], image.dtype.name, first.dtype.name)
+            raise unequal(files[z], image.dtype.name, first.dtype.name)
         return image
 
     shape = (len(files), *size)
     if files[0].suffix.lower() not in _TIFF:
-        return Volume(from_planes(shape, first.dtype, read, compressed=True), None, notes)
+        return Volume(
+            from_planes(shape, first.dtype, read, compressed=True), Sizing(), notes, files
+        )
     with tiff.open_slice(files[0]) as opened:
         voxels = from_planes(shape, first.dtype, read, opened.pages.first.compression != 1)
-        volume = tiff.calibrated(voxels, opened, folder)
-    return Volume(voxels, volume.voxel_size, notes + volume.notes)
+        return Volume(voxels, tiff.tiff_sizing(opened, files[0]), notes, files)
 
 
 def _check_numbers(folder: Path, series: Series) -> tuple[str, ...]:
@@ -127,8 +125,7 @@ def image_size(path: Path) -> tuple[int, int]:
         with tiff.open_slice(path) as opened:
             page = opened.pages.first
             tiff.check_whole(page, path)
-            others = (other.aspage() for other in opened.pages[1:2])
-            if any(not other.is_reduced and other.shape == page.shape for other in others):
+            if tiff.has_more_pages(opened):
                 raise YarnTrackError(f"{path} is a stack, not a slice: give that file as the scan.")
             return page.imagelength, page.imagewidth
 

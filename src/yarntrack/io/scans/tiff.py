@@ -12,7 +12,7 @@ import re
 import struct
 import weakref
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -23,21 +23,20 @@ from numpy.typing import NDArray
 from yarntrack.errors import YarnTrackError
 from yarntrack.io import limits
 from yarntrack.io.files import reading
+from yarntrack.io.scans.datasets import choose
+from yarntrack.io.scans.tiff_sizes import ome_images, tiff_sizing
 from yarntrack.io.scans.volumes import (
     Volume,
     Voxels,
     from_array,
     from_planes,
     grey,
-    microns,
     single_slice,
     spatial_axes,
+    unequal,
 )
 
 Page = Any  # a tifffile page, or the lighter frame that stands for one
-
-# Dots per inch that programs write by default, and that say nothing of the scan.
-_PRINTING = (1, 2.54, 25.4, 72, 75, 96, 100, 120, 144, 150, 180, 200, 240, 300, 400, 600, 1200)
 
 
 @contextmanager
@@ -60,12 +59,54 @@ def open_slice(path: Path) -> Iterator[tifffile.TiffFile]:
         yield tiff
 
 
-def open_tiff(path: Path) -> Volume:
+def has_more_pages(tiff: tifffile.TiffFile) -> bool:
+    """Whether the first image is followed by one like it, and not just by a thumbnail."""
+    others = (other.aspage() for other in tiff.pages[1:2])
+    return any(not other.is_reduced and other.shape == tiff.pages.first.shape for other in others)
+
+
+def is_stack(path: Path) -> bool:
+    with suppress(YarnTrackError), reading(path, "a TIFF"), open_slice(path) as tiff:
+        return has_more_pages(tiff) or _declared_size(tiff, path, _main_image(tiff)) is not None
+    return False
+
+
+def _image_sizes(tiff: tifffile.TiffFile) -> list[int]:
+    """The values in each image of an OME-TIFF."""
+    return [
+        math.prod(int(pixels.get(f"Size{axis}", 1)) for axis in "XYZCT")
+        for pixels in ome_images(tiff)
+    ]
+
+
+def _main_image(tiff: tifffile.TiffFile) -> int:
+    return int(np.argmax(_image_sizes(tiff) or [0]))
+
+
+def _chosen(
+    tiff: tifffile.TiffFile, path: Path, dataset: str | None
+) -> tuple[int, tuple[str, ...]]:
+    """Which image of an OME-TIFF is meant. A label or a thumbnail is a single plane."""
+    images, values = ome_images(tiff), _image_sizes(tiff)
+    sizes = {
+        f"image-{at}": size
+        for at, (pixels, size) in enumerate(zip(images, values, strict=True))
+        if any(int(pixels.get(f"Size{axis}", 1)) > 1 for axis in "ZT")
+    }
+    if len(sizes) < 2:
+        return int(next(iter(sizes), "image-0").removeprefix("image-")), ()
+    name, notes = choose(path, sizes, dataset)
+    return int(name.removeprefix("image-")), notes
+
+
+def open_tiff(path: Path, dataset: str | None = None) -> Volume:
     with _quietly():
         tiff = tifffile.TiffFile(path)
         try:
-            voxels = _voxels(tiff, path)
-            volume = calibrated(voxels, tiff, path)
+            image, notes = _chosen(tiff, path, dataset)
+            voxels = _voxels(tiff, path, image)
+            name = f"image-{image}" if len(ome_images(tiff)) > 1 else ""
+            volume = Volume(voxels, tiff_sizing(tiff, path, image), notes, (path,), name)
         except BaseException:
             tiff.close()
             raise
@@ -77,15 +118,15 @@ def open_tiff(path: Path) -> Volume:
     return volume
 
 
-def _voxels(tiff: tifffile.TiffFile, path: Path) -> Voxels:
-    first = tiff.pages.first
+def _voxels(tiff: tifffile.TiffFile, path: Path, image: int) -> Voxels:
+    first = tiff.series[image].keyframe if image else tiff.pages.first
     limits.check_shape((2, first.imagelength, first.imagewidth), path)
-    declared = _declared_size(tiff, path)
+    declared = _declared_size(tiff, path, image)
     if declared is None:
         return _from_pages(_all_pages(tiff, path), path)
     limits.check_shape((declared // first.size or 1, first.imagelength, first.imagewidth), path)
     try:
-        series = tiff.series[0]
+        series = tiff.series[image]
     except (IndexError, ValueError, RuntimeError, struct.error) as error:
         raise _cut_short(path) from error
     if series.size < declared:
@@ -104,17 +145,31 @@ def _voxels(tiff: tifffile.TiffFile, path: Path) -> Voxels:
         pages = list(series.pages)
     except (IndexError, RuntimeError, struct.error) as error:
         raise _cut_short(path) from error
+    if any(page is None for page in pages):
+        _check_companions(tiff, path)
     if len(pages) * first.size < declared or any(page is None for page in pages):
         raise _cut_short(path)
     return _from_pages(pages, path)
 
 
-def _declared_size(tiff: tifffile.TiffFile, path: Path) -> int | None:
+def _check_companions(tiff: tifffile.TiffFile, path: Path) -> None:
+    """An OME-TIFF may keep its slices in other files."""
+    for name in re.findall(r"""FileName=["']([^"']*)""", tiff.pages.first.description):
+        if not (path.parent / html.unescape(name)).exists():
+            raise YarnTrackError(
+                f"{path} is cut short or takes slices from {html.unescape(name)}, which is "
+                "missing: copy all its files again."
+            )
+
+
+def _declared_size(tiff: tifffile.TiffFile, path: Path, image: int) -> int | None:
     """How many values the file's description promises, if it promises a stack."""
     first = tiff.pages.first
     size = 0
-    if tiff.is_ome:
-        size = math.prod(int(_ome(tiff, f"Size{axis}") or 1) for axis in "XYZCT")
+    if sizes := _image_sizes(tiff):
+        size = sizes[image]
+        if image:
+            return size
     elif tiff.is_imagej:
         size = int((tiff.imagej_metadata or {}).get("images", 1)) * first.size
     elif (first.shaped_description or "").startswith("{"):
@@ -136,11 +191,6 @@ def _count_pages(tiff: tifffile.TiffFile, path: Path) -> int:
     if tiff.filehandle.read(tiff.tiff.offsetsize) != bytes(tiff.tiff.offsetsize):
         raise _cut_short(path)
     return count
-
-
-def _ome(tiff: tifffile.TiffFile, attribute: str) -> str:
-    found = re.search(rf"""\s{attribute}\s*=\s*["']([^"']*)""", tiff.pages.first.description)
-    return html.unescape(found[1]) if found else ""
 
 
 def _all_pages(tiff: tifffile.TiffFile, path: Path) -> list[Page]:
@@ -200,40 +250,7 @@ def _describe(page: Page) -> str:
     return f"{page.imagelength} x {page.imagewidth} of {page.dtype}"
 
 
-def unequal(name: object, found: str, expected: str) -> YarnTrackError:
-    return YarnTrackError(
-        f"{name} is {found}, but the first slice is {expected}: "
-        "export all slices again with one size and type."
-    )
-
-
 def _cut_short(path: Path) -> YarnTrackError:
     return YarnTrackError(
         f"{path} is cut short, and holds less than its header promises: copy or export it again."
     )
-
-
-def calibrated(voxels: Voxels, tiff: tifffile.TiffFile, path: Path) -> Volume:
-    """The voxels with the size that the TIFF file gives them."""
-    first, imagej = tiff.pages.first, tiff.imagej_metadata or {}
-    if tiff.is_ome:
-        sides: list[Any] = [_ome(tiff, f"PhysicalSize{axis}") for axis in "ZYX"]
-        units = [_ome(tiff, f"PhysicalSize{axis}Unit") or "um" for axis in "ZYX"]
-    else:
-        unit = str(imagej.get("unit") or {2: "inch", 3: "cm"}.get(first.resolutionunit, ""))
-        across, down = first.resolution
-        dots = across * {"inch": 1, "cm": 2.54}.get(unit, math.nan)
-        if min(across, down) <= 0 or any(abs(dots - usual) < 0.1 for usual in _PRINTING):
-            return Volume(voxels)
-        sides = [imagej.get("spacing"), 1 / down, 1 / across]
-        units = [str(imagej.get("zunit", unit)), str(imagej.get("yunit", unit)), unit]
-    if sides[0]:
-        return Volume(voxels, microns(sides, units))
-    size = microns([sides[2], *sides[1:]], [units[2], *units[1:]])
-    if size is None:
-        return Volume(voxels)
-    note = (
-        f"{path.name} gives pixels of {size[2]:g} microns and no slice spacing, which is taken "
-        "to be the same: give the voxel size if that is wrong."
-    )
-    return Volume(voxels, size, (note,))

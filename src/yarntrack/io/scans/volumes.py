@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -14,18 +14,10 @@ from numpy.typing import NDArray
 from yarntrack.errors import YarnTrackError
 from yarntrack.io import limits
 from yarntrack.io.files import reading
+from yarntrack.io.scans.voxel_sizes import Sizing
+from yarntrack.io.scans.voxel_sizes import VoxelSize as VoxelSize
 
 Box = tuple[slice, ...]  # one slice an axis, each with a start and a stop and no step
-VoxelSize = tuple[float, float, float]
-
-MICRONS = {
-    **dict.fromkeys(("nm", "nanometer", "nanometre"), 1e-3),
-    **dict.fromkeys(("um", "μm", "micron", "micrometer", "micrometre", r"\u00b5m"), 1.0),
-    **dict.fromkeys(("mm", "millimeter", "millimetre"), 1e3),
-    **dict.fromkeys(("cm", "centimeter", "centimetre"), 1e4),
-    **dict.fromkeys(("m", "meter", "metre"), 1e6),
-    "inch": 25400.0,
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +29,7 @@ class Chunked:
     chunks: tuple[int, ...]
     read: Callable[[Box], NDArray[Any]]
     compressed: bool = True
+    whole: Callable[[], Voxels] | None = None  # for one stream, which is unpacked when first read
 
     def __getitem__(self, box: Box) -> NDArray[Any]:
         return self.read(box)
@@ -47,11 +40,26 @@ Voxels = NDArray[Any] | Chunked
 
 @dataclass(frozen=True, eq=False)
 class Volume:
-    """(z, y, x) voxels, their sides in microns, and remarks for the user."""
+    """(z, y, x) voxels, their size, remarks for the user, and where the voxels are from."""
 
     voxels: Voxels
-    voxel_size: VoxelSize | None = None
+    sizing: Sizing = field(default_factory=Sizing)
     notes: tuple[str, ...] = ()
+    files: tuple[Path, ...] = ()
+    dataset: str = ""  # its name in a file of several
+
+    @property
+    def all_notes(self) -> tuple[str, ...]:
+        return (*self.notes, *filter(None, [self.sizing.doubt]))
+
+
+def is_packed(voxels: Voxels) -> bool:
+    return isinstance(voxels, Chunked) and voxels.whole is not None
+
+
+def unpacked(voxels: Voxels) -> Voxels:
+    """The voxels, once those of a compressed stream are in a file that can be mapped."""
+    return voxels.whole() if isinstance(voxels, Chunked) and voxels.whole else voxels
 
 
 def plane(voxels: Voxels, z: int) -> NDArray[Any]:
@@ -120,11 +128,15 @@ def spatial_axes(
     if len(space) < 3:
         raise single_slice(name)
     if len(space) > 3:
-        raise YarnTrackError(
-            f"{name} has several channels or time points ({limits.by(shape)}): "
-            "save the one to track as a volume of its own."
-        )
+        raise several_channels(name, shape)
     return space, colour
+
+
+def several_channels(name: object, shape: Sequence[int]) -> YarnTrackError:
+    return YarnTrackError(
+        f"{name} has several channels or time points ({limits.by(shape)}): "
+        "save the one to track as a volume of its own."
+    )
 
 
 class SingleSliceError(YarnTrackError):
@@ -146,32 +158,8 @@ def grey(image: NDArray[Any]) -> NDArray[Any]:
     return image[..., :3].mean(axis=-1, dtype=np.float32).astype(image.dtype)
 
 
-def microns(sides: Sequence[Any], units: str | Sequence[str]) -> VoxelSize | None:
-    """Voxel sides in microns, or None unless all three are positive lengths in known units."""
-    units = [units] * 3 if isinstance(units, str) else units
-    try:
-        z, y, x = (
-            float(f"{float(side) * MICRONS[unit.strip().casefold().removesuffix('s')]:.7g}")
-            for side, unit in zip(sides, units, strict=True)
-        )
-    except (KeyError, ValueError, TypeError, AttributeError):
-        return None
-    return (z, y, x) if all(0 < side < math.inf for side in (z, y, x)) else None
-
-
-def with_sides(
-    voxels: Voxels, path: Path, sides: Sequence[Any], units: str | Sequence[str]
-) -> Volume:
-    """A volume whose file gives (z, y, x) voxel sides, perhaps without their unit."""
-    if size := microns(sides, units):
-        return Volume(voxels, size)
-    bare = microns(sides, "um")
-    if bare is None or bare == (1, 1, 1) or units not in ("", "?", []):
-        return Volume(voxels)
-    # Medical tools mean millimetres and industrial ones microns, but no yarn shows at 1 mm.
-    unit = "millimetres" if min(bare) < 1 else "microns"
-    note = (
-        f"{path.name} gives voxel sides of {' x '.join(f'{side:g}' for side in bare)} with no "
-        f"unit, taken as {unit}: give the voxel size if that is wrong."
+def unequal(name: object, found: str, expected: str) -> YarnTrackError:
+    return YarnTrackError(
+        f"{name} is {found}, but the first slice is {expected}: "
+        "export all slices again with one size and type."
     )
-    return Volume(voxels, microns(sides, unit), (note,))
