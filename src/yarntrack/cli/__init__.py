@@ -26,6 +26,11 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         with Terminal() as terminal:
             gc.set_threshold(50_000)  # imports make many objects, and none of them is garbage
+            if options.command == "info":
+                from yarntrack.cli.info import info
+
+                info(options, terminal)
+                return 0
             from yarntrack.cli import commands
 
             return getattr(commands, options.command)(options, terminal) or 0

@@ -38,6 +38,7 @@ def parser(words: Sequence[str]) -> Parser:
             group(one)
 
     command("demo", "track the warp and weft of a simulated scan, and show them", _demo)
+    command("info", "say what would be opened, and its voxel size", _info, _opening)
     command("run", "fit, track, score and write the report", _inputs, _reference, _model)
     command("view", "open a scan or a project in napari", _view, _scan)
     command("fit", "learn the model of the yarns", _inputs)
@@ -106,10 +107,21 @@ def _scan(one: Parser) -> Any:
     add = group.add_argument
     add("--axis", type=int, choices=(0, 1, 2), help="the axis that the yarns run along; default 0")
     add("--region", metavar="Z0:Z1,Y0:Y1,X0:X1", help="work in this box only, as in 0:500,:,100:")
+    _opening(group)
+    return group
+
+
+def _opening(to: Any) -> None:
+    add = to.add_argument
     add("--shape", metavar="Z,Y,X", help="of a raw file, with the slowest axis first")
     add("--dtype", metavar="TYPE", help="of a raw file: uint16, float32, or '>u2' if big-endian")
-    add("--dataset", metavar="NAME", help="which array of an HDF5 or Zarr file")
-    return group
+    add("--offset", type=int, metavar="BYTES", help="of a raw file: the length of its header")
+    add("--dataset", metavar="NAME", help="which volume of a file or folder that holds several")
+
+
+def _info(one: Parser) -> None:
+    _file(one, "source", "a scan's file, or a scanner's folder", "SCAN")
+    _file(one, "--picture", "write the three middle cuts to this new PNG file")
 
 
 def _inputs(one: Parser) -> None:

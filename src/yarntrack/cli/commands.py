@@ -44,7 +44,9 @@ def _prepared(options: Namespace, terminal: Terminal) -> tuple[Project, Model | 
     source = options.source
     if not Project.is_project(source):
         opener = open_scan_or_image if options.command == "detect" else open_scan
-        source = opener(source, **{key: given.get(key) for key in ("shape", "dtype", "dataset")})
+        source = opener(
+            source, **{key: given.get(key) for key in ("shape", "dtype", "offset", "dataset")}
+        )
     passed = {name: given[name] for name in _PASSED_ON.intersection(given)}
     terminal.patient_in = workflow.TRACKING
     return prepare(source, given.get("output"), tell=terminal.note, **passed), model
@@ -229,7 +231,7 @@ def view(options: Namespace, terminal: Terminal) -> None:
     from yarntrack.gui import launch
 
     terminal.release()
-    names = ("also", "shape", "dtype", "dataset", "axis", "region")
+    names = ("also", "shape", "dtype", "offset", "dataset", "axis", "region")
     launch(options.source, **{name: getattr(options, name) for name in names})
 
 

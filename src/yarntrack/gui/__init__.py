@@ -12,7 +12,7 @@ def launch(
     """Open napari with the workbench on a scan or a project, and wait until it is closed.
 
     `also` is the project of the other family of yarns, to be shown as well. The options are those
-    of a new project: `shape`, `dtype`, `dataset`, `axis` and `region`.
+    of a new project: `shape`, `dtype`, `offset`, `dataset`, `axis` and `region`.
     """
     import gc
 
@@ -25,7 +25,9 @@ def launch(
 
     # A path that cannot be opened is better refused in the terminal than in an empty window.
     if path is not None and project_folder(Path(path)) is None:
-        open_scan(path, **{name: options.get(name) for name in ("shape", "dtype", "dataset")})
+        open_scan(
+            path, **{name: options.get(name) for name in ("shape", "dtype", "offset", "dataset")}
+        )
     elif path is not None:
         Project.open(path)
     viewer = napari.Viewer(title="Yarn Tracker")

@@ -15,6 +15,7 @@ from yarntrack.errors import YarnTrackError
 CONTROLS = {
     "shape": "'Raw shape'",
     "dtype": "'Raw type'",
+    "offset": "'Raw offset'",
     "dataset": "'Dataset'",
     "axis": "'Along' on the Scan tab",
     "voxel-size": "'Voxel size' on the Scan tab",

@@ -42,7 +42,7 @@ def open_path(workbench: Workbench, path: Path, **options: Any) -> None:
     """Open a project, or a scan and the project that was last kept beside it."""
     step, axis = workbench.scan, options.get("axis")
     with notifying():
-        step.fill(**{name: options.get(name) for name in ("shape", "dtype", "dataset")})
+        step.fill(**{name: options.get(name) for name in ("shape", "dtype", "offset", "dataset")})
         step.open_path(path)
         if project_folder(path) is not None:
             return

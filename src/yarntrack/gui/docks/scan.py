@@ -32,7 +32,8 @@ FIELDS = {
     "avoid": ("Avoid", "", "The project of the other family, whose yarns are then ignored."),
     "shape": ("Raw shape", "z,y,x", "The size of a raw file that has no header."),
     "dtype": ("Raw type", "uint16", "The type of its voxels: uint8, uint16, float32, >u2…"),
-    "dataset": ("Dataset", "", "Which volume to read from an HDF5 or Zarr file with several."),
+    "offset": ("Raw offset", "0", "The bytes of a header before its first voxel."),
+    "dataset": ("Dataset", "", "Which volume to read from a file or folder with several."),
 }
 
 
@@ -93,7 +94,7 @@ class ScanStep(Step):
         self.more = folded(
             "Region, other family, raw files",
             "Options that most scans do not need.",
-            form("region", "avoid", "shape", "dtype", "dataset"),
+            form("region", "avoid", "shape", "dtype", "offset", "dataset"),
             again,
         )
         self.begin = add(
@@ -270,7 +271,9 @@ class ScanStep(Step):
             return
         self.wanted.emit(self.title)
         try:
-            scan = open_scan(path, **{n: self._text(n) for n in ("shape", "dtype", "dataset")})
+            scan = open_scan(
+                path, **{n: self._text(n) for n in ("shape", "dtype", "offset", "dataset")}
+            )
         except YarnTrackError as error:
             self._unopened = path
             self.refresh()
@@ -278,7 +281,7 @@ class ScanStep(Step):
                 self.more.expand(animate=False)
             raise
         self._unopened = None
-        self.fill(shape=None, dtype=None, dataset=None)
+        self.fill(shape=None, dtype=None, offset=None, dataset=None)
         self.session.viewer.add_image(scan.array, **image_options(scan))
         tell(*scan.notes)
 
