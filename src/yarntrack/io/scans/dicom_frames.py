@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import dataclass
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,8 @@ _GROUPS = {
     ),
     **dict.fromkeys(("RescaleSlope", "RescaleIntercept"), "PixelValueTransformationSequence"),
 }
+_SHARED = "SharedFunctionalGroupsSequence"
+_tag = cache(pydicom.tag.Tag)
 _LARGE = 2**10  # bytes of a value that is left unread
 
 
@@ -35,19 +38,30 @@ class DicomFrame:
     index: int
     count: int
 
+    @cached_property
+    def _groups(self) -> list[Any]:
+        """The functional groups that apply to this frame, its own first."""
+        if self.count == 1 and _tag(_SHARED) not in self.header:
+            return []
+        own = self.header.get("PerFrameFunctionalGroupsSequence") or []
+        return [*own[self.index : self.index + 1], *self.header.get(_SHARED, ())]
+
     def numbers(self, name: str) -> tuple[float, ...]:
         """A numeric field of this frame, which is empty if it is not given."""
-        owners = [self.header]
-        for groups, at in (("Shared", 0), ("PerFrame", self.index)):
-            items = self.header.get(f"{groups}FunctionalGroupsSequence") or ()
-            if name in _GROUPS and at < len(items):
-                owners += items[at].get(_GROUPS[name]) or ()
-        for owner in reversed(owners):
-            if (value := owner.get(name)) not in (None, ""):
-                return tuple(np.array(value, float).reshape(-1).tolist())
+        groups = self._groups if name in _GROUPS else ()
+        for owner in (
+            *(item for each in groups for item in each.get(_GROUPS[name], ())),
+            self.header,
+        ):
+            # The text as stored, since converting each field is slow for thousands of files.
+            value = getattr(owner.get_item(_tag(name)), "value", None)
+            if isinstance(value, bytes):
+                value = value.strip(b" \0").replace(b",", b".").split(b"\\")
+            if value not in (None, "", [b""]):
+                return tuple(map(float, np.ravel(value).tolist()))
         return ()
 
-    @property
+    @cached_property
     def size(self) -> tuple[int, int]:
         return self.header.Rows, self.header.Columns
 
@@ -89,7 +103,7 @@ def frames_of(path: Path) -> list[DicomFrame]:
     with reading(path, "a DICOM file"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about fields that break the standard
         header: Any = pydicom.dcmread(path, defer_size=_LARGE, force=True)
-        name = next((key for key in ("PixelData", "FloatPixelData") if key in header), None)
+        name = next((t for t in map(_tag, ("PixelData", "FloatPixelData")) if t in header), None)
         if name is None:
             kind = header.file_meta.get("MediaStorageSOPClassUID") or header.get("SOPClassUID")
             if kind is None or "Image" in kind.name or "Rows" in header:
