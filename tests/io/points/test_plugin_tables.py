@@ -72,6 +72,7 @@ def test_the_roi_list_gives_centres_and_slices_from_zero(read, refusal):
     )
     assert (rows.tolist(), notes) == ([[-1, 1, 23, 15], [7, 2, 133.5, 44.5], [-1, 3, 60, 150]], "")
     assert "box" in read(LIST + "1,0,a,Polygon,none,40,30,11,7,4,none,none,0,2,0,2,0")[1]
+    assert read("X,Y,Width,Height,Pos\n110,120,11,7,2")[0].tolist() == [[-1, 1, 123, 115]]
     assert ".zip" in refusal(read, LIST + "1,0,a,Point,none,40,30,11,7,4,none,none,0,2,0,2,0")
 
 

@@ -92,7 +92,9 @@ class Columns:
 
     @property
     def is_roi_list(self) -> bool:
-        return all(self.named([name]) for name in ("name", "type", "width", "height", "pos"))
+        """Tell the ROI Manager's list, also once some of its columns were deleted."""
+        box = all(self.named([name]) for name in ("width", "height"))
+        return box and bool(self.named(["pos", "lwidth"]))
 
     @property
     def is_trackmate(self) -> bool:

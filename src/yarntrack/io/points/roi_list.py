@@ -14,7 +14,6 @@ from yarntrack.io.points.roi_fields import roi_slice, roi_yarn, unless_classes
 from yarntrack.yarns import Floats
 
 _SYMMETRIC = ("oval", "rectangle", "ellipse", "rotated rectangle")
-_OUTLINES = ("polygon", "freehand", "traced", "composite")
 
 
 def listed_points(table: Sheet, numbers: Callable[[Column], Floats]) -> Found:
@@ -30,7 +29,8 @@ def listed_points(table: Sheet, numbers: Callable[[Column], Floats]) -> Found:
 
     kinds, names = np.array([kind.casefold() for kind in texts("type")]), texts("name")
     single = (kinds == "point") & (np.maximum(values("width"), values("height")) <= 1)
-    for at in np.flatnonzero(~single & ~np.isin(kinds, _SYMMETRIC + _OUTLINES))[:1]:
+    hollow = np.array([kind.endswith(("line", "angle", "point")) for kind in kinds], bool)
+    for at in np.flatnonzero(hollow & ~single & ~np.isin(kinds, _SYMMETRIC))[:1]:
         raise YarnTrackError(
             f"Row {table.row(at)} of {table.path} lists only the box around a line or several "
             "points: save the ROIs themselves with More > Save, and give that .zip file."
@@ -43,7 +43,7 @@ def listed_points(table: Sheet, numbers: Callable[[Column], Floats]) -> Found:
     position[:, 0] -= 1
 
     notes = list(table.notes)
-    if np.isin(kinds, _OUTLINES).any():
+    if not (single | np.isin(kinds, _SYMMETRIC)).all():
         notes.append(
             f"{table.path.name} gives only the box around each outline, whose middle is taken: "
             "give the ROI set (.zip) for the true centres."
