@@ -61,7 +61,10 @@ def _read_scan(path: Path) -> Layers:
         if _in_workbench(path):  # it says why, and has fields for a raw file's shape and type
             return NOTHING
         raise
-    _in_workbench(None)
+    if _in_workbench(None):
+        from yarntrack.gui.messages import tell
+
+        tell(*scan.notes)
     return [(scan.array, image_options(scan), "image")]
 
 
