@@ -114,7 +114,9 @@ def test_the_command_starts_its_own_cluster_and_does_both_families(tracked, tmp_
 
 def test_a_part_is_redone_only_as_far_as_it_changed(tracked, tmp_path):
     recipe, scan = Recipe.of(tracked[0].folder, None), write_part(tmp_path / "a.tif", 5)
+    scan.symlink_to(scan.rename(tmp_path / "3f9a1c"))  # as data version control leaves it
     part = process(recipe, Part("a", str(scan)), tmp_path)
+    assert Project.open(tmp_path / "a").scan.path == scan
     assert is_finished(recipe, part, tmp_path)
     assert not is_finished(Recipe.of(tracked[0].folder, 141), part, tmp_path)
 

@@ -171,7 +171,10 @@ class ProjectFolder:
             old = self._manifest.scan
             same_kind = old and Path(old.path).suffix.lower() == Path(scan).suffix.lower()
             options = self._manifest.scan_options.model_dump() if same_kind else {}
-            scan = open_scan(scan, **options)
+            path = Path(scan).expanduser().absolute()
+            scan = reopen_scan([path], self._manifest.fingerprint, **options) or open_scan(
+                path, **options
+            )
         if scan.fingerprint != self._manifest.fingerprint:
             raise YarnTrackError(
                 f"{scan.path or 'This image'} is not the scan of this project: "

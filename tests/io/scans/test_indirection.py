@@ -148,6 +148,8 @@ def test_a_project_keeps_its_volume_whatever_would_be_chosen_now(voxels, tmp_pat
     for name in ("a.vgi", "b.vgi"):
         vgi_pair(folder / name, voxels // 2)
         assert np.array_equal(Project.open(tmp_path / "p").scan.array, voxels)
+    Project.open(tmp_path / "p").relocate(shutil.move(folder, tmp_path / "moved"))
+    assert np.array_equal(Project.open(tmp_path / "p").scan.array, voxels)
     path = hdf5(tmp_path / "scan.h5", full=np.tile(voxels, (4, 1, 1)), preview=voxels)
     Project.create(tmp_path / "q", Scan.of(voxels, path=path))
     assert np.array_equal(Project.open(tmp_path / "q").scan.array, voxels)
