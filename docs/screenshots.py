@@ -16,9 +16,12 @@ import napari
 import numpy as np
 from napari.utils.notifications import notification_manager
 from PIL import Image
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QApplication
 
 from yarntrack.gui import tasks
+from yarntrack.gui.canvas.colourings import HITS, YARN
+from yarntrack.gui.canvas.marks import Look
 from yarntrack.gui.canvas.private import main_window
 from yarntrack.gui.opening import open_path, workbench_of
 from yarntrack.project.edits import annotating, centres
@@ -114,13 +117,29 @@ class Tour:
         self.fit_view()
         self.shoot("review")
 
+        for name in ("Annotate", "Review"):
+            self.viewer.window.add_plugin_dock_widget("napari-yarntrack", name)
+        docks = [seat.parentWidget() for seat in bench.desk.seats[-2:]]
+        bench.parentWidget().hide()
+        main_window(self.viewer).splitDockWidget(*docks, Qt.Orientation.Horizontal)
+        session.look = Look(hollow=True, outlines=True, numbers=True, plots=False, size=0.7)
+        session.colouring = YARN
+        self.wait()
+        self.viewer.window.resize(*WINDOW)
+        self.wait()
+        session.stage.go_to(100, middle, close_up=True)
+        self.viewer.scene.camera.zoom *= 2
+        self.shoot("docks")
+        session.look, session.colouring = Look(), HITS
+        for dock in docks:
+            self.viewer.window.remove_dock_widget(dock)
+
         bench.show_step("Measure")
         self.press("Measure")
         self.press("Next defect")
         self.shoot("measure")
 
-        self.press("Track the weft…")
-        self.press("Start annotating")
+        self.press("Track the weft")
         weft = sample.weft_annotations.to_stack(session.project.orientation)
         session.do(annotating.add_imported(session.work, "annotations", weft))
         tasks.track(session)

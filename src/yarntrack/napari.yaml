@@ -6,6 +6,18 @@ contributions:
     - id: napari-yarntrack.workbench
       title: Track yarns
       python_name: yarntrack.gui.docks.workbench:Workbench
+    - id: napari-yarntrack.annotate
+      title: Annotate yarns
+      python_name: yarntrack.gui.docks.single_steps:AnnotateDock
+    - id: napari-yarntrack.initialise
+      title: Initialise yarns
+      python_name: yarntrack.gui.docks.single_steps:InitialiseDock
+    - id: napari-yarntrack.track
+      title: Track yarns
+      python_name: yarntrack.gui.docks.single_steps:TrackDock
+    - id: napari-yarntrack.review
+      title: Review yarns
+      python_name: yarntrack.gui.docks.single_steps:ReviewDock
     - id: napari-yarntrack.read
       title: Open a Yarn Tracker project, a CT scan or points
       python_name: yarntrack.gui.reader:get_reader
@@ -15,6 +27,14 @@ contributions:
   widgets:
     - command: napari-yarntrack.workbench
       display_name: Track yarns
+    - command: napari-yarntrack.annotate
+      display_name: Annotate
+    - command: napari-yarntrack.initialise
+      display_name: Initialise
+    - command: napari-yarntrack.track
+      display_name: Track
+    - command: napari-yarntrack.review
+      display_name: Review
   readers:
     # No *.tif, *.npy or *.csv: with two readers for them, napari would ask at every drop.
     - command: napari-yarntrack.read

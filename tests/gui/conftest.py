@@ -58,6 +58,7 @@ class User:
     stage = property(lambda self: self.session.stage)
     z = property(lambda self: self.session.stage.z)
     status = property(lambda self: self.bench.step.status.text())
+    said = property(lambda self: self.bench.notice.said.text())
     notice = property(lambda self: self.bench.notice.text.text())
 
     def until(self, condition, seconds=180):
@@ -85,8 +86,24 @@ class User:
         QTest.mouseClick(bar, LEFT, PLAIN, bar.tabRect(index).center())
         self.wait()
 
+    def dock(self, title):
+        """Open one step as a dock of its own, from the Plugins menu."""
+        (ours,) = [
+            a for a in self.viewer.window.plugins_menu.actions() if a.text() == "Yarn Tracker"
+        ]
+        (action,) = [a for a in ours.menu().actions() if a.text() == title]
+        action.trigger()
+        self.wait()
+        return self.bench.desk.active
+
+    def view(self, text):
+        """Press a button of the View menu."""
+        self.press("View")
+        self.press(text)
+        self.bench.view.menu.hide()
+
     def button(self, text):
-        buttons = self.bench.findChildren(QAbstractButton)
+        buttons = self.window.findChildren(QAbstractButton)
         (found,) = [b for b in buttons if b.text() == text and b.isVisible()]
         return found
 
@@ -170,11 +187,11 @@ class User:
         event = QMouseEvent(kind, QPointF(at), QPointF(where), button, held, PLAIN)
         QApplication.sendEvent(self.canvas, event)
 
-    def drag(self, start, end, wait=True):
+    def drag(self, start, end, wait=True, via=()):
         self.pixel(start)
         last, first = self.pixel(end), self.pixel(start)
         self._send(QEvent.Type.MouseButtonPress, first, LEFT, True)
-        for at in ((first + last) / 2, last):
+        for at in (*(list(map(self.pixel, via)) or [(first + last) / 2]), last):
             QTest.qWait(15)
             self._send(QEvent.Type.MouseMove, at, Qt.MouseButton.NoButton, True)
         QTest.qWait(15)
@@ -194,7 +211,8 @@ class User:
         """The places at which the Points layer shows these styles, or anything."""
         from napari.utils.color import ColorValue
 
-        layer = self.stage.layer("marks")
+        self.until(lambda: not self.bench.desk._camera_rest.isActive())
+        layer, zoom = self.stage.layer("marks"), self.viewer.scene.camera.zoom
         position = self.session.project.orientation.to_stack(layer.data)
         rows = np.isin(np.arange(len(position)), layer._view_indices)  # what is really drawn
         assert (position[rows, 0] == self.z).all()
@@ -206,7 +224,9 @@ class User:
             wanted |= (
                 np.isclose(colours, ColorValue(style.colour)).all(axis=1)
                 & (symbols == ("disc" if ring else style.symbol))
-                & np.isclose(layer.size, style.size * self.stage.mark_size)
+                & np.isclose(
+                    layer.size, max(style.size * self.stage.mark_size, style.pixels / zoom)
+                )
             )
         return position[rows & wanted, 1:]
 
@@ -240,12 +260,17 @@ def new_user(qtbot, monkeypatch, tmp_path):
     monkeypatch.setattr("yarntrack.gui.dialogs.QFileDialog", None)
     told, errors, viewers = [], [], []
 
-    def dispatch(notification):
-        told.append(notification.message)
-        if "could not finish" in notification.message:
-            errors.append(notification.message)
+    def note(message):
+        told.append(message)
+        if "could not finish" in message:
+            errors.append(message)
+        return True
 
-    monkeypatch.setattr(notification_manager, "dispatch", dispatch)
+    from yarntrack.gui.docks.desk import Desk
+
+    hear = Desk.hear
+    monkeypatch.setattr(Desk, "hear", lambda desk, message: hear(desk, message) and note(message))
+    monkeypatch.setattr(notification_manager, "dispatch", lambda popped: note(popped.message))
 
     def open_window():
         gc.freeze()  # napari collects garbage whenever a layer is removed, which is slow

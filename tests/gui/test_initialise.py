@@ -98,3 +98,12 @@ def test_any_slice_becomes_a_reference_or_the_start(user, fitted_project):
     user.go(5)
     user.key("G")
     assert user.z == 60
+
+
+def test_a_hole_stays_flagged_when_its_neighbour_goes_too(user, fitted_project):
+    user.open(fitted_project).tab("Initialise")
+    user.key("R")
+    gone = central(user.shown(marks.DETECTED))[:3]
+    for count, centre in enumerate(gone, 1):
+        user.right_click(centre)
+        assert [near(user.shown(marks.LIKELY_MISS), at, 3) for at in gone[:count]] == [1] * count

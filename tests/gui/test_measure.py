@@ -46,9 +46,9 @@ def test_defects_maps_exports_and_the_report(
 
 def test_the_weft_is_tracked_around_the_warp(user, tracked_project, sample, sample_folder, answer):
     user.open(tracked_project).tab("Measure")
-    user.press("Track the weft…")
-    user.press("Start annotating")
+    user.press("Track the weft")
     project = user.session.project
+    assert user.bench.step.title == "Annotate" and "weft" in user.bench.notice.said.text()
     assert (project.axis, project.avoid) == (2, tracked_project)
     answer("existing_file", sample_folder / "weft_annotations.csv")
     user.press("Import…")

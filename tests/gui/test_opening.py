@@ -10,10 +10,10 @@ from qtpy.QtTest import QTest
 from qtpy.QtWidgets import (
     QAbstractButton,
     QAbstractSlider,
+    QAbstractSpinBox,
     QComboBox,
     QLineEdit,
     QScrollBar,
-    QSpinBox,
 )
 
 import yarntrack
@@ -45,7 +45,8 @@ def test_the_manifest_claims_our_formats_and_leaves_napari_its_own():
 
 def test_the_menu_finds_the_same_workbench(user):
     plugins = user.viewer.window.plugins_menu
-    (action,) = [a for a in plugins.actions() if a.text() == "Track yarns (Yarn Tracker)"]
+    (ours,) = [a for a in plugins.actions() if a.text() == "Yarn Tracker"]
+    (action,) = [a for a in ours.menu().actions() if a.text() == "Track yarns"]
     user.viewer.window.remove_dock_widget(user.bench)
     action.trigger()
     (made,) = user.window.findChildren(type(user.bench))
@@ -152,7 +153,7 @@ def test_view_goes_back_to_the_project_beside_a_scan(new_user, sample, tmp_path,
 def test_every_step_fits_a_laptop_and_explains_itself(user, tracked_project, theme):
     user.viewer.theme = theme
     size = user.window.size()
-    kinds = QAbstractButton, QAbstractSlider, QComboBox, QLineEdit, QSpinBox
+    kinds = QAbstractButton, QAbstractSlider, QComboBox, QLineEdit, QAbstractSpinBox
     for opened in (False, True):
         if opened:
             user.open(tracked_project)
@@ -164,7 +165,9 @@ def test_every_step_fits_a_laptop_and_explains_itself(user, tracked_project, the
             assert user.canvas.width() > 550
             assert not user.needs_scrolling(), step.title
             for control in (found for kind in kinds for found in step.findChildren(kind)):
-                inner = isinstance(control, QScrollBar) or isinstance(control.parent(), QSpinBox)
+                inner = isinstance(control, QScrollBar) or isinstance(
+                    control.parent(), QAbstractSpinBox
+                )
                 if control.isVisible() and not inner:
                     assert control.toolTip(), (step.title, control)
             for action in step.commands:

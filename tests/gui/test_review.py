@@ -90,7 +90,7 @@ def test_finding_a_yarn_that_jumped(user, tracked_project, pair, sample):
     layer = user.stage.layer("marks")
     assert user.z == 0
     assert layer.face_color[(layer.features["yarn"] == bad.yarn) & layer.shown][0] == pytest.approx(
-        marks.blend([0.4], marks.RED, marks.YELLOW, marks.GREEN)[0]
+        marks.blend([0.4], marks.RED, marks.PALE, marks.GREEN)[0]
     )
     user.go(75)
     assert user.shown(marks.UNANNOTATED)[-1] == pytest.approx([4, 4])
@@ -188,3 +188,14 @@ def test_ending_deleting_adding_and_swapping(user, tracked_project, pair, sample
         if user.bench.step.title == "Review":
             user.tab("Track")
             user.key("T")
+
+
+def test_a_pin_on_a_neighbour_says_what_else_it_changed(user, tracked_project, pair):
+    one, other = pair
+    user.open(tracked_project).go(70)
+    user.drag(one.centres[70], other.centres[70])
+    assert f"changed yarn {other.yarn} on slices" in user.said
+    moved = user.work.tracks[other.yarn]
+    assert user.shown(marks.AFFECTED) == pytest.approx(moved.centres[70 - moved.first][None])
+    doubted = user.session.assessment.yarn[user.session.assessment.confidence < 0.5]
+    assert set(doubted) == {one.yarn, other.yarn}

@@ -65,3 +65,11 @@ def test_a_single_row_has_no_holes(count):
 def test_gaps_among_loose_fibres_are_not_holes():
     centres = np.random.default_rng(0).uniform(0, 200, (300, 2))
     assert len(lattice_checks.holes(centres, METRIC)) == 0
+
+
+def test_two_holes_side_by_side_are_both_flagged():
+    row, column = np.indices((10, 12)).reshape(2, -1)
+    centres = np.column_stack([row + 0.5 * (column % 2), column]) * (13, 12)
+    centres = centres + np.random.default_rng(1).normal(0, 0.3, centres.shape)
+    found = lattice_checks.holes(np.delete(centres, [53, 65], axis=0), METRIC)
+    assert found[np.argsort(found[:, 0])] == pytest.approx(centres[[53, 65]], abs=2)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from scipy.spatial import Delaunay, KDTree, QhullError
+from scipy.spatial.distance import cdist
 
 from yarntrack.yarns import Floats
 
@@ -19,8 +20,11 @@ def doubles(centres: Floats, metric: Floats) -> Floats:
     return centres[pairs].mean(axis=1)
 
 
-def holes(centres: Floats, metric: Floats) -> Floats:
-    """The middles, (n, 2), of gaps among the centres that could hold a yarn, widest first."""
+def holes(centres: Floats, metric: Floats, removed: Floats | None = None) -> Floats:
+    """The middles, (n, 2), of gaps among the centres that could hold a yarn.
+
+    Where centres were `removed` still counts as the inside of the part.
+    """
     if len(centres) < FEWEST:
         return np.empty((0, 2))
     try:
@@ -33,15 +37,38 @@ def holes(centres: Floats, metric: Floats) -> Floats:
     usual = np.median(radii[around], axis=1)
     if np.median(np.abs(radii / usual - 1)) > NO_LATTICE:
         return np.empty((0, 2))
-    tree = KDTree(points)
+    tree, spacing = KDTree(points), np.sqrt(3) * usual  # as in a lattice of equal triangles
+    wide = np.argsort(-radii / usual)[: int((radii > HOLE * usual).sum())]
+    # The widest circle of a gap lies between its holes if it has two, so the rows are asked first.
+    ends = _row_ends(points, tree, float(np.median(spacing)))
+    ends = ends[(cdist(ends, middles[wide]) < radii[wide]).any(axis=1)]
+    gone = np.reshape([] if removed is None else removed, (-1, 2)) @ even.T
+    sites = np.concatenate([gone, ends])
+    local = spacing[KDTree(middles).query(sites)[1]]
+    free = tree.query(sites)[0] > 0.6 * local
+    places = list(zip(sites[free], 1.35 * local[free], 0.7 * local[free], strict=True))
+    places += [(middles[row], 1.3 * radii[row], radii[row]) for row in wide]
+    inside = KDTree(np.concatenate([points, gone]))
     found: list[Floats] = []
-    for row in np.argsort(-radii / usual)[: int((radii > HOLE * usual).sum())]:
-        rim = points[tree.query_ball_point(middles[row], 1.3 * radii[row])] - middles[row]
-        angles = np.sort(np.arctan2(*rim.T))
-        enclosed = np.diff(angles, append=angles[0] + 2 * np.pi).max() < WIDEST_OPENING
-        if enclosed and all(np.linalg.norm(middles[row] - at) > radii[row] for at in found):
-            found.append(middles[row])
+    for at, reach, room in places:
+        rim = inside.data[inside.query_ball_point(at, reach)] - at
+        angles = np.sort(np.arctan2(*rim[rim.any(axis=1)].T))
+        openings = np.diff(angles, append=angles[:1] + 2 * np.pi)
+        enclosed = len(angles) and openings.max() < WIDEST_OPENING
+        if enclosed and all(np.linalg.norm(at - other) > room for other in found):
+            found.append(at)
     return np.reshape(found, (-1, 2)) @ np.linalg.inv(even).T
+
+
+def _row_ends(points: Floats, tree: KDTree, spacing: float) -> Floats:
+    """Empty places to which several rows of centres lead, those with the most rows first."""
+    pairs = tree.query_pairs(1.35 * spacing, output_type="ndarray")
+    before, last = points[np.concatenate([pairs, pairs[:, ::-1]]).T]
+    ends = 2 * last - before
+    ends = ends[tree.query(ends)[0] > 0.6 * spacing]
+    groups = [ends[rows] for rows in KDTree(ends).query_ball_point(ends, 0.35 * spacing)]
+    agreed = sorted((group for group in groups if len(group) > 1), key=len, reverse=True)
+    return np.reshape([group.mean(axis=0) for group in agreed], (-1, 2))
 
 
 def _evening(centres: Floats, metric: Floats) -> Floats:

@@ -35,8 +35,11 @@ class Yarns:
 
     def valid_on(self, z: int) -> Mask:
         """Tell which yarns were right at every counted point from the start slice to `z`."""
-        above = (self.wrong_above != NEVER) & (z >= self.wrong_above)
-        return ~above & (z > self.wrong_below)
+        return _between(z, self.wrong_below, self.wrong_above)
+
+
+def _between(z: int | Ints, below: Ints, above: Ints) -> Mask:
+    return (z > below) & ((above == NEVER) | (z < above))
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,9 +64,11 @@ class Evaluation:
         """The row of `yarns` that each of these track ids is tied to, or -1."""
         return _rows_of(tracks, self.yarns.track)
 
-    def state(self, tracks: Ints, z: int) -> Ints:
-        """VALID, INVALID or NO_REFERENCE on slice `z`, for each of these track ids."""
-        return np.append(self.yarns.valid_on(z), NO_REFERENCE)[self.rows(tracks)]
+    def state(self, tracks: Ints, z: int | Ints) -> Ints:
+        """VALID, INVALID or NO_REFERENCE for each of these track ids, on slice `z` or its own."""
+        rows, yarns = self.rows(tracks), self.yarns
+        below, above = (np.append(s, NEVER)[rows] for s in (yarns.wrong_below, yarns.wrong_above))
+        return np.where(rows < 0, NO_REFERENCE, _between(z, below, above))
 
     def percent(self, tracks: Ints) -> Floats:
         """The validity percentage of each of these track ids; NaN without a reference."""

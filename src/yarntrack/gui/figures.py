@@ -61,7 +61,7 @@ def review(
     top, bottom = (figure.add_subplot(grid[side, 0], label=CUT) for side in range(2))
     for side, plot in enumerate((top, bottom)):
         _cut(plot, cuts, side, assessment, work, orientation)
-    top.set_title(f"Yarn {name} lengthwise: its line should stay in one band")
+    top.set_title(f"Yarn {name} lengthwise: the pink line should stay in one band")
     top.set_xticks([])
 
 
@@ -75,7 +75,9 @@ def _cut(
     low, high = np.nanpercentile(image, [1, 99])
     plot.imshow(image, "gray", vmin=low, vmax=high, extent=extent, aspect="auto")
     offset = track.centres[:, side] - cuts.middle[z - cuts.first, side]
-    plot.plot(z + first, offset, color=marks.PINK, linewidth=1.2)
+    plot.plot(z + first, offset, color=marks.PINK, linewidth=1.2, zorder=3)
+    if len(others := cuts.others[side]):
+        plot.plot(left + 0.5 + np.arange(image.shape[1]), others.T, color=marks.SKY, linewidth=0.7)
     evaluation = assessment.evaluation
     tied = evaluation.yarns.yarn[evaluation.yarns.track == track.yarn]
     reference = evaluation.counted[np.isin(evaluation.counted.yarn, tied)]

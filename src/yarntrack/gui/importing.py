@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import tempfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from napari.layers import Layer
+from napari.layers import Labels, Layer, Shapes
 from napari.layers import Points as PointsLayer
 
 from yarntrack.errors import YarnTrackError
 from yarntrack.gui.jobs import Job
 from yarntrack.gui.messages import tell
-from yarntrack.gui.scan_layers import POINTS_FILE, ROLE
+from yarntrack.gui.scan_layers import POINTS_FILE, RESULT, ROLE
 from yarntrack.gui.session import Offer, Session
+from yarntrack.project import Project
 from yarntrack.project.edits.annotating import add_imported
-from yarntrack.yarns import NO_ID, Points
+from yarntrack.yarns import NO_ID, Floats, Points
 
 USES = {"Annotations": "annotations", "Start centres": "seeds", "Reference": "reference"}
 ID_FEATURES = "yarn", "id", "track_id", "label"
@@ -25,8 +28,25 @@ def offer_file(session: Session, path: Path) -> None:
     session.changed.emit()
 
 
+def is_drawn(layer: Layer) -> bool:
+    """Whether it is a user's own layer, of a kind that can mark yarns."""
+    ours = {ROLE, RESULT} & set(layer.metadata)
+    return isinstance(layer, PointsLayer | Shapes | Labels) and not ours
+
+
+def offer_drawn(session: Session) -> None:
+    """Offer the selected layer or, if that cannot mark yarns, the topmost that can."""
+    layers = session.viewer.layers
+    layer = next(filter(is_drawn, [*layers.selection, *reversed(layers)]), None)
+    if layer is None:
+        raise YarnTrackError("There is no layer to take: draw in a Points, Shapes or Labels layer.")
+    session.offer = Offer(layer.name, layer=layer)
+    session.changed.emit()
+
+
 def offer_layer(session: Session, layer: Layer) -> None:
-    if isinstance(layer, PointsLayer) and len(layer.data) and ROLE not in layer.metadata:
+    """Offer a new layer of points. One that is still to be drawn in is left in peace."""
+    if isinstance(layer, PointsLayer) and len(layer.data) and is_drawn(layer):
         session.offer = Offer(layer.name, layer.metadata.get(POINTS_FILE), layer)
         session.changed.emit()
 
@@ -42,12 +62,16 @@ def take(session: Session, offer: Offer, table: str) -> None:
     project, z = session.project, session.stage.number(session.stage.z)
 
     def done(points: Points) -> None:
+        if not len(points):
+            raise YarnTrackError(f"{offer.name} is empty: draw in it first.")
         session.offer = None
+        if table == "reference":
+            session.unvouched = sorted({*points.slices.tolist()} - session.work.complete_slices)
         tell(*project.notes)
         project.notes.clear()
         session.do(add_imported(session.work, table, points))
         if offer.layer is not None:
-            offer.layer.visible = False
+            offer.layer.visible, offer.layer.mode = False, "pan_zoom"  # the mouse is ours again
         if len(points) and session.stage.z not in points.slices:
             session.stage.go_to(points.slices.min())
 
@@ -55,19 +79,45 @@ def take(session: Session, offer: Offer, table: str) -> None:
         session.jobs.submit(
             Job(f"Reading {offer.name}", lambda _: project.read_points(path, z), done)
         )
+    elif isinstance(labels := offer.layer, Labels):
+        data = labels.data[0] if labels.multiscale else labels.data
+        session.jobs.submit(
+            Job(f"Reading {offer.name}", lambda _: _painted(project, data, offer.name), done)
+        )
     elif offer.layer is not None:
         done(_points_in(offer.layer, session))
 
 
-def _points_in(layer: PointsLayer, session: Session) -> Points:
-    stage = session.stage
+def _painted(project: Project, labels: Any, name: str) -> Points:
+    """The centres of painted sections, by the rules for a file of labels."""
+    if tuple(labels.shape) != project.shape:
+        raise YarnTrackError(f"{name} has not the scan's size: paint in a layer made on the scan.")
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(path := Path(folder, "the painted layer.npy"), labels)
+        return project.read_points(path)
+
+
+def _middle(corners: Floats, kind: str) -> Floats:
+    """The centroid of a polygon, whose corners may crowd on one side; else the corners' mean."""
+    mean = corners.mean(axis=0)
+    if kind not in ("polygon", "path"):
+        return mean
+    here = corners - mean
+    plane = np.argsort(np.ptp(here, axis=0))[-2:]
+    (y, x), after = here[:, plane].T, np.roll(here, -1, axis=0)
+    areas = y * after[:, plane[1]] - x * after[:, plane[0]]
+    return mean + areas @ (here + after) / (3 * areas.sum()) if abs(areas.sum()) > 1e-9 else mean
+
+
+def _points_in(layer: Layer, session: Session) -> Points:
+    stage, places = session.stage, layer.data
+    if isinstance(layer, Shapes):
+        places = list(map(_middle, layer.data, layer.shape_type))
     if layer.source.path and layer.ndim == 3:  # a file holds voxels, whatever the image's scale
-        position = stage.orientation.to_stack(np.asarray(layer.data, float))
+        position = stage.orientation.to_stack(np.reshape(places, (-1, 3)).astype(float))
     else:
         outer = stage.viewer.dims.point[: -layer.ndim]
-        position = np.array(
-            [stage.to_stack([*outer, *layer.data_to_world(at)]) for at in layer.data]
-        )
+        position = np.array([stage.to_stack([*outer, *layer.data_to_world(at)]) for at in places])
     position = position.reshape(-1, 3)
     position[:, 0] = np.rint(position[:, 0])
     if ((position < -0.5) | (position >= np.array(stage.shape) - 0.5)).any():

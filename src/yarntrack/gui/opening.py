@@ -47,6 +47,7 @@ def open_path(workbench: Workbench, path: Path, **options: Any) -> None:
         if project_folder(path) is not None:
             return
         step.list_layers()
+        step.show_image()
         if axis is not None:
             step.turn_to(axis)
         if options.get("region"):

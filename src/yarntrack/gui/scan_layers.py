@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 SCAN = "yarntrack_scan"  # in the metadata of an image that we opened
 CUT_SHORT = "yarntrack_whole"  # in that of an image that napari opened
 POINTS_FILE = "yarntrack_points"  # in that of points that we read: their file
+RESULT = "yarntrack_result"  # in that of a copy of the result, which is the user's own
+TRACKED = "yarntrack_tracked"  # in that of an image on which a project has been open
 ROLE = "yarntrack_role"  # in that of a layer that we draw in
 
 
@@ -65,6 +67,26 @@ def is_volume(layer: Layer) -> bool:
     if not isinstance(layer, Image) or ROLE in layer.metadata:
         return False
     return layer.ndim == 3 or _whole_of(layer) is not None
+
+
+def show_alone(viewer: Any, image: Image) -> bool:
+    """Take other scans out of the way of this one, and tell whether there were any.
+
+    Napari's sliders span hidden layers too, so scans that we opened or worked on are removed: they
+    are in their files or projects. Other volumes are hidden, unless they may be overlays.
+    """
+    image.visible, found = True, False
+    for layer in list(filter(is_volume, viewer.layers)):
+        if layer is image:
+            continue
+        alike = tuple(layer.level_shapes[0]) == tuple(image.level_shapes[0])
+        ours = SCAN in layer.metadata and layer.metadata[SCAN].scan.path is not None
+        if (ours or TRACKED in layer.metadata) and (SCAN in image.metadata or not alike):
+            viewer.layers.remove(layer)
+            found = True
+        elif layer.visible and layer.opacity == 1 and layer.blending != "additive":
+            layer.visible, found = False, True
+    return found
 
 
 def _whole_of(layer: Image) -> Scan | None:

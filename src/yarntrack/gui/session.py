@@ -5,22 +5,24 @@ from __future__ import annotations
 import atexit
 import sys
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from napari import Viewer
-from napari.layers import Image
-from napari.layers import Points as PointsLayer
-from napari.utils.notifications import show_error, show_warning
+from napari.layers import Image, Layer
+from napari.utils.notifications import show_error
 from qtpy.QtCore import QEvent, QObject, QTimer, Signal
 
 from yarntrack.errors import RunWarning, YarnTrackError
+from yarntrack.gui.canvas.colourings import HITS
+from yarntrack.gui.canvas.marks import Look
 from yarntrack.gui.canvas.private import main_window
 from yarntrack.gui.canvas.stage import Stage
 from yarntrack.gui.canvas.views import Crossings
 from yarntrack.gui.jobs import Derived, Job, Jobs
+from yarntrack.gui.messages import tell
 from yarntrack.gui.scan_layers import layer_showing
 from yarntrack.project import Project, ScanMissingError
 from yarntrack.project.document import Document
@@ -38,7 +40,7 @@ NO_WORK = Work()
 class Offer:
     name: str
     path: Path | None = None
-    layer: PointsLayer | None = None
+    layer: Layer | None = None
 
 
 class Session(QObject):
@@ -62,6 +64,13 @@ class Session(QObject):
         self.stopped: Run | None = None  # a run cut short, whose tracks may yet be chosen
         self.dismissed: tuple[RunWarning, ...] = ()
         self.chosen: int | None = None  # the id of the track under review
+        self.selected: frozenset[int] = frozenset()  # further tracks, to act on at once
+        self.affected: frozenset[int] = frozenset()  # the other tracks that the last pin changed
+        self.alone_in_3d: frozenset[int] | None = None  # the only tracks to be drawn in 3D
+        self.led_to: int | None = None  # the slice to which following a run last moved the view
+        self.look, self.colouring = Look(), HITS
+        self.said: list[str] = []  # messages since the user last did something
+        self.unvouched: list[int] = []  # imported reference slices, which may be complete
         self.other: Crossings | None = None
         self.other_folder: Path | None = None
         self.offer: Offer | None = None  # points from elsewhere, waiting to be given a use
@@ -121,7 +130,7 @@ class Session(QObject):
         self._timer.start(300)
         self.opened.emit()
         for damage in document.damage:
-            show_warning(damage)
+            tell(damage)
         if project.avoid is not None:
             self.show_family(project.avoid)
 
@@ -137,7 +146,8 @@ class Session(QObject):
         if document.fault and not with_window:
             document.settle()  # raises, so that unsaved work is not dropped for another project
         self._open = self.stream = self.chosen = self.other = self.other_folder = None
-        self.stopped, self.dismissed = None, ()
+        self.stopped, self.dismissed, self.unvouched = None, (), []
+        self.selected = self.affected = frozenset()
         self._timer.stop()
         atexit.unregister(self._save_at_exit)
         sys.setswitchinterval(self._interval)
@@ -196,14 +206,26 @@ class Session(QObject):
             self._step(back)
 
     def _step(self, back: bool) -> None:
-        edit = self.document.step(back)
+        edit, self.affected = self.document.step(back), frozenset()
         if edit is not None and edit.z is not None and self.stage.across:
             self.stage.go_to(edit.z)
         self._follow(edit)
 
     def choose(self, yarn: int | None) -> None:
-        self.chosen = yarn
+        self.chosen, self.selected, self.affected = yarn, frozenset(), frozenset()
         self.changed.emit()
+
+    def select(self, yarns: Iterable[int]) -> None:
+        self.selected = frozenset(yarns)
+        self.chosen = min(self.selected) if len(self.selected) == 1 else None
+        self.changed.emit()
+
+    @property
+    def targets(self) -> frozenset[int]:
+        """The chosen and the selected tracks, as far as they exist."""
+        tracks, wanted = self.work.tracks, self.selected | {self.chosen}
+        some = tracks is not None and wanted != {None}
+        return frozenset(tracks.yarn.tolist()) & wanted if tracks and some else frozenset()
 
     def name(self, yarn: int) -> str:
         return self.project.names.get(yarn, str(yarn))

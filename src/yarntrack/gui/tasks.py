@@ -6,9 +6,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from yarntrack.errors import YarnTrackError
+from yarntrack.gui.canvas import marks
 from yarntrack.gui.jobs import CancelledError, Job
 from yarntrack.gui.messages import notify, tell
 from yarntrack.gui.session import Session
@@ -76,6 +79,20 @@ def heat(project: Project, z: int, model: Model) -> Floats:
     from yarntrack.tracking.detection import heatmap
 
     return heatmap(computing.stack(project), z, model)
+
+
+def outlines(project: Project, z: int, model: Model) -> Any:
+    """An RGBA picture of the edges of the sections that the model sees on slice `z`."""
+    from skimage.draw import ellipse
+
+    from yarntrack.tracking.detection import detect
+
+    stack = computing.stack(project)
+    labels = np.zeros(stack.shape[1:], np.int32)
+    for label, centre in enumerate(detect(stack, z, model).centres, 1):
+        (y, x), (high, wide) = centre, model.section.radii
+        labels[ellipse(y, x, high, wide, labels.shape)] = label
+    return marks.edges(labels)
 
 
 def detect(session: Session, z: int, threshold: float | None = None) -> None:
@@ -178,11 +195,23 @@ def pin(session: Session, yarn: int | None, z: int, centre: Floats) -> None:
         return pinned, fixing.pin(session.work, computing.stack(session.project), pinned, z, centre)
 
     def done(result: tuple[int, Edit]) -> None:
-        session.chosen = result[0]
-        session.do(result[1])
+        pinned, edit = result
+        others = fixing.side_effects(session.work, edit, pinned)
+        session.chosen, session.selected, session.affected = pinned, frozenset(), frozenset(others)
+        session.do(edit)
+        if others:
+            changes = "; ".join(_change(session, *other) for other in others.items())
+            tell(f"The pin on yarn {session.name(pinned)} also {changes}. Check, or undo.")
 
     def failed(error: BaseException) -> None:
         session.do(fixing.pin_only(session.work, which(), z, centre))
         notify(error)
 
     session.jobs.submit(Job("Tracking through the pin", compute, done, failed, is_edit=True))
+
+
+def _change(session: Session, yarn: int, span: tuple[int, int] | None) -> str:
+    if span is None:
+        return f"took all of track {session.name(yarn)}"
+    first, last = map(session.stage.number, span)
+    return f"changed yarn {session.name(yarn)} on slices {first} to {last}"

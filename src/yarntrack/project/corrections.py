@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from yarntrack.evaluation.validity import centres_at
 from yarntrack.yarns import NO_ID, Floats, Ints, Mask, Points, Track, Tracks
 
 SAME_SPOT = 0.5  # a rejection reaches this far, so that it spares the other half of a double
@@ -106,6 +107,22 @@ def trace(track: Track) -> Points:
     """A few points by which a deleted track is known again."""
     rows = np.unique(np.linspace(0, len(track.centres) - 1, TRACE_POINTS).astype(int))
     return Points(np.full(len(rows), track.yarn), track.position[rows].astype(float))
+
+
+def followers(traces: Points, tracks: Tracks, metric: Floats) -> Ints:
+    """For each point of some `trace`s, the track that still runs as its trace does, or NO_ID."""
+    if not len(traces) or not len(tracks):
+        return np.full(len(traces), NO_ID)
+    ids, first, trace_of = np.unique(traces.yarn, return_index=True, return_inverse=True)
+    starts = Points(
+        tracks.yarn, np.column_stack([tracks.first, tracks.centres[tracks.offsets[:-1]]])
+    )
+    row = nearest(traces[first], starts, metric, SAME_SPOT)
+    owner, last = tracks.yarn[row], np.zeros(len(ids), int)
+    np.maximum.at(last, trace_of, traces.slices)
+    offset = centres_at(tracks, owner[trace_of], traces.slices) - traces.centres
+    astray = np.bincount(trace_of, ~(np.linalg.norm(offset @ metric.T, axis=1) <= SAME_SPOT)) > 0
+    return np.where((row >= 0) & ~astray & (tracks.last[row] == last), owner, NO_ID)[trace_of]
 
 
 def apply_corrections(tracks: Tracks, ends: Points, deleted: Points, metric: Floats) -> Tracks:

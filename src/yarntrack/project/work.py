@@ -38,6 +38,7 @@ class Work:
     pins: Points = field(default_factory=Points)
     ends: Points = field(default_factory=Points)
     deleted: Points = field(default_factory=Points)
+    checked: Points = field(default_factory=Points)  # along the tracks that a person has ticked
     complete_slices: frozenset[int] = frozenset()
     settings: Settings = field(default_factory=Settings)
     model: Model | None = None

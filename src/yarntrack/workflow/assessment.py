@@ -15,9 +15,10 @@ from yarntrack.evaluation.validity import (
     Evaluation,
 )
 from yarntrack.evaluation.yarn_confidence import weakest
+from yarntrack.project.corrections import followers
 from yarntrack.project.work import Work
 from yarntrack.workflow.computing import evaluate
-from yarntrack.yarns import NO_ID, Floats, Frame, Ints, Points, Tracks
+from yarntrack.yarns import NO_ID, Floats, Frame, Ints, Mask, Points, Tracks
 
 
 class Stream:
@@ -71,7 +72,13 @@ class Assessment:
     percent: Floats  # NaN without a reference
     confidence: Floats  # at its least confident place
     trouble: Ints  # the slice where it first goes wrong or, failing that, is least sure
+    checked: Mask  # ticked by a person, as it runs now
     errors: Points
+
+    def matching(self, shorter: float | None, less_sure: float | None, unchecked: bool) -> Ints:
+        """The rows of the tracks below a length and a confidence, perhaps the unchecked alone."""
+        below = (self.length < (shorter or np.inf)) & (self.confidence < (less_sure or np.inf))
+        return np.flatnonzero(below & ~(self.checked & unchecked))
 
 
 def assess(work: Work) -> Assessment:
@@ -88,6 +95,7 @@ def assess(work: Work) -> Assessment:
         percent[order],
         confidence[order],
         trouble[order],
+        np.isin(tracks.yarn[order], followers(work.checked, tracks, work.metric)),
         _errors(evaluation),
     )
 

@@ -1,4 +1,4 @@
-"""The ways of colouring a slice's tracked centres by how right they are."""
+"""The ways of colouring tracks: on a slice, and along their length."""
 
 from __future__ import annotations
 
@@ -6,15 +6,50 @@ import numpy as np
 
 from yarntrack.evaluation.matching import SliceMatch
 from yarntrack.evaluation.validity import INVALID, NO_REFERENCE, VALID, Evaluation
-from yarntrack.gui.canvas import marks
+from yarntrack.gui.canvas import marks, views
 from yarntrack.gui.canvas.marks import Marks, Style
 from yarntrack.workflow.assessment import Stream
-from yarntrack.yarns import Frame
+from yarntrack.yarns import Floats, Frame, Ints, Tracks
 
-PERCENT_SCALE = {"0%": marks.RED, "50%": marks.YELLOW, "100%": marks.GREEN}
-PERCENT_LEGEND = [*(Style(*stop) for stop in PERCENT_SCALE.items()), marks.UNANNOTATED]
-MATCH_LEGEND = [marks.TRUE_POSITIVE, marks.FALSE_POSITIVE, marks.FALSE_NEGATIVE, marks.UNANNOTATED]
-VALIDITY_LEGEND = [marks.VALID, marks.INVALID, marks.CONFIDENT, marks.DOUBTFUL]
+HITS, VALIDITY, PERCENT = "Hits and misses", "Valid so far", "Validity percentage"
+CONFIDENCE, YARN = "Confidence", "A colour a yarn"
+PERCENT_SCALE = {"0%": marks.RED, "50%": marks.PALE, "100%": marks.GREEN}
+LEGENDS = {
+    HITS: [marks.TRUE_POSITIVE, marks.FALSE_POSITIVE, marks.FALSE_NEGATIVE, marks.UNANNOTATED],
+    VALIDITY: [marks.VALID, marks.INVALID, marks.CONFIDENT, marks.DOUBTFUL],
+    PERCENT: [*(Style(*stop) for stop in PERCENT_SCALE.items()), marks.UNANNOTATED],
+    CONFIDENCE: [Style("sure", marks.SKY), marks.DOUBTFUL],
+    YARN: [],
+}
+
+
+def legend_along(mode: str) -> list[Style]:
+    """What the colours of `along` mean."""
+    styles = [*LEGENDS[VALIDITY if mode == HITS else mode], marks.CHOSEN]
+    return [Style(style.meaning, style.colour) for style in styles]
+
+
+def along(mode: str, tracks: Tracks, rows: Ints, evaluation: Evaluation | None) -> Floats:
+    """RGBA colours for these rows of the tracks' centres. Hits and misses need a slice."""
+    yarn, z = views.owners(tracks, rows)
+    if mode == YARN:
+        return marks.by_number(yarn)
+    colours = marks.by_confidence(tracks.confidence[rows])
+    if mode == CONFIDENCE or evaluation is None:
+        return colours
+    if mode == PERCENT:
+        percent = evaluation.percent(yarn)
+        colours = marks.blend(np.nan_to_num(percent) / 100, *PERCENT_SCALE.values())
+        colours[np.isnan(percent)] = marks.rgba(marks.UNANNOTATED.colour)
+        return colours
+    state = evaluation.state(yarn, z)
+    colours[state == VALID] = marks.rgba(marks.VALID.colour)
+    colours[state == INVALID] = marks.rgba(marks.INVALID.colour)
+    return colours
+
+
+def by_yarn(frame: Frame) -> list[Marks]:
+    return [Marks(marks.CONFIDENT, frame.centres, frame.yarn, marks.by_number(frame.yarn))]
 
 
 def by_validity(frame: Frame, judge: Evaluation | Stream | None) -> list[Marks]:

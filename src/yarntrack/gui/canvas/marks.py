@@ -18,6 +18,8 @@ from yarntrack.gui.scan_layers import ROLE
 from yarntrack.yarns import NO_ID, Floats, Ints
 
 LAYER_NAME = "Yarn centres"
+LARGEST = 44  # pixels, at the usual size
+SOLID = "disc", "square", "diamond"
 GLYPHS = {"disc": "●", "ring": "○", "square": "■", "x": "✖", "diamond": "◆", "cross": "✚"}
 
 
@@ -27,6 +29,7 @@ class Style:
     colour: str
     symbol: str = "disc"
     size: float = 1.0
+    pixels: float = 0  # the least that it measures on screen, so as to be seen from afar
 
     @property
     def legend(self) -> str:
@@ -36,38 +39,61 @@ class Style:
 
 YELLOW, GREEN, RED, BLUE, SKY = "#f0b400", "#14b84b", "#f52a2a", "#2f6bff", "#20b8e0"
 ORANGE, PINK, GREY, VIOLET = "#ff7a1a", "#f03cd2", "#9a9a9a", "#a070ff"
+WHITE, PALE, TAN = "#ffffff", "#d5d9de", "#b07a4f"
+PLAIN = 13  # pixels
+# Yellow is kept for the points that a person placed.
 PLACED = Style("yours", YELLOW)
 PROPOSED = Style("proposed", SKY, "diamond", 1.2)
 PREVIOUS = Style("last annotated", VIOLET, "cross", 0.8)
 EXPECTED = Style("expected", VIOLET, "ring", 1.1)
 PATH = Style("path", VIOLET, size=0.25)
+SEEN = Style("seen by the model", GREEN, size=0.5)
 DETECTED = Style("detected", SKY)
-LIKELY_MISS = Style("likely miss", RED, "ring", 2.2)
-DOUBLE = Style("double", ORANGE, "ring", 2.6)
+LIKELY_MISS = Style("likely miss", RED, "ring", 2.2, PLAIN)
+DOUBLE = Style("double", ORANGE, "ring", 2.6, PLAIN)
 VALID = Style("valid", GREEN)
-INVALID = Style("invalid", RED, "x", 1.3)
+INVALID = Style("invalid", RED, "x", 1.3, PLAIN)
 CONFIDENT = Style("no reference: sure", SKY)
 DOUBTFUL = Style("unsure", ORANGE)
 TRUE_POSITIVE = Style("TP", GREEN)
-FALSE_POSITIVE = Style("FP", BLUE, "square", 1.2)
-FALSE_NEGATIVE = Style("FN", RED, "x", 1.3)
+FALSE_POSITIVE = Style("FP", BLUE, "square", 1.2, PLAIN)
+FALSE_NEGATIVE = Style("FN", RED, "x", 1.3, PLAIN)
 UNANNOTATED = Style("no reference", GREY, size=0.8)
-PINNED = Style("pin", YELLOW, "diamond", 1.4)
-CHOSEN = Style("chosen", PINK, "ring", 2.0)
+PINNED = Style("pin", WHITE, "diamond", 1.4)
+CHOSEN = Style("chosen", PINK, "ring", 2.0, PLAIN)
+AFFECTED = Style("also changed", VIOLET, "ring", 2.0, PLAIN)
 HELD = Style("being moved", PINK, size=1.2)
-DEFECT = Style("defect", RED, "ring", 2.6)
-OTHER_FAMILY = Style("other family", YELLOW, size=0.55)
+DEFECT = Style("defect", RED, "ring", 2.6, PLAIN)
+OTHER_FAMILY = Style("other family", TAN, size=0.55)
+IN_PLANE = Style("along the cut", SKY, size=0.5)
+CHOSEN_IN_PLANE = Style("chosen", PINK, size=0.8)
+TRACED = Style("being drawn", PINK, size=0.01, pixels=4)
 REGION = Style("region", GREY, size=0.4)
+
+
+@dataclass(frozen=True)
+class Look:
+    """How a person wants the yarns drawn. `size` multiplies that of every mark."""
+
+    size: float = 1.0
+    hollow: bool = False
+    outlines: bool = False
+    numbers: bool = False
+    plots: bool = True
 
 
 @dataclass(frozen=True, eq=False)
 class Marks:
-    """(n, 2) centres in one style, perhaps each with its own RGBA colour."""
+    """(n, 2) centres, or (n, 3) positions, in one style, perhaps each with its own RGBA colour."""
 
     style: Style
     centres: Floats
     yarn: Ints | int = NO_ID
     colours: Floats | None = None
+
+
+def rgba(colour: str) -> Floats:
+    return np.asarray(ColorValue(colour))
 
 
 def blend(share: Floats, *colours: str) -> Floats:
@@ -78,7 +104,22 @@ def blend(share: Floats, *colours: str) -> Floats:
 
 
 def by_confidence(confidence: Floats) -> Floats:
-    return blend(confidence, ORANGE, ORANGE, "#d8d8a0", SKY)
+    return blend(confidence, ORANGE, ORANGE, PALE, SKY)
+
+
+def by_number(yarn: Ints) -> Floats:
+    """A colour for each yarn, unlike that of the next number."""
+    return blend(yarn * 0.618034 % 1, RED, ORANGE, GREEN, SKY, BLUE, VIOLET, RED)
+
+
+def edges(labels: Ints) -> Any:
+    """An RGBA picture of the rims of labelled sections, each in the colour of its yarn."""
+    from skimage.segmentation import find_boundaries
+
+    rim = find_boundaries(labels, mode="inner") & (labels > 0)
+    picture = np.zeros((*labels.shape, 4), np.uint8)
+    picture[rim] = 255 * by_number(labels[rim] - 1)
+    return picture
 
 
 def layer_options(count: int) -> dict[str, Any]:
@@ -87,15 +128,28 @@ def layer_options(count: int) -> dict[str, Any]:
         "features": {"yarn": np.full(count, NO_ID)},
         "face_color": SKY,
         "border_width": 0.14,
-        "canvas_size_limits": (2, 44),
+        "canvas_size_limits": (2, LARGEST),
         "size": 4.0,
         "blending": "translucent_no_depth",
         "metadata": {ROLE: "marks"},
     }
 
 
-def draw(layer: PointsLayer, groups: Sequence[Marks], position: Floats, diameter: float) -> None:
-    """Put in these marks alone, for the next refresh. `position` is (n, 3), in the scan."""
+def draw(
+    layer: PointsLayer,
+    groups: Sequence[Marks],
+    position: Floats,
+    diameter: float,
+    pixel: float,
+    look: Look,
+) -> None:
+    """Put in these marks alone, for the next refresh.
+
+    `position` is (n, 3), in the scan. A usual mark's `diameter` and a screen's `pixel` are lengths
+    in the world.
+    """
+    if layer.canvas_size_limits[1] != (largest := round(LARGEST * look.size)):
+        layer.canvas_size_limits = 2, largest
     count = len(position)
     if count > len(layer.data):
         layer.data = np.resize(position, (count + count // 4 + 64, 3))
@@ -105,12 +159,14 @@ def draw(layer: PointsLayer, groups: Sequence[Marks], position: Floats, diameter
         rows, style = slice(start, start + len(group.centres)), group.style
         start = rows.stop
         colour = ColorValue(style.colour) if group.colours is None else group.colours
-        hollow = style.symbol == "ring"
+        hollow = style.symbol == "ring" or (
+            look.hollow and style.size >= 0.8 and style.symbol in SOLID
+        )
         layer.face_color[rows] = 0 if hollow else colour
         layer.border_color[rows] = colour if hollow else (0, 0, 0, 0.8)
         layer.border_width[rows] = 0.22 / style.size if hollow else 0.1
-        layer.symbol[rows] = "disc" if hollow else style.symbol
-        layer.size[rows] = diameter * style.size
+        layer.symbol[rows] = "disc" if style.symbol == "ring" else style.symbol
+        layer.size[rows] = max(diameter * style.size * look.size, style.pixels * pixel)
         ids[rows] = group.yarn
     if count:
         # Spare rows repeat the first, so that a copy saved by napari holds no stray points.

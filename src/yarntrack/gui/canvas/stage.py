@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,13 +12,15 @@ from napari.layers import Points as PointsLayer
 from qtpy.QtCore import QObject, Signal
 
 from yarntrack.gui.canvas import marks
-from yarntrack.gui.canvas.marks import Marks
+from yarntrack.gui.canvas.marks import Look, Marks
 from yarntrack.gui.canvas.slicing import SlicingHook
-from yarntrack.gui.scan_layers import ROLE, SCAN, image_options, is_volume, proportions
+from yarntrack.gui.canvas.views import Lines
+from yarntrack.gui.scan_layers import ROLE, SCAN, TRACKED, image_options, proportions, show_alone
 from yarntrack.project import Project
-from yarntrack.yarns import Floats
+from yarntrack.yarns import Floats, Points
 
 CLOSE_UP = 24  # marks across the canvas when zooming in on a place
+MOST_NUMBERS = 150  # text is slow to draw, and more could not be read
 TRANSFORMS = ("scale", "translate", "rotate", "shear", "affine", "units")
 
 
@@ -40,10 +42,12 @@ class Stage(QObject):
         self._camera: dict[str, Any] = {}
         self._located: tuple[Any, int] = None, 0  # the slice at a position of the sliders
         self._marks_hidden = False
-        self._heat: Floats | None = None
+        self._slabs: dict[str, Any] = {}  # what the layers of one slice hold
+        self._lines: Lines | None = None
+        self.zoom_matters = False  # whether any mark keeps its size on screen
         self.image = image if image is not None else self._added_image()
+        self.image.metadata[TRACKED] = True
         self.show_slices()
-        self._uncover()
         self._events = [viewer.dims.events[name] for name in ("order", "ndisplay")]
         self._events += [self.image.events[name] for name in TRANSFORMS]
         for event in self._events:
@@ -56,24 +60,23 @@ class Stage(QObject):
         self._slicing.close()
         if remove_layers:
             self._leave_3d()
-            for layer in self._own.values():
-                if isinstance(layer, PointsLayer):  # kept for the next project to draw in
-                    layer.shown, layer.visible = False, True
-                elif layer in self.viewer.layers:
-                    self.viewer.layers.remove(layer)
+            self.clear()
+
+    def clear(self) -> None:
+        """Leave nothing of ours in sight, nor within the sliders' range."""
+        for layer in self._own.values():
+            if isinstance(layer, PointsLayer):  # reused, since removing two can crash a repaint
+                layer.shown, layer.data = False, np.zeros_like(layer.data)
+            elif layer in self.viewer.layers:
+                self.viewer.layers.remove(layer)
+        if (layer := self.layer("marks")) is not None and self._marks_hidden:
+            layer.visible, self._marks_hidden = True, False
 
     def _added_image(self) -> Image:
         scan = self.project.scan
         image = self.viewer.add_image(scan.array, **image_options(scan, self.project.voxel_size))
         self.viewer.fit_to_view()
         return image
-
-    def _uncover(self) -> None:
-        """Raise the image above any other scan that hides it."""
-        layers, self.image.visible = self.viewer.layers, True
-        top = max(layers.index(layer) for layer in [self.image, *filter(is_volume, layers)])
-        if layers[top] is not self.image and layers[top].opacity == 1:
-            layers.move(layers.index(self.image), top + 1)
 
     def stretch(self, voxel_size: Sequence[float] | None) -> None:
         """Show voxels in these proportions, unless the image has a scale of the user's own."""
@@ -107,6 +110,21 @@ class Stage(QObject):
         dims = self.viewer.dims
         plane = {dims.ndim - 3 + axis for axis in self.orientation.order[1:]}
         return self.has_image and set(dims.displayed) == plane
+
+    @property
+    def cut(self) -> tuple[int, float] | None:
+        """The row (0) or column (1) of the slices that the canvas shows, and its number."""
+        dims = self.viewer.dims
+        for side, axis in enumerate(self.orientation.order[1:]):
+            if set(dims.displayed) == {dims.ndim - 3 + a for a in range(3) if a != axis}:
+                return side, round(self.to_stack(dims.point)[1 + side])
+        return None
+
+    @property
+    def placing(self) -> dict[str, Any]:
+        """The options that lay a layer in the scan's voxels over the image."""
+        image = self.image
+        return {"affine": self._matrix(), "units": image.units, "axis_labels": image.axis_labels}
 
     @property
     def z(self) -> int:
@@ -157,6 +175,8 @@ class Stage(QObject):
         dims = self.viewer.dims
         dims.ndisplay = 2
         self._leave_3d()
+        if show_alone(self.viewer, self.image):
+            self.viewer.fit_to_view()
         if not self.across:
             extra = dims.ndim - 3
             dims.order = (*range(extra), *(extra + axis for axis in self.orientation.order))
@@ -197,8 +217,7 @@ class Stage(QObject):
         """Our layer for this role, made if need be, lying where `matrix` puts it."""
         layer = self.layer(role)
         if layer is None:
-            options |= {"metadata": {ROLE: role}, "affine": matrix, "units": self.image.units}
-            options["axis_labels"] = self.image.axis_labels
+            options |= self.placing | {"metadata": {ROLE: role}, "affine": matrix}
             layer = self._own[role] = Layer.create(data, options, kind)
             above = self.viewer.layers.index(self.image) + 1 if kind == "image" else None
             self.viewer.layers.insert(above or len(self.viewer.layers), layer)
@@ -209,12 +228,15 @@ class Stage(QObject):
             layer.units = self.image.units
         return layer
 
-    def draw(self, groups: Sequence[Marks]) -> None:
+    def draw(self, groups: Sequence[Marks], look: Look | None = None) -> None:
         """Show these marks on the present slice, and no others."""
         if not self.has_image:
             return
-        centres = np.concatenate([np.empty((0, 2)), *(group.centres for group in groups)])
-        position = self.orientation.to_scan(np.insert(centres, 0, self.z, axis=1))
+        places = (
+            g.centres if g.centres.shape[1] == 3 else self._on_slice(g.centres) for g in groups
+        )
+        position = self.orientation.to_scan(np.concatenate([np.empty((0, 3)), *places]))
+        self.zoom_matters = any(group.style.pixels and len(group.centres) for group in groups)
         layer = self._placed(
             "marks", "points", np.zeros((1, 3)), self._matrix(), **marks.layer_options(1)
         )
@@ -224,49 +246,108 @@ class Stage(QObject):
         if self.in_3d != self._marks_hidden:  # in 3D napari would draw the spare rows too
             self._marks_hidden = self.in_3d
             layer.visible = not self.in_3d
-        marks.draw(layer, groups, position, self.mark_size)
+        pixel = 1 / self.viewer.scene.camera.zoom
+        marks.draw(layer, groups, position, self.mark_size, pixel, look or Look())
         self._slicing.refresh(layer)
+
+    def _on_slice(self, centres: Floats) -> Floats:
+        return np.insert(centres.astype(float), 0, self.z, axis=1)
 
     def show_heat(self, heat: Floats | None) -> None:
         """Lay the heatmap of the present slice over it, or hide it."""
-        layer = self.layer("heat")
-        if heat is None:
+        look = {"colormap": "inferno", "contrast_limits": (0, 1.2), "opacity": 0.7, "rgb": False}
+        self._show_slab("heat", heat, name="Heatmap", **look)
+
+    def show_outlines(self, edges: Any) -> None:
+        """Lay an RGBA picture of the sections' outlines over the present slice, or hide it."""
+        self._show_slab("outlines", edges, name="Section outlines", rgb=True)
+
+    def _show_slab(self, role: str, image: Any, **options: Any) -> None:
+        layer = self.layer(role)
+        if image is None:
             if layer is not None and layer.visible:
                 layer.visible = False
             return
         shift = np.eye(4)
         shift[:3, 3] = self.orientation.to_scan(np.array([self.z, 0.0, 0.0]))
-        slab = np.expand_dims(heat, self.orientation.axis)
-        look = {"colormap": "inferno", "contrast_limits": (0, 1.2), "opacity": 0.7, "rgb": False}
-        layer = self._placed("heat", "image", slab, self._matrix() @ shift, name="Heatmap", **look)
-        if heat is not self._heat:
-            layer.data, self._heat = slab, heat
+        slab = np.expand_dims(image, self.orientation.axis)
+        layer = self._placed(role, "image", slab, self._matrix() @ shift, **options)
+        if image is not self._slabs.get(role):
+            layer.data, self._slabs[role] = slab, image
         if not layer.visible:
             layer.visible = True
 
-    def show_3d(self, segments: Floats, colours: Floats, width: float) -> None:
-        """Draw lines in 3D. The scan is hidden first, since napari would load all of it."""
+    def show_numbers(self, points: Points, names: Mapping[int, str]) -> None:
+        """Write the numbers or names of those of the points that are nearest the view's middle."""
+        layer = self.layer("numbers")
+        if not len(points):
+            if layer is not None and layer.visible:
+                layer.visible = False
+            return
+        world = np.array(self.viewer.dims.point)
+        world[list(self.viewer.dims.displayed)] = self.viewer.scene.camera.center[-2:]
+        apart = np.linalg.norm(points.centres - self.to_stack(world.tolist())[1:], axis=1)
+        points = points[np.resize(np.argsort(apart), MOST_NUMBERS)]
+        position = self.orientation.to_scan(points.position)
+        hidden = {"face_color": "transparent", "border_width": 0, "size": 0.1}
+        layer = self._placed(
+            "numbers", "points", position, self._matrix(), name="Yarn numbers", **hidden
+        )
+        layer.data[:], layer.shown[:] = position, np.arange(MOST_NUMBERS) < len(apart)
+        beside = np.zeros(3)
+        beside[self.viewer.dims.displayed[-1] - self.viewer.dims.ndim] = 0.7 * self.diameter
+        words = [names.get(yarn, str(yarn)) for yarn in points.yarn.tolist()]
+        style = {"size": 9, "color": marks.PINK, "anchor": "upper_left", "translation": beside}
+        layer.text = {"string": words, **style}
+        layer.editable, layer.visible = False, True
+        layer.refresh(extent=False, highlight=False)
+
+    def enter_3d(self) -> None:
+        """Turn the view to 3D. The scan is hidden first, since napari would load all of it."""
         camera = self.viewer.scene.camera
         self._camera = self._camera or {"center": camera.center, "zoom": camera.zoom, "z": self.z}
         self.image.visible = False
         self.show_heat(None)
+        self.show_outlines(None)
         self.viewer.dims.ndisplay = 3
-        layer = self._placed("paths", "vectors", segments, self._matrix(), name="Yarns in 3D")
-        layer.data, layer.vector_style, layer.edge_width = segments, "line", width
-        layer.edge_color, layer.opacity = colours, 1
+
+    def show_lines(self, lines: Lines | None) -> None:
+        """Draw the yarns in 3D, or take them away."""
+        self._lines = lines
+        if lines is None:
+            if (layer := self.layer("paths")) is not None:
+                self.viewer.layers.remove(layer)
+            return
+        layer = self._placed("paths", "vectors", lines.segments, self._matrix(), name="Yarns in 3D")
+        layer.data, layer.vector_style, layer.edge_width = lines.segments, "line", lines.width
+        layer.edge_color, layer.opacity = lines.colours, 1
+        # A rendered scan would hide the lines inside it.
+        layer.blending = "translucent_no_depth" if self.image.visible else "translucent"
+
+    def frame_lines(self) -> None:
+        """Look at the lines in 3D from a corner."""
+        if self._lines is None:
+            return
+        camera = self.viewer.scene.camera
         camera.set_view_direction((0.55, 0.45, 0.7), (0, -1, 0))
-        ends = segments[:, 0] @ self._matrix()[:3, :3].T + self._matrix()[:3, 3]
+        ends = self._lines.segments[:, 0] @ self._matrix()[:3, :3].T + self._matrix()[:3, 3]
         ends = ends[:, np.array(self.viewer.dims.displayed) - self.viewer.dims.ndim]
         camera.center = tuple((ends.min(axis=0) + ends.max(axis=0)) / 2)
         camera.zoom = min(self.viewer.canvas.size) / max(0.9 * np.hypot.reduce(np.ptp(ends, 0)), 1)
+
+    def yarn_on(self, eye: Sequence[float], ray: Sequence[float]) -> int | None:
+        """The yarn under a click in 3D."""
+        if self._lines is None:
+            return None
+        pixel = 1 / self.viewer.scene.camera.zoom
+        return self._lines.under(self._matrix(), np.array(eye[-3:]), np.array(ray[-3:]), pixel)
 
     def _leave_3d(self) -> None:
         before, self._camera = self._camera, {}
         if not before:
             return
         self.viewer.dims.ndisplay = 2
-        if (layer := self.layer("paths")) is not None:
-            self.viewer.layers.remove(layer)
+        self.show_lines(None)
         self.image.visible = True
         self.go_to(before.pop("z"))
         self.viewer.scene.camera.update(before)

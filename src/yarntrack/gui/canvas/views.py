@@ -7,12 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from yarntrack.yarns import Family, Floats, Orientation, Stack, Track, Tracks
+from yarntrack.evaluation.validity import centres_at
+from yarntrack.yarns import NO_ID, Family, Floats, Ints, Orientation, Stack, Track, Tracks
 
 CUT_SMOOTHING = 30  # slices: a cut follows the drift of a yarn, and so shows its crimp and jumps
 CUT_REACH = 5  # in yarn radii: two neighbours on either side
 CUT_OVERRUN = 20  # slices
 MOST_SEGMENTS = 60_000
+MOST_IN_PLANE = 8_000
+PICK_PIXELS = 8
 MOST_CROSSING_POINTS = 2_000_000
 
 
@@ -21,17 +24,22 @@ class Cuts:
     """Two images, (across, slices), along a track: one cut along rows, the other along columns.
 
     They begin on slice `first`, and go a little past the track's ends to show if its yarn does.
-    `middle` is the (m, 2) position in the slices that the middle row of each image shows.
+    `middle` is the (m, 2) position in the slices that the middle row of each image shows. For each
+    image, `others` has the other tracks' offsets from that row, NaN where they are out of the cut.
     """
 
     track: Track
     first: int
     middle: Floats
     images: tuple[Floats, ...]
+    others: tuple[Floats, ...]
 
 
-def lengthwise(stack: Stack, track: Track, first: int, last: int, radii: Floats) -> Cuts:
+def lengthwise(
+    stack: Stack, tracks: Tracks, yarn: int, first: int, last: int, radii: Floats
+) -> Cuts:
     """Cuts along as much of a track as lies between two slices."""
+    track = tracks[yarn]
     first = max(first, track.first - CUT_OVERRUN, 0)
     last = min(last, track.last + CUT_OVERRUN, stack.shape[0] - 1)
     path = track.centres.take(np.arange(first, last + 1) - track.first, 0, mode="clip").astype(
@@ -46,24 +54,80 @@ def lengthwise(stack: Stack, track: Track, first: int, last: int, radii: Floats)
         for side, line in enumerate((plane[:, column], plane[row])):
             across = middle[step, side] + np.arange(-reach[side], reach[side] + 1)
             images[side][:, step] = np.interp(across, np.arange(len(line)), line, np.nan, np.nan)
-    return Cuts(track.between(first, last), first, middle, images)
+    z = np.arange(first, last + 1)
+    near: set[int] = set()
+    for step in range(0, len(z), 10):
+        frame = tracks.on_slice(int(z[step]))
+        near.update(frame.yarn[(np.abs(frame.centres - path[step]) < reach).all(axis=1)].tolist())
+    ids = np.array(sorted(near - {yarn}), int)
+    beside = centres_at(tracks, np.repeat(ids, len(z)), np.tile(z, len(ids))).reshape(-1, len(z), 2)
+    cut = np.abs(beside - path) <= radii
+    others = tuple(np.where(cut[..., 1 - s], beside[..., s] - middle[:, s], np.nan) for s in (0, 1))
+    return Cuts(track.between(first, last), first, middle, images, others)
 
 
-def segments(tracks: Tracks, orientation: Orientation) -> tuple[Floats, Floats]:
-    """The tracks as (n, 2, 3) starts and steps in the scan, and the row in `tracks` of each.
+def owners(tracks: Tracks, rows: Ints) -> tuple[Ints, Ints]:
+    """The yarn and the slice of each of these rows of the tracks' centres."""
+    index = np.searchsorted(tracks.offsets, rows, side="right") - 1
+    return tracks.yarn[index], tracks.first[index] + rows - tracks.offsets[index]
 
-    When there are too many to draw, yarns are left out rather than their crimp.
+
+def in_plane(tracks: Tracks, side: int, at: float, reach: float) -> tuple[Ints, Floats]:
+    """The rows of the centres within `reach` of one row (side 0) or column (1) of every slice.
+
+    Also their (n, 3) positions, moved into that plane.
+    """
+    rows = np.flatnonzero(np.abs(tracks.centres[:, side] - np.float32(at)) <= reach)
+    z = owners(tracks, rows)[1]
+    kept = z % (len(rows) // MOST_IN_PLANE + 1) == 0
+    position = np.column_stack([z[kept], tracks.centres[rows[kept]]]).astype(float)
+    position[:, 1 + side] = at
+    return rows[kept], position
+
+
+def segments(
+    tracks: Tracks, orientation: Orientation, chosen: int | None = None
+) -> tuple[Floats, Ints]:
+    """The tracks as (n, 2, 3) starts and steps in the scan, and each one's row of the centres.
+
+    When there are too many to draw, yarns are left out rather than their crimp, but never `chosen`.
     """
     stride = 6
     every = int(np.ceil(len(tracks.centres) / stride / MOST_SEGMENTS)) or 1
-    rows = np.sort(np.random.default_rng(0).permutation(len(tracks))[::every])
-    lines, owners = [np.empty((0, 2, 3))], [np.empty(0)]
-    for row in rows:
-        path = orientation.to_scan(tracks[tracks.yarn[row]].position)
-        path = path[np.unique([*range(0, len(path), stride), len(path) - 1])]
-        lines.append(np.stack([path[:-1], np.diff(path, axis=0)], axis=1))
-        owners.append(np.full(len(path) - 1, row))
-    return np.concatenate(lines), np.concatenate(owners)
+    drawn = np.random.default_rng(0).permutation(len(tracks))[::every]
+    drawn = np.union1d(drawn, np.flatnonzero(tracks.yarn == chosen))
+    starts = [np.arange(tracks.offsets[i], tracks.offsets[i + 1] - 1, stride) for i in drawn]
+    rows = np.concatenate([np.empty(0, int), *starts])
+    last = np.repeat(tracks.offsets[drawn + 1] - 1, [len(each) for each in starts])
+    ends = np.minimum(rows + stride, last)
+    begin, end = (
+        orientation.to_scan(np.column_stack([owners(tracks, at)[1], tracks.centres[at]]))
+        for at in (rows, ends)
+    )
+    return np.stack([begin, end - begin], axis=1), (rows + ends) // 2
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """(n, 2, 3) starts and steps in the scan, with the yarn and the RGBA colour of each."""
+
+    segments: Floats
+    yarn: Ints
+    colours: Floats
+    width: float
+
+    def under(self, matrix: Floats, eye: Floats, ray: Floats, pixel: float) -> int | None:
+        """The nearest yarn on a ray of the world, into which `matrix` takes the scan."""
+        start = self.segments[:, 0] @ matrix[:3, :3].T + matrix[:3, 3] - eye
+        step = self.segments[:, 1] @ matrix[:3, :3].T
+        flat, along = (each - np.outer(each @ ray, ray) for each in (start, step))
+        share = np.clip(-(flat * along).sum(1) / np.maximum((along**2).sum(1), 1e-12), 0, 1)
+        aside = np.linalg.norm(flat + share[:, None] * along, axis=1)
+        aside[self.yarn == NO_ID] = np.inf
+        if aside.min() > max(PICK_PIXELS * pixel, self.width):
+            return None
+        hits = np.flatnonzero(aside <= max(aside.min(), self.width / 2))
+        return int(self.yarn[hits[(start[hits] @ ray).argmin()]])
 
 
 class Crossings:

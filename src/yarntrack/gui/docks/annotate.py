@@ -10,19 +10,20 @@ from qtpy.QtWidgets import QSpinBox
 from yarntrack.gui import dialogs, figures, tasks
 from yarntrack.gui.canvas import marks
 from yarntrack.gui.canvas.marks import Marks, Style
-from yarntrack.gui.canvas.mouse import Click
+from yarntrack.gui.canvas.mouse import BOX, Click
 from yarntrack.gui.docks.step import DONE, STALE, TO_DO, Step, warning
 from yarntrack.gui.docks.widgets import choice, count, note, row, tipped
-from yarntrack.gui.importing import offer_file
+from yarntrack.gui.importing import offer_drawn, offer_file
+from yarntrack.gui.messages import tell
 from yarntrack.gui.session import Session
 from yarntrack.project.edits import annotating
+from yarntrack.project.work import Edit, changed_settings
 from yarntrack.yarns import NO_ID, Floats, Points, Tracks
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FOLLOW, FILL = "follow one yarn", "fill one slice"
-STRIDE = 35
 TRAIL = np.array([0.25, 0.5, 0.75])[:, None, None]
 
 
@@ -46,14 +47,14 @@ class Annotate(Step):
         self.habit.activated.connect(lambda _: self._follow(None))
         self.stride = tipped(QSpinBox(), "How many slices lie between two annotated ones.")
         self.stride.setRange(1, 9999)
-        self.stride.setValue(STRIDE)
+        self.stride.setValue(annotating.STRIDE)
         self.stride.setSuffix(" slices")
-        self.enough = note()
+        self.enough = note(lines=3)
         add = self.action
         self.snap = add(
             "Snap to the nearest centre",
             "Move each click to the middle of the yarn under it. This fits a first model.",
-            self._on_snap,
+            self._on_helper,
             "S",
             checkbox=True,
         )
@@ -80,6 +81,26 @@ class Annotate(Step):
             self._no_proposals,
         )
         load = add("Import…", "Read points from a table, ImageJ ROIs or labels.", self._import)
+        drawn = add(
+            "From a layer",
+            "Take what you drew in a Points, Shapes or Labels layer: the selected one, or the top.",
+            lambda: offer_drawn(session),
+        )
+        size = add(
+            "Drag the yarn size",
+            "Then drag a box tightly around one yarn's section.",
+            lambda: self.arm(BOX),
+            "B",
+            self.off_slice,
+        )
+        self.preview = add(
+            "Preview",
+            "Show the sections that the model sees on this slice. Click on any that it misses, and "
+            "fit again. This fits a first model.",
+            self._on_helper,
+            "V",
+            checkbox=True,
+        )
         fit = add(
             "Fit the model",
             "Learn the yarns' section, slope and spacing, and plot them.",
@@ -90,8 +111,9 @@ class Annotate(Step):
         self.lay_out(
             row("Click to", self.habit, switch, wide=self.habit),
             row("Stride", self.stride, back, on),
-            self.snap,
-            row(new, delete, load),
+            row(self.snap, self.preview),
+            row(new, delete, size),
+            row(load, drawn),
             row(carry, accept),
             self.enough,
             row(fit, self.next_button("Initialise")),
@@ -102,9 +124,13 @@ class Annotate(Step):
         return TO_DO if work.model is None else STALE if "model" in work.stale else DONE
 
     def reset(self) -> None:
-        self.yarn = None
-        if self.session.is_open:  # a short scan must still offer three slices
-            self.stride.setValue(max(1, min(STRIDE, (self.session.stage.shape[0] - 1) // 2)))
+        self.yarn = self.armed = None
+        session, work = self.session, self.session.work
+        if session.is_open:
+            first, stride = annotating.plan(work.slices)
+            self.stride.setValue(stride)
+            if work.tracks is None and work.start_slice is None and not len(work.annotations):
+                session.stage.go_to(first)
 
     def describe(self) -> str:
         work = self.session.work
@@ -120,6 +146,8 @@ class Annotate(Step):
             ),
         }
         self.enough.setText(f"{made}. {verdict} {model[self.state()]}")
+        if self.armed:
+            return "<b>Drag a box around one yarn</b>, or press the button again to leave it."
         if proposals := len(work.proposals.on_slice(self.session.stage.z)):
             return f"{count(proposals, 'proposal')} here: drag the wrong ones, then accept."
         if not self._following:
@@ -129,7 +157,24 @@ class Annotate(Step):
         return f"Following yarn {self.session.name(self.yarn)}: click on it again."
 
     def legend(self) -> list[Style]:
-        return [marks.PLACED, marks.PROPOSED, marks.PREVIOUS, marks.EXPECTED, marks.CHOSEN]
+        styles = [marks.PLACED, marks.PROPOSED, marks.PREVIOUS, marks.EXPECTED, marks.CHOSEN]
+        return styles + [marks.SEEN] * self.previews()
+
+    def previews(self) -> bool:
+        return self.preview.isChecked()
+
+    def _seen(self, z: int) -> Floats:
+        session, work = self.session, self.session.work
+        if work.model is None or not self.previews():
+            return np.empty((0, 2))
+        every = session.derived(tasks.candidates, session.project, z, work.model)
+        return every.centres[every.extra["score"] >= work.threshold] if every else np.empty((0, 2))
+
+    def encircle(self, z: int, outline: Floats) -> None:
+        height, width = np.maximum(np.ptp(outline, axis=0).round(1), 1).tolist()
+        settings = changed_settings(self.session.work, yarn_size=(height, width))
+        self.session.do(Edit("change the yarn size", {"settings": settings}))
+        tell(f"The yarn size is {height:g} by {width:g} voxels. Fit the model to take it in.")
 
     def marks(self, z: int) -> list[Marks]:
         work = self.session.work
@@ -143,6 +188,7 @@ class Annotate(Step):
         shown = Points.joined(own, proposed, expected)
         path = Tracks.through(work.annotations[work.annotations.yarn == self.yarn]).centres
         return [
+            Marks(marks.SEEN, self._seen(z)),
             Marks(marks.PATH, np.concatenate([trails.reshape(-1, 2), path[::3]])),
             Marks(marks.PREVIOUS, ghosts.previous, ghosts.expected.yarn),
             Marks(marks.EXPECTED, expected.centres, expected.yarn),
@@ -202,11 +248,14 @@ class Annotate(Step):
         session.document.check_writable()
         self.yarn = yarn
         session.do(annotating.place(session.work, z, centre, yarn))
-        if self._following and z + self.stride.value() < stage.shape[0]:
-            stage.go_to(z + self.stride.value())
-            stage.keep_in_sight(centre)
-        elif self._following:
+        if not self._following:
+            return
+        following = annotating.next_slice(session.work, yarn, z, self.stride.value())
+        if following is None:
             self._new()
+        else:
+            stage.go_to(following)
+            stage.keep_in_sight(centre)
 
     def _snapped(self, click: Click) -> Floats:
         model = self.session.work.model
@@ -247,9 +296,10 @@ class Annotate(Step):
         passed = made[((made - stage.z) * direction > 0) & ((z - made) * direction > 0)]
         stage.go_to(passed[::direction][0] if len(passed) else z)
 
-    def _on_snap(self) -> None:
-        if self.snap.isChecked() and not self.busy():
+    def _on_helper(self) -> None:
+        if (self.snap.isChecked() or self.previews()) and not self.busy():
             tasks.fit_if_needed(self.session, even_if_stale=False)
+        self.session.changed.emit()
 
     def _carried(self) -> Points:
         here = self.session.work.annotations.on_slice(self.session.stage.z)

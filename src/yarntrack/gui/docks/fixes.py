@@ -11,6 +11,7 @@ from yarntrack.gui import tasks
 from yarntrack.gui.canvas.mouse import Click
 from yarntrack.gui.docks.step import Step
 from yarntrack.gui.docks.widgets import row
+from yarntrack.gui.messages import tell
 from yarntrack.project.edits import fixing
 from yarntrack.yarns import Floats, Points
 
@@ -18,11 +19,10 @@ ADD, SWAP = "add", "swap"
 
 
 class Fixes:
-    """Adding and swapping take a second click on the canvas, and are `armed` until it comes."""
+    """Adding and swapping take a click on the canvas, and the step is `armed` until it comes."""
 
     def __init__(self, step: Step) -> None:
         self._step, self._session = step, step.session
-        self._armed: str | None = None
         self._pending: list[Click] = []  # pins whose yarns are still being tracked
         add, here = step.action, (self.none_chosen, step.busy, self._absent)
         ends = [
@@ -33,12 +33,12 @@ class Fixes:
             )
         ]
         delete = add(
-            "Delete", "Delete the chosen yarn.", self._delete, "Del", self.none_chosen, step.busy
+            "Delete", "Delete the chosen yarns.", self._delete, "Del", self.none_targeted, step.busy
         )
         new = add(
             "Add",
             "Then click on a yarn that has no track: it is followed in both directions.",
-            lambda: self._arm(ADD),
+            lambda: step.arm(ADD),
             "N",
             step.no_tracks,
             self._running,
@@ -46,7 +46,7 @@ class Fixes:
         swap = add(
             "Swap",
             "Then click on another yarn: the two take over each other's paths from this slice on.",
-            lambda: self._arm(SWAP),
+            lambda: step.arm(SWAP),
             "X",
             *here,
         )
@@ -56,6 +56,11 @@ class Fixes:
         tracks, yarn = self._session.work.tracks, self._session.chosen
         chosen = tracks is not None and yarn is not None and yarn in tracks
         return None if chosen else "Choose a yarn first, on the image or in the table."
+
+    def none_targeted(self) -> str | None:
+        return (
+            None if self._session.targets else "Choose yarns first, on the image or in the table."
+        )
 
     def _absent(self) -> str | None:
         here = self._session.chosen in self._step.handles(self._session.stage.z).yarn
@@ -69,14 +74,7 @@ class Fixes:
         return {
             ADD: "<b>Click on the yarn to add</b>, or press Add again to leave it.",
             SWAP: "<b>Click on the yarn to swap with</b>, or press Swap again to leave it.",
-        }.get(self._armed or "")
-
-    def _arm(self, tool: str) -> None:
-        self._armed = None if self._armed == tool else tool
-        self._session.changed.emit()
-
-    def disarm(self) -> None:
-        self._armed = None
+        }.get(self._step.armed or "")
 
     def pending(self, z: int) -> Floats:
         if self._session.jobs.current is None:
@@ -84,7 +82,7 @@ class Fixes:
         return np.reshape([click.centre for click in self._pending if click.z == z], (-1, 2))
 
     def click(self, click: Click) -> None:
-        session, armed = self._session, self._armed
+        session, armed = self._session, self._step.armed
         hit = None if click.hit is None else int(click.hit.yarn[0])
         if armed == ADD:
             self.pin(None, click)
@@ -92,7 +90,7 @@ class Fixes:
             if hit is None or hit == session.chosen:
                 raise YarnTrackError("That is no other yarn's centre: click on one to swap with.")
             _refuse(self._step.busy())
-            self.disarm()
+            self._step.armed = None
             session.do(fixing.swap(session.work, session.chosen, hit, click.z))
         elif click.shift:
             _refuse(self.none_chosen())
@@ -102,7 +100,7 @@ class Fixes:
 
     def pin(self, yarn: int | None, click: Click) -> None:
         _refuse(self._running())
-        self.disarm()
+        self._step.armed = None
         self._pending.append(click)
         tasks.pin(self._session, yarn, click.z, click.centre)
 
@@ -121,8 +119,10 @@ class Fixes:
         return end
 
     def _delete(self) -> None:
-        if self._session.chosen is not None:
-            self._session.do(fixing.delete(self._session.work, self._session.chosen))
+        session, yarns = self._session, self._session.targets
+        session.do(fixing.delete(session.work, *sorted(yarns)))
+        if len(yarns) > 1:
+            tell(f"{len(yarns):,} yarns are deleted. Undo brings them back.")
 
 
 def _refuse(reason: str | None) -> None:

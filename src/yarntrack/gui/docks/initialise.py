@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 def _flagged(work: Work, z: int) -> tuple[int, Floats, Floats]:
     """A slice's likely misses and doubles."""
     shown = Points.joined(*centres.on_slice(work, z)).centres
-    return z, lattice_checks.holes(shown, work.metric), lattice_checks.doubles(shown, work.metric)
+    holes = lattice_checks.holes(shown, work.metric, work.rejected.on_slice(z).centres)
+    return z, holes, lattice_checks.doubles(shown, work.metric)
 
 
 def _threshold(work: Work) -> float:
@@ -54,6 +55,7 @@ class Initialise(Step):
         self.threshold.sliderMoved.connect(lambda _: session.moved.emit())
         self.threshold.valueChanged.connect(self._on_threshold)
         self.level, self.flags = QLabel(), note()
+        self.level.setFixedWidth(36)
         add, free = self.action, (self.busy, self.off_slice)
         detect = add(
             "Detect",

@@ -45,6 +45,7 @@ class Measure(Step):
 
     def __init__(self, session: Session, scan: ScanStep) -> None:
         super().__init__(session)
+        self.status = note(lines=5)
         self.inspection: Inspection | None = None
         self._measured: tuple[Any, ...] = ()
         self._maps: list[Any] = []
@@ -72,10 +73,10 @@ class Measure(Step):
         previous = add("Previous defect", tip, lambda: self.table.step(-1), "A", self._no_defects)
         following = add("Next defect", tip, lambda: self.table.step(1), "D", self._no_defects)
         export = add("Export…", "Write the yarns for another program.", self._export, None, *ready)
-        weft = add(
-            "Track the weft…",
+        self.weft = weft = add(
+            "Track the weft",
             "Start a project for the other family of yarns, which steers clear of these.",
-            scan.propose_other_family,
+            scan.open_other_family,
             None,
             *ready,
         )
@@ -102,11 +103,11 @@ class Measure(Step):
         self.lay_out(
             row(measure, report),
             row("Map", self.shown),
-            self.table,
-            self.detail,
-            row(previous, following),
             row(self.kind, export),
             row(weft, both),
+            row(previous, following),
+            self.table,
+            self.detail,
             self.batches,
             stretchy=self.table,
         )
@@ -124,6 +125,7 @@ class Measure(Step):
         self.table.fill()
 
     def describe(self) -> str:
+        self.weft.setText("Back to the warp" if self.session.project.avoid else "Track the weft")
         self.shown.setEnabled(bool(self._maps))
         stale = warning(STALE_TRACKS) if "tracks" in self.session.work.stale else ""
         if self.inspection is None:

@@ -1,22 +1,25 @@
-"""The strips above and below the steps: what needs the user's attention, and what is running."""
+"""The strips below the steps: what needs the user's attention, and what is running."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 from qtpy.QtCore import Signal
-from qtpy.QtWidgets import QFrame, QProgressBar, QPushButton, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QFrame, QProgressBar, QPushButton, QScrollArea, QVBoxLayout, QWidget
 
 from yarntrack.errors import RunWarning
 from yarntrack.gui import dialogs, importing, tasks
-from yarntrack.gui.docks.widgets import Action, note, row, tipped
+from yarntrack.gui.docks.widgets import Action, column, count, note, row, tipped
 from yarntrack.gui.messages import notifying, worded
 from yarntrack.gui.session import Session
 from yarntrack.project import Project
+from yarntrack.project.edits import centres
 
 Cures = dict[str, Callable[[], object]]
 MOST_CURES = 4
+MARGIN, TALLEST = 6, 220  # pixels; longer text scrolls
 
 
 class Notice(QFrame):
@@ -29,25 +32,50 @@ class Notice(QFrame):
         super().__init__()
         self._session = session
         self._cures: Cures = {}
+        self.offers_scan = False  # in a dock that has no Scan step
         self.setObjectName("notice")
-        self.setStyleSheet("#notice { border: 1px solid #d97a00; border-radius: 3px; }")
-        self.text = note(rich=False)
+        self.setStyleSheet(
+            "#notice { border: 2px solid #d97a00; border-radius: 3px; "
+            "background: rgba(217, 122, 0, 50); } #notice QLabel, #notice .QWidget, "
+            "#notice QScrollArea { background: transparent; }"
+        )
+        self.said, self.text = note(rich=False), note(rich=False)
+        self._words = QScrollArea()
+        self._words.setWidget(column(self.said, self.text))
+        self._words.setWidgetResizable(True)
+        self._words.setFrameShape(QFrame.Shape.NoFrame)
         self.buttons = [QPushButton() for _ in range(MOST_CURES)]
         for index, button in enumerate(self.buttons):
             tipped(button, "Deal with the notice above.")
             button.clicked.connect(lambda *_, index=index: self._cure(index))
         layout = QVBoxLayout(self)
-        layout.setContentsMargins(5, 3, 5, 3)
-        layout.addWidget(self.text)
+        layout.setContentsMargins(MARGIN, 4, MARGIN, 4)
+        layout.setSpacing(3)
+        layout.addWidget(self._words)
         layout.addWidget(row(*self.buttons))
 
-    def refresh(self) -> None:
-        text, self._cures = self._matter()
-        self.text.setText(text)
+    def refresh(self, shown: bool = True) -> None:
+        text, self._cures = self._matter() if shown else ("", {})
+        said = "\n".join(self._session.said if shown else ())
+        if said and not text:
+            self._cures = {"OK": lambda: None}  # as any action does, it clears the messages
+        for label, words in ((self.said, said), (self.text, text)):
+            label.setText(words)
+            label.setVisible(bool(words))
         for button, title in zip(self.buttons, [*self._cures, *[""] * MOST_CURES], strict=False):
             button.setText(title)
             button.setVisible(bool(title))
-        self.setVisible(bool(text))
+        self.setVisible(bool(text or said))
+        self._fit()
+
+    def resizeEvent(self, event: Any) -> None:
+        self._fit()
+
+    def _fit(self) -> None:
+        """Be as tall as the words are, which Qt's layouts do not see to inside a dock."""
+        if not self.isHidden() and (words := self._words.widget()) is not None:
+            height = words.heightForWidth(self.width() - 2 * MARGIN - 8)
+            self._words.setFixedHeight(min(max(height, 0) + 2, TALLEST))
 
     def _cure(self, index: int) -> None:
         with notifying():
@@ -63,16 +91,17 @@ class Notice(QFrame):
                 "Cancel": lambda: setattr(session, "scanless", None),
             }
         if not session.is_open:
-            return "", {}
+            opening: Cures = {"Open a scan or a project…": lambda: self.wanted.emit("Scan")}
+            return ("No project is open.", opening) if self.offers_scan else ("", {})
         document, stage = session.document, session.stage
         if document.fault:
             return f"Not saved. {document.fault}", {"Save a copy…": self._copy}
         if not stage.has_image:
-            return "The scan's layer was deleted. Your work is safe.", {
-                "Show the scan again": stage.show_slices
+            return f"The scan of {document.project.folder.name} is not shown. Your work is safe.", {
+                "Show the scan again": self._show_again
             }
         if not stage.across:
-            return "Centres are shown and edited on slices across the yarns.", {
+            return "Centres are edited on slices across the yarns.", {
                 "Show the slices": stage.show_slices
             }
         if document.refusal:
@@ -90,6 +119,11 @@ class Notice(QFrame):
             return f"Use the points of {offer.name} as:", cures | {
                 "No": partial(importing.decline, session)
             }
+        if slices := session.unvouched:
+            return f"Is every yarn marked on the {count(len(slices), 'slice')} just imported?", {
+                "Yes, they are complete": partial(self._vouch, True),
+                "No, only some yarns": partial(self._vouch, False),
+            }
         if session.jobs.current is not None:
             return "", {}
         if (run := session.stopped) is not None:
@@ -102,6 +136,16 @@ class Notice(QFrame):
             if warning not in session.dismissed:
                 return worded(str(warning)), self._cures_of(warning)
         return "", {}
+
+    def _show_again(self) -> None:
+        self._session.stage.show_slices()
+        self._session.viewer.fit_to_view()
+
+    def _vouch(self, complete: bool) -> None:
+        session = self._session
+        slices, session.unvouched = session.unvouched, []
+        if complete:
+            session.do(centres.vouch(session.work, slices))
 
     def _cures_of(self, warning: RunWarning) -> Cures:
         session = self._session

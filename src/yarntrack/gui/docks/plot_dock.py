@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from qtpy.QtCore import Qt, QTimer
-from qtpy.QtWidgets import QCheckBox
 
 from yarntrack.gui.canvas.private import main_window
 from yarntrack.gui.docks.step import Step
-from yarntrack.gui.docks.widgets import tipped
 from yarntrack.gui.session import Session
 
 if TYPE_CHECKING:
@@ -24,11 +23,7 @@ class PlotDock:
         self._session, self._viewer, self._step = session, session.viewer, step
         self._shown = False
         self.plots: Plots | None = None
-        self.toggle = tipped(QCheckBox("Plots"), "Show this step's plots under the image.")
-        self.toggle.setFocusPolicy(Qt.FocusPolicy.TabFocus)
-        self.toggle.setChecked(True)
-        self.toggle.clicked.connect(lambda *_: self.refresh())
-        self.rest = QTimer(self.toggle)
+        self.rest = QTimer(session)
         self.rest.setSingleShot(True)
         self.rest.timeout.connect(self.refresh)
 
@@ -42,8 +37,8 @@ class PlotDock:
             return
         dock = None if self.plots is None else self.plots.parentWidget()
         if self._shown and (dock is None or dock.isHidden()):  # by the dock's own buttons
-            self.toggle.setChecked(False)
-        plotted = step.plotted() if session.is_open and self.toggle.isChecked() else ()
+            session.look = replace(session.look, plots=False)
+        plotted = step.plotted() if session.is_open and session.look.plots else ()
         self._shown = bool(plotted)
         if plotted and dock is None:
             from yarntrack.gui.docks.plots import Plots  # matplotlib is slow to import

@@ -11,7 +11,7 @@ from napari.utils.theme import get_theme
 from qtpy.QtCore import QSize
 from qtpy.QtGui import QColor, QPainter
 
-from yarntrack.gui.canvas.marks import YELLOW
+from yarntrack.gui.canvas.marks import VIOLET
 from yarntrack.gui.docks.step import Step
 from yarntrack.gui.figures import ALONG_THE_SCAN
 from yarntrack.gui.jobs import same
@@ -62,7 +62,7 @@ class Plots(FigureCanvasQTAgg):
     def paintEvent(self, event: Any) -> None:
         super().paintEvent(event)
         painter, ratio = QPainter(self), self.device_pixel_ratio
-        painter.setPen(QColor(YELLOW))
+        painter.setPen(QColor(VIOLET))
         for plot in self.figure.axes:
             box, x = plot.bbox, plot.transData.transform((self._cursor, 0))[0]
             if plot.get_label() in ALONG_THE_SCAN and box.x0 <= x <= box.x1:

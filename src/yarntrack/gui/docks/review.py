@@ -5,18 +5,22 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from skimage.measure import points_in_poly
 
 from yarntrack.evaluation.matching import SliceMatch
 from yarntrack.gui import figures
 from yarntrack.gui.canvas import colourings, marks, views
+from yarntrack.gui.canvas.colourings import CONFIDENCE, HITS, PERCENT, VALIDITY, YARN
 from yarntrack.gui.canvas.marks import Marks, Style
-from yarntrack.gui.canvas.mouse import Click
+from yarntrack.gui.canvas.mouse import BOX, LASSO, Click
 from yarntrack.gui.docks.fixes import Fixes
 from yarntrack.gui.docks.step import DONE, STALE, STALE_TRACKS, TO_DO, Step, warning
 from yarntrack.gui.docks.track import tracked_marks
-from yarntrack.gui.docks.widgets import TableView, choice, count, note, row
+from yarntrack.gui.docks.widgets import choice, count, note, row
+from yarntrack.gui.docks.yarn_list import YarnList
 from yarntrack.gui.session import Session
 from yarntrack.project import Project
+from yarntrack.project.edits import centres, fixing
 from yarntrack.workflow.assessment import Assessment
 from yarntrack.yarns import NO_ID, Floats, Points, Tracks
 
@@ -25,25 +29,12 @@ if TYPE_CHECKING:
 
     from yarntrack.model import Model
 
-HITS, VALIDITY, PERCENT, CONFIDENCE = (
-    "Hits and misses",
-    "Valid so far",
-    "Validity percentage",
-    "Confidence",
-)
 CUT_STEP = 250  # slices; a cut spans three such blocks, so that a long scan is not read whole
-COLUMNS = {
-    "Yarn": "The track's id.",
-    "Valid": "The share of its reference points that the track passes through.",
-    "Confidence": "How sure the tracker is, from 0 to 1, where it is least sure.",
-    "Check at": "The slice where it first goes wrong or, failing that, is least sure.",
-    "Length": "In slices.",
-}
 
 
 def _cuts(project: Project, tracks: Tracks, yarn: int, block: int, model: Model) -> views.Cuts:
     span = (block - 1) * CUT_STEP, (block + 2) * CUT_STEP
-    return views.lengthwise(project.stack, tracks[yarn], *span, model.section.radii)
+    return views.lengthwise(project.stack, tracks, yarn, *span, model.section.radii)
 
 
 class Review(Step):
@@ -53,22 +44,15 @@ class Review(Step):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._listed: Assessment | None = None
-        self._marked: int | None = None  # the chosen yarn, as the table last heard of it
         self._error = -1  # the row of the error last gone to
         self.colouring = choice(
-            "Hits and misses: on reference slices, true positives (TP), false positives (FP) and "
-            "false negatives (FN). Validity percentage: each yarn's score over its whole length.",
-            *(HITS, VALIDITY, PERCENT, CONFIDENCE),
+            "What the colours mean. Hits and misses: on reference slices, true positives (TP), "
+            "false positives (FP) and false negatives (FN). Validity percentage: each yarn's "
+            "score over its whole length.",
+            *(HITS, VALIDITY, PERCENT, CONFIDENCE, YARN),
         )
         self.colouring.activated.connect(self._on_colouring)
-        self.scores = note()
-        self.table = TableView(
-            "Worst first. Click on a row to go to where that yarn needs checking, or on a heading "
-            "to sort. Ctrl+click chooses several for the 3D view.",
-            COLUMNS,
-        )
-        self.table.picked.connect(self._go_to_trouble)
+        self.scores = note(lines=2)
         add, tip = self.action, "Go to a false positive or negative, slice after slice."
         previous = add("Previous error", tip, lambda: self._visit(-1), "A", self._no_errors)
         following = add("Next error", tip, lambda: self._visit(1), "D", self._no_errors)
@@ -76,75 +60,114 @@ class Review(Step):
             "Next yarn", "Go down the table.", lambda: self.table.step(1), "W", self._unlisted
         )
         self.fixes = Fixes(self)
-        some = add(
-            "Chosen in 3D",
-            "Show the yarns chosen in the table in 3D.",
-            lambda: self._show_3d(self._chosen_yarns()),
-            None,
-            self.fixes.none_chosen,
+        self.checked = add(
+            "Checked",
+            "Tick the chosen yarns as looked at. A tick lapses if its track changes.",
+            self._check,
+            "K",
+            self.fixes.none_targeted,
+            checkbox=True,
         )
+        tip, here = "Then drag around yarns to choose them.", (self.no_tracks, self.off_slice)
+        box = add("Box", tip, lambda: self.arm(BOX), "R", *here)
+        lasso = add("Lasso", tip, lambda: self.arm(LASSO), "L", *here)
         every = add(
+            "All listed",
+            "Choose every yarn that passes the table's filters, to delete or tick them at once.",
+            lambda: session.select(self.lists.listed.tolist()),
+            None,
+            self._unlisted,
+        )
+        some_3d = add(
+            "Chosen in 3D",
+            "Show the chosen yarns in 3D.",
+            lambda: self._show_3d(session.targets),
+            None,
+            self.fixes.none_targeted,
+        )
+        all_3d = add(
             "All in 3D",
-            "Show all the yarns in 3D, thinned out if there are very many.",
+            "Show all the yarns in 3D, thinned out if there are very many. A click chooses one.",
             lambda: self._show_3d(None),
             None,
             self.no_tracks,
         )
-        self.lay_out(
-            row("Colour", self.colouring),
-            self.scores,
-            self.table,
-            row(previous, following, worst),
-            self.fixes.widget,
-            row(some, every, self.next_button("Measure", self.no_tracks)),
-            stretchy=self.table,
+        self.complete = add(
+            "Every yarn is marked on this slice",
+            "Any track here with no reference point then counts as false.",
+            self._mark_complete,
+            None,
+            self.off_slice,
+            lambda: None if self._match(session.stage.z) else "Go to a slice of this table first.",
+            checkbox=True,
         )
+        self.lists = YarnList(session, self.complete)
+        self.table = self.lists.yarns
+        self.table.picked.connect(self._go_to_trouble)
+        self.lists.slices.picked.connect(self._go_to_slice)
+        self.lay_out(
+            row(self.colouring, some_3d, all_3d, wide=self.colouring),
+            self.scores,
+            row(previous, following, worst, self.checked),
+            self.fixes.widget,
+            row("Choose", box, lasso, every, self.next_button("Measure", self.no_tracks)),
+            self.lists,
+            stretchy=self.lists,
+        )
+
+    @property
+    def _listed(self) -> Assessment | None:
+        return self.lists.assessment
 
     def state(self) -> str:
         if "tracks" in self.session.work.stale:
             return STALE
-        sound = self._listed is not None and self._listed.evaluation.valid_share == 1
+        listed = self._listed
+        sound = listed is not None and (listed.evaluation.valid_share == 1 or listed.checked.all())
         return DONE if sound else TO_DO
 
     def reset(self) -> None:
-        self._error = -1
-        self.fixes.disarm()
-        self._list(None)
+        self._error, self.armed = -1, None
+        self.lists.show_assessment(None)
 
     def describe(self) -> str:
-        work, assessment = self.session.work, self.session.assessment
-        self._list(assessment)
+        session, work, assessment = self.session, self.session.work, self.session.assessment
+        self.lists.show_assessment(assessment)
+        self.colouring.setCurrentText(session.colouring)
         self.scores.setText(self._slice_scores())
+        self.checked.setChecked(self._all_checked())
+        self.complete.setChecked(session.stage.z in work.complete_slices)
         if work.tracks is None or assessment is None:
             return self.no_tracks() or "Scoring the tracks…"
+        if self.armed in (BOX, LASSO):
+            return "<b>Drag around the yarns to choose</b>, or press the button again to leave it."
         if prompt := self.fixes.prompt():
             return prompt
         yarns, share = assessment.evaluation.yarns, assessment.evaluation.valid_share
         verdict = "With no reference, check the least confident first."
         if len(yarns):
             verdict = f"{share:.1%} of {count(len(yarns), 'reference yarn')} stay valid."
+        total, ticked = len(assessment.yarn), int(assessment.checked.sum())
+        tally = [count(len(work.tracks), "track"), f"{ticked:,} checked"]
+        tally[1] += f" ({100 * ticked // max(total, 1)}%)"
+        if len(self.lists.rows) < total:
+            tally.append(f"{len(self.lists.rows):,} listed")
+        if len(session.targets) > 1:
+            tally.append(f"{len(session.targets):,} chosen")
         stale = warning(STALE_TRACKS) if "tracks" in work.stale else ""
-        return f"{stale}{count(len(work.tracks), 'track')}. {verdict}"
+        return f"{stale}{', '.join(tally)}. {verdict}"
 
-    def _list(self, assessment: Assessment | None) -> None:
-        if assessment is not self._listed:
-            self._listed = assessment
-            self.table.fill(*(self._columns(assessment) if assessment else ()))
-        if assessment is not None and self.session.chosen in assessment.yarn:
-            row = int(np.flatnonzero(assessment.yarn == self.session.chosen)[0])
-            if self.session.chosen != self._marked or not self.table.selected:
-                self.table.select(row)
-        self._marked = self.session.chosen
+    def _all_checked(self) -> bool:
+        listed, targets = self._listed, list(self.session.targets)
+        return bool(listed and targets and np.isin(targets, listed.yarn[listed.checked]).all())
 
-    def _columns(self, rows: Assessment) -> list[tuple[Any, Any]]:
-        names = self.session.project.names
-        return [
-            (rows.yarn, lambda yarn: names.get(yarn, str(yarn))),
-            (rows.percent, "{:.0f}%".format),
-            (rows.confidence, "{:.2f}".format),
-            (self.session.stage.number(rows.trouble), str),
-            (rows.length, str),
-        ]
+    def _check(self) -> None:
+        session = self.session
+        session.do(fixing.check(session.work, session.targets, not self._all_checked()))
+
+    def _mark_complete(self) -> None:
+        work, z = self.session.work, self.session.stage.z
+        self.session.do(centres.vouch(work, [z], z not in work.complete_slices))
 
     def _match(self, z: int) -> SliceMatch | None:
         assessment = self.session.assessment
@@ -156,7 +179,7 @@ class Review(Step):
         stage = self.session.stage
         match, title = self._match(stage.z), f"Slice {stage.number(stage.z)}"
         if match is None:
-            return f"{title} has no reference points.<br>"
+            return f"{title} has no reference points."
         counts = match.counts
         hits = f"{title}: <b>TP {counts.tp}, FN {counts.fn}"
         if counts.fp is None:
@@ -168,23 +191,20 @@ class Review(Step):
         ).replace("nan", "-")
 
     def _mode(self, z: int) -> str:
-        mode = self.colouring.currentText()
+        mode = self.session.colouring
         return VALIDITY if mode == HITS and self._match(z) is None else mode
 
     def legend(self) -> list[Style]:
-        return {
-            HITS: colourings.MATCH_LEGEND,
-            VALIDITY: colourings.VALIDITY_LEGEND,
-            PERCENT: colourings.PERCENT_LEGEND,
-            CONFIDENCE: [Style("sure", marks.SKY), marks.DOUBTFUL],
-        }[self._mode(self.session.stage.z)] + [marks.PINNED]
+        fixes = [marks.PINNED, marks.CHOSEN, *[marks.AFFECTED] * bool(self.session.affected)]
+        return colourings.LEGENDS[self._mode(self.session.stage.z)] + fixes
 
     def marks(self, z: int) -> list[Marks]:
         here, pins = self.handles(z), self.session.work.pins.on_slice(z)
         return [
             *self._coloured(z),
             Marks(marks.PINNED, np.concatenate([pins.centres, self.fixes.pending(z)])),
-            Marks(marks.CHOSEN, here.centres[here.yarn == self.session.chosen]),
+            Marks(marks.AFFECTED, here.centres[np.isin(here.yarn, list(self.session.affected))]),
+            Marks(marks.CHOSEN, here.centres[np.isin(here.yarn, list(self.session.targets))]),
         ]
 
     def _coloured(self, z: int) -> list[Marks]:
@@ -195,12 +215,16 @@ class Review(Step):
             return colourings.by_match(match)
         if mode == CONFIDENCE:
             return colourings.by_validity(tracks.on_slice(z), None)
+        if mode == YARN:
+            return colourings.by_yarn(tracks.on_slice(z))
         return colourings.by_percent(tracks.on_slice(z), assessment.evaluation)
 
     def _on_colouring(self) -> None:
-        if self.colouring.currentText() == PERCENT and self._listed is not None:
-            self.session.stage.go_to(self._listed.evaluation.start_slice)
-        self.session.changed.emit()
+        session = self.session
+        session.colouring = self.colouring.currentText()
+        if session.colouring == PERCENT and self._listed is not None and session.stage.across:
+            session.stage.go_to(self._listed.evaluation.start_slice)
+        session.changed.emit()
 
     def handles(self, z: int) -> Points:
         tracks = self.session.work.tracks
@@ -218,25 +242,41 @@ class Review(Step):
     def remove(self, hit: Points) -> None:
         self.fixes.unpin(hit)
 
-    def _go_to_trouble(self, row: int) -> None:
-        if self._listed is not None:
-            self._show(int(self._listed.yarn[row]), int(self._listed.trouble[row]))
+    def encircle(self, z: int, outline: Floats) -> None:
+        here = self.handles(z)
+        self.session.select(here.yarn[points_in_poly(here.centres, outline)].tolist())
 
-    def _show(self, yarn: int, z: int, centre: Floats | None = None) -> None:
-        tracks = self.session.work.tracks
+    def _go_to_trouble(self, row: int) -> None:
+        if (listed := self._listed) is not None:
+            several = self.lists.listed[self.table.selected].tolist()
+            row = int(self.lists.rows[row])
+            self._show(int(listed.yarn[row]), int(listed.trouble[row]), others=several)
+
+    def _go_to_slice(self, row: int) -> None:
+        if self._listed is not None:
+            self.session.colouring = HITS
+            self.session.stage.go_to(self._listed.evaluation.slices[row])
+            self.session.changed.emit()
+
+    def _show(
+        self, yarn: int, z: int, centre: Floats | None = None, others: list[int] | None = None
+    ) -> None:
+        session, tracks = self.session, self.session.work.tracks
         present = tracks is not None and yarn != NO_ID and yarn in tracks
         if centre is None and tracks is not None and present:
             track = tracks[yarn]
             centre = track.centres[np.clip(z, track.first, track.last) - track.first]
-        self.session.chosen = yarn if present else None
-        if self.session.stage.in_3d and present:
-            self._show_3d(self._chosen_yarns())
-        else:
-            self.session.stage.go_to(z, centre, close_up=True)
-        self.session.changed.emit()
+        session.selected = frozenset(others or ())
+        # Ctrl+click on a chosen row takes that yarn out.
+        session.chosen = yarn if present and (not others or yarn in others) else None
+        if not (session.stage.in_3d and present):
+            session.stage.go_to(z, centre, close_up=True)
+        elif session.alone_in_3d is not None:
+            self._show_3d(session.targets)
+        session.changed.emit()
 
     def _unlisted(self) -> str | None:
-        return None if self.table.rows.rowCount() else "Track the yarns first."
+        return self.no_tracks() or (None if len(self.lists.rows) else "No yarn passes the filters.")
 
     def _no_errors(self) -> str | None:
         some = self._listed is not None and len(self._listed.errors)
@@ -252,30 +292,15 @@ class Review(Step):
         else:
             self._error = int(np.searchsorted(slices, z, "left" if by > 0 else "right")) - (by < 0)
         at = self._error = int(self._error % len(errors))
-        self.colouring.setCurrentText(HITS)
+        self.session.colouring = HITS
         self._show(int(errors.yarn[at]), int(slices[at]), errors.centres[at])
 
-    def _chosen_yarns(self) -> list[int]:
-        listed = [] if self._listed is None else self._listed.yarn[self.table.selected].tolist()
-        return listed if self.session.chosen is None else [*listed, self.session.chosen]
-
-    def _show_3d(self, yarns: list[int] | None) -> None:
-        session, tracks = self.session, self.session.work.tracks or Tracks.of()
-        if yarns is not None:
-            tracks = Tracks.of(tracks[yarn] for yarn in set(yarns) if yarn in tracks)
-        lines, owners = views.segments(tracks, session.project.orientation)
-        colours = marks.blend(owners * 0.618 % 1, marks.BLUE, marks.SKY, marks.GREEN)
-        colours[tracks.yarn[owners.astype(int)] == session.chosen] = marks.blend(
-            np.zeros(1), marks.PINK
-        )
-        if session.other is not None and yarns is None:
-            family = session.other.family
-            more, owners = views.segments(family.tracks, family.orientation)
-            lines = np.concatenate([lines, more])
-            shades = marks.blend(owners * 0.618 % 1, marks.YELLOW, marks.ORANGE)
-            colours = np.concatenate([colours, shades])
-        if len(lines):
-            session.stage.show_3d(lines, colours, float(session.work.radii.min()) * 0.7)
+    def _show_3d(self, yarns: frozenset[int] | None) -> None:
+        session = self.session
+        session.stage.enter_3d()
+        session.alone_in_3d = yarns
+        session.changed.emit()
+        session.stage.frame_lines()
 
     def plotted(self) -> tuple[Any, ...]:
         session, work, cuts = self.session, self.session.work, None

@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from napari.layers import Image
 from qtpy.QtWidgets import QFormLayout, QLineEdit, QWidget
 
@@ -17,7 +18,14 @@ from yarntrack.gui.docks.track import tracked_marks
 from yarntrack.gui.docks.widgets import choice, folded, row, tipped
 from yarntrack.gui.jobs import Job
 from yarntrack.gui.messages import OPTION, notifying, tell
-from yarntrack.gui.scan_layers import SCAN, image_options, is_volume, project_folder, scan_of
+from yarntrack.gui.scan_layers import (
+    SCAN,
+    image_options,
+    is_volume,
+    project_folder,
+    scan_of,
+    show_alone,
+)
 from yarntrack.gui.session import Session
 from yarntrack.io.regions import region_of
 from yarntrack.io.scans import open_scan, voxel_size_of
@@ -54,7 +62,7 @@ class ScanStep(Step):
         self.fields = {name: tipped(QLineEdit(), tip) for name, (*_, tip) in FIELDS.items()}
         for name, field in self.fields.items():
             field.setPlaceholderText(FIELDS[name][1])
-        self.layer.activated.connect(lambda _: self._suggest())
+        self.layer.activated.connect(lambda _: self._on_image())
         self.axis.activated.connect(self.turn_to)
         self.fields["folder"].textChanged.connect(lambda _: self.refresh())
         self.fields["voxel_size"].editingFinished.connect(self._take_voxel_size)
@@ -120,6 +128,27 @@ class ScanStep(Step):
     def state(self) -> str:
         return DONE if self.session.is_open else TO_DO
 
+    def shows_project(self) -> bool:
+        return self.image is self.session.stage.image
+
+    def show_image(self) -> None:
+        """Show the chosen image alone, with sliders and a view that fit it."""
+        session, image = self.session, self.image
+        if image is None:
+            return
+        if session.is_open and not self.shows_project():
+            session.stage.clear()
+        if show_alone(session.viewer, image):
+            dims = session.viewer.dims
+            middle = image.data_to_world(np.array(image.level_shapes[0][: image.ndim]) // 2)
+            dims.set_point(range(dims.ndim - image.ndim, dims.ndim), middle)
+            session.viewer.fit_to_view()
+
+    def _on_image(self) -> None:
+        self._suggest()
+        self.show_image()
+        self.session.changed.emit()
+
     def marks(self, z: int) -> list[Any]:
         return tracked_marks(self.session, z)
 
@@ -130,6 +159,12 @@ class ScanStep(Step):
     def _text(self, name: str) -> str | None:
         return self.fields[name].text().strip() or None
 
+    def _is_open(self, folder: str | None) -> bool:
+        session = self.session
+        return (
+            session.is_open and Path(folder or "").expanduser().absolute() == session.project.folder
+        )
+
     def _no_image(self) -> str | None:
         if self.image is None:
             return "Open a scan first."
@@ -137,13 +172,13 @@ class ScanStep(Step):
 
     def describe(self) -> str:
         folder, size = self._text("folder"), self.session.work.voxel_size
-        if self.session.is_open and size != self._voxel_size:  # undone, perhaps
+        if self._is_open(folder) and size != self._voxel_size:  # undone, perhaps
             self._show_voxel_size(size)
         resumes = folder is not None and Project.is_project(Path(folder).expanduser())
         self.begin.setText("Continue the project" if resumes else "Start annotating")
         if self.image is None:
             return "Open a CT scan or a project, or drop one here."
-        if self.session.is_open:
+        if self._is_open(folder):
             return "The project is open: go on to Annotate. Or start another one here."
         return "Choose the direction in which the yarns show as dots or ovals, then start."
 
@@ -218,32 +253,35 @@ class ScanStep(Step):
             self.session.viewer.fit_to_view()
             self.suggest_folder()
 
-    def propose_other_family(self) -> None:
+    def open_other_family(self) -> None:
+        """Open the project of the other family, starting it beside this one if need be."""
         project = self.session.project
-        self.wanted.emit(self.title)
-        self._fill_from(project)
-        self.turn_to(2 if project.axis == 0 else 0)
-        self.fill(avoid=project.folder)
-        if not Project.is_project(self.fields["folder"].text()):
-            self.fill(folder=project.folder.with_name(f"{project.folder.name}_weft"))
-        self.more.expand(animate=False)
+        if project.avoid is not None:
+            self.open_path(project.avoid)
+            return
+        axis, folder = 2 if project.axis == 0 else 0, project.folder
+        self._start_beside(axis, folder.with_name(f"{folder.name}_weft"), avoid=folder)
+        tell(f"This is the weft, along {'zyx'[axis]}: annotate a few of its yarns, then track it.")
+
+    def _start_beside(self, axis: int, folder: Path, avoid: Path | None = None) -> None:
+        self.session.document.settle()
+        self.session.stage.show_slices()
+        self.reset()
+        self.axis.setCurrentIndex(axis)
+        self.fill(folder=folder, avoid=avoid)
+        self.start(automatic=avoid is None)
 
     def track_along(self, axis: int) -> None:
         """Track the same scan along another axis, in a project beside this one."""
-        project = self.session.project
-        self.reset()
-        self.turn_to(axis)
-        stem = re.sub("_along_[zyx]$", "", project.folder.name)
-        self._fill_from(project)
-        self.axis.setCurrentIndex(axis)
-        self.fill(folder=project.folder.with_name(f"{stem}_along_{'zyx'[axis]}"), avoid=None)
+        folder = self.session.project.folder
+        stem = re.sub("_along_[zyx]$", "", folder.name)
         with notifying():
-            self.start(automatic=True)
+            self._start_beside(axis, folder.with_name(f"{stem}_along_{'zyx'[axis]}"))
 
     def _take_voxel_size(self) -> None:
         """A voxel size for the project that is open holds at once."""
-        session, folder = self.session, Path(self._text("folder") or "").expanduser().absolute()
-        if session.is_open and folder == session.project.folder:
+        session = self.session
+        if self._is_open(self._text("folder")):
             with notifying():
                 size = voxel_size_of(microns(self._text("voxel_size")))
                 if size != session.work.voxel_size:

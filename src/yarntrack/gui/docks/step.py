@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QAbstractButton, QVBoxLayout, QWidget
 
+from yarntrack.gui.canvas.colourings import legend_along
 from yarntrack.gui.canvas.marks import OTHER_FAMILY, Marks, Style
 from yarntrack.gui.canvas.mouse import Click
 from yarntrack.gui.docks.widgets import Action, Reason, note
 from yarntrack.gui.session import Session
-from yarntrack.yarns import Points
+from yarntrack.yarns import Floats, Points
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,7 +37,8 @@ class Step(QWidget):
         super().__init__()
         self.session = session
         self.commands: list[Action] = []
-        self.status, self._legend, self.keys = note(), note(), note()
+        self.armed: str | None = None  # what the next click or drag is for, if not the usual
+        self.status, self._legend, self.keys = note(lines=3), note(lines=2), note()
 
     def lay_out(self, *parts: QWidget, stretchy: QWidget | None = None) -> None:
         layout = QVBoxLayout(self)
@@ -73,8 +75,13 @@ class Step(QWidget):
         tip = "Go on to the next step. You can come back at any time."
         return self.action(f"Next: {title}", tip, lambda: self.wanted.emit(title), None, *blocked)
 
+    def arm(self, tool: str) -> None:
+        """Let the next click or drag be for this tool, or leave it if it already is."""
+        self.armed = None if self.armed == tool else tool
+        self.session.changed.emit()
+
     def unavailable(self) -> str | None:
-        return None if self.session.is_open else "Choose a scan on the Scan tab first."
+        return None if self.session.is_open else "Open a scan or a project first."
 
     def busy(self) -> str | None:
         job = self.session.jobs.current
@@ -92,7 +99,9 @@ class Step(QWidget):
         self.status.setText(reason or self.describe())
         for action in self.commands:
             action.refresh()
-        styles = [] if reason else self.legend()
+        styles = [] if reason or not self.session.is_open else self.legend()
+        if self.session.work.tracks is not None and not self.session.stage.across:
+            styles = legend_along(self.session.colouring)
         if styles and self.session.other is not None:
             styles = [*styles, OTHER_FAMILY]
         self._legend.setText(" &nbsp; ".join(style.legend for style in styles))
@@ -115,6 +124,17 @@ class Step(QWidget):
 
     def marks(self, z: int) -> list[Marks]:
         return []
+
+    def shows_project(self) -> bool:
+        """Whether the image in view is that of the open project."""
+        return True
+
+    def previews(self) -> bool:
+        """Whether it wants the sections' outlines, whatever the View menu says."""
+        return False
+
+    def encircle(self, z: int, outline: Floats) -> None:
+        pass
 
     def heat(self, z: int) -> Any:
         return None

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from yarntrack.gui import tasks
-from yarntrack.gui.canvas.colourings import VALIDITY_LEGEND, by_validity
+from yarntrack.gui.canvas.colourings import LEGENDS, VALIDITY, by_validity
 from yarntrack.gui.canvas.marks import Marks, Style
 from yarntrack.gui.docks.expert import ExpertForm
 from yarntrack.gui.docks.step import DONE, STALE, STALE_TRACKS, TO_DO, Step, warning
@@ -30,7 +30,6 @@ class TrackStep(Step):
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
-        self._led_to: int | None = None  # the slice that following last moved the view to
         self.form = ExpertForm(session)
         start = self.action(
             "Track the yarns",
@@ -74,20 +73,26 @@ class TrackStep(Step):
         settings = changed_settings(work, only_seeds=not work.settings.only_seeds)
         self.session.do(Edit("change 'Only my centres'", {"settings": settings}))
 
+    def enter(self) -> None:
+        self._forget_lead()
+
     def _forget_lead(self) -> None:
-        self._led_to = None
+        self.session.led_to = None
 
     def _on_tick(self) -> None:
         stream = self.session.stream
         if stream is None or stream.newest is None:
             return
         stage = self.session.stage
-        if self._led_to not in (None, stage.z):
+        if not self.isVisible():
+            self.session.moved.emit()
+            return
+        if self.session.led_to not in (None, stage.z):
             self.follow.setChecked(False)
-        leads = self.follow.isChecked() and self.isVisible() and stage.across
-        self._led_to = stream.newest if leads else None
-        if self._led_to is not None and self._led_to != stage.z:
-            stage.go_to(self._led_to)
+        leads = self.follow.isChecked() and stage.across
+        self.session.led_to = stream.newest if leads else None
+        if self.session.led_to is not None and self.session.led_to != stage.z:
+            stage.go_to(self.session.led_to)
         else:
             self.session.moved.emit()
 
@@ -113,7 +118,7 @@ class TrackStep(Step):
         )
 
     def legend(self) -> list[Style]:
-        return VALIDITY_LEGEND
+        return LEGENDS[VALIDITY]
 
     def marks(self, z: int) -> list[Marks]:
         return tracked_marks(self.session, z)

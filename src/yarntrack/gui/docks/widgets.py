@@ -6,7 +6,14 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
-from qtpy.QtCore import QAbstractTableModel, QModelIndex, Qt, Signal
+from qtpy.QtCore import (
+    QAbstractTableModel,
+    QItemSelection,
+    QItemSelectionModel,
+    QModelIndex,
+    Qt,
+    Signal,
+)
 from qtpy.QtGui import QColor, QIcon, QKeySequence, QPainter, QPixmap, QShortcut
 from qtpy.QtWidgets import (
     QAbstractButton,
@@ -26,6 +33,7 @@ from superqt import QCollapsible
 from yarntrack.errors import YarnTrackError
 from yarntrack.gui.canvas.marks import GREY
 from yarntrack.gui.messages import notifying
+from yarntrack.yarns import Ints
 
 Widget = TypeVar("Widget", bound=QWidget)
 Reason = Callable[[], str | None]  # why something cannot be done now, if it cannot
@@ -36,8 +44,20 @@ def tipped(widget: Widget, tip: str) -> Widget:
     return widget
 
 
-def note(text: str = "", rich: bool = True) -> QLabel:
-    label = QLabel(text)
+class _Note(QLabel):
+    """Wrapped text that takes the same room whatever it says, so that nothing below it moves."""
+
+    def __init__(self, text: str, lines: int) -> None:
+        super().__init__(text)
+        self._lines = lines
+        self.setAlignment(Qt.AlignmentFlag.AlignTop | Qt.AlignmentFlag.AlignLeft)
+
+    def heightForWidth(self, width: int) -> int:
+        return max(super().heightForWidth(width), self._lines * (self.fontMetrics().height() + 1))
+
+
+def note(text: str = "", rich: bool = True, lines: int = 0) -> QLabel:
+    label = _Note(text, lines)
     label.setWordWrap(True)
     label.setTextFormat(Qt.TextFormat.RichText if rich else Qt.TextFormat.PlainText)
     label.setMinimumWidth(50)
@@ -57,8 +77,8 @@ def row(*parts: QWidget | str, wide: QWidget | None = None) -> QWidget:
     return _box(QHBoxLayout(), parts, wide)
 
 
-def column(*parts: QWidget | str) -> QWidget:
-    return _box(QVBoxLayout(), parts)
+def column(*parts: QWidget | str, wide: QWidget | None = None) -> QWidget:
+    return _box(QVBoxLayout(), parts, wide)
 
 
 def _box(layout: Any, parts: tuple[QWidget | str, ...], wide: QWidget | None = None) -> QWidget:
@@ -200,7 +220,7 @@ class TableView(QTableView):
         self.setModel(self.rows)
         tipped(self, tip)
         self.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
-        self.setMinimumHeight(90)
+        self.setMinimumHeight(70)
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Ignored)
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 6)
@@ -220,9 +240,18 @@ class TableView(QTableView):
     def selected(self) -> list[int]:
         return [int(self.rows.order[at.row()]) for at in self.selectionModel().selectedRows()]
 
-    def select(self, row: int) -> None:
-        if row not in self.selected:
-            self.selectRow(int(np.flatnonzero(self.rows.order == row)[0]))
+    def select(self, rows: Ints) -> None:
+        if set(self.selected) == set(rows.tolist()):
+            return
+        self.clearSelection()
+        places = np.flatnonzero(np.isin(self.rows.order, rows))
+        if len(places) == 1:
+            self.selectRow(int(places[0]))
+            return
+        chosen, last = QItemSelection(), self.rows.columnCount() - 1
+        for run in filter(len, np.split(places, np.flatnonzero(np.diff(places) > 1) + 1)):
+            chosen.select(self.rows.index(int(run[0]), 0), self.rows.index(int(run[-1]), last))
+        self.selectionModel().select(chosen, QItemSelectionModel.SelectionFlag.Select)
 
     def step(self, by: int) -> None:
         """Pick the next or the previous row as they are sorted."""

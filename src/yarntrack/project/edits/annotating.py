@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from yarntrack.model import Model
 
 ENOUGH_YARNS, ENOUGH_SLICES, ENOUGH_NEIGHBOURS = 10, 3, 7
+STRIDE = 35  # slices between two annotated ones, where the scan is long enough
 GHOST_REACH = 1.6  # in yarn radii: short of the next yarn in a tight weave
 
 
@@ -47,6 +48,21 @@ def ghosts(annotations: Points, z: int) -> Ghosts:
     beside = [every[every < z].max(initial=-1), every[every > z].min(initial=2**31)]
     shown = between[:, 0] | np.isin(np.rint(previous[:, 0]), beside)
     return Ghosts(previous[shown, 1:], Points.on_one_slice(z, expected[shown, 1:], ids[shown]))
+
+
+def plan(slices: int) -> tuple[int, int]:
+    """A first slice and a stride that give enough annotated slices, clear of the scan's ends."""
+    margin = min(slices // 10, STRIDE)
+    return margin, max(1, min(STRIDE, (slices - 1 - 2 * margin) // (ENOUGH_SLICES - 1)))
+
+
+def next_slice(work: Work, yarn: int, z: int, stride: int) -> int | None:
+    """Where to annotate a yarn after slice `z`: further on or, if it has too few points, before."""
+    own = work.annotations.slices[work.annotations.yarn == yarn]
+    if z + stride < work.slices and z + stride not in own:
+        return z + stride
+    earlier = int(own.min(initial=z)) - stride
+    return earlier if len(own) < ENOUGH_SLICES and earlier >= 0 else None
 
 
 def new_yarn(work: Work) -> int:

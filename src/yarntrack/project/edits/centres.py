@@ -5,6 +5,7 @@ A slice's centres are what a person placed there and the detections that they le
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -93,6 +94,13 @@ def mark_complete(work: Work, z: int, complete: bool) -> Edit:
         "candidates": work.candidates[work.candidates.slices != z],
     }
     return Edit("mark the slice complete", changes, z)
+
+
+def vouch(work: Work, slices: Iterable[int], complete: bool = True) -> Edit:
+    """Say whether the reference, as it is, marks every yarn on these slices."""
+    was = work.complete_slices
+    now = was.union(slices) if complete else was.difference(slices)
+    return Edit(f"mark slices {'complete' if complete else 'partial'}", {"complete_slices": now})
 
 
 def move_start(work: Work, z: int) -> Edit:

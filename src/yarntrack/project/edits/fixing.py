@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.project.corrections import apply_corrections, end_mark, trace
+from yarntrack.evaluation.validity import centres_at
+from yarntrack.project.corrections import apply_corrections, end_mark, followers, trace
 from yarntrack.project.work import Edit, Work, point, put, without
-from yarntrack.yarns import Floats, Points, Stack, Track, Tracks
+from yarntrack.yarns import NO_ID, Floats, Points, Stack, Track, Tracks
 
 
 def pin(work: Work, stack: Stack, yarn: int, z: int, centre: Floats) -> Edit:
@@ -66,13 +68,45 @@ def end(work: Work, yarn: int, z: int, direction: int) -> Edit:
     return Edit("end a yarn", changes, z, {yarn: kept})
 
 
-def delete(work: Work, yarn: int) -> Edit:
+def delete(work: Work, *yarns: int) -> Edit:
     changes = {
-        "deleted": Points.joined(work.deleted, trace(_present(work, yarn))),
-        "pins": work.pins[work.pins.yarn != yarn],
-        "ends": work.ends[work.ends.yarn != yarn],
+        "deleted": Points.joined(work.deleted, *(trace(_present(work, yarn)) for yarn in yarns)),
+        "pins": work.pins[~np.isin(work.pins.yarn, yarns)],
+        "ends": work.ends[~np.isin(work.ends.yarn, yarns)],
     }
-    return Edit("delete a yarn", changes, patch={yarn: None})
+    label = "delete a yarn" if len(yarns) == 1 else f"delete {len(yarns):,} yarns"
+    return Edit(label, changes, patch=dict.fromkeys(yarns))
+
+
+def check(work: Work, yarns: Collection[int], ticked: bool) -> Edit:
+    """Tick tracks as looked at, or take their ticks away."""
+    owner = followers(work.checked, work.tracks or Tracks.of(), work.metric)
+    rows = (owner != NO_ID) & ~np.isin(owner, list(yarns))
+    # Kept under their present ids, which a new run may have changed.
+    kept = replace(work.checked[rows], yarn=owner[rows])
+    new = [trace(_present(work, yarn)) for yarn in sorted(yarns) if ticked]
+    return Edit("tick yarns" if ticked else "untick yarns", {"checked": Points.joined(kept, *new)})
+
+
+def side_effects(work: Work, edit: Edit, yarn: int) -> dict[int, tuple[int, int] | None]:
+    """The other tracks that a fix of `yarn` changes, with the slices between which it does.
+
+    A track that it removes has None.
+    """
+    changed: dict[int, tuple[int, int] | None] = {}
+    tracks = work.tracks or Tracks.of()
+    for other, new in edit.patch.items():
+        if other == yarn or other not in tracks:
+            continue
+        if new is None:
+            changed[other] = None
+            continue
+        old = tracks[other]
+        z = np.arange(min(old.first, new.first), max(old.last, new.last) + 1)
+        before, after = (centres_at(Tracks.of([t]), np.full(len(z), other), z) for t in (old, new))
+        if len(moved := z[(before != after).any(axis=1)]):
+            changed[other] = int(moved[0]), int(moved[-1])
+    return changed
 
 
 def swap(work: Work, one: int, other: int, z: int) -> Edit:

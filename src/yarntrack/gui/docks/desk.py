@@ -1,0 +1,273 @@
+"""What the docks of one viewer have in common: the canvas, the mouse and the plots.
+
+These serve the dock that was last used.
+"""
+
+from __future__ import annotations
+
+from typing import Any, Protocol
+
+import numpy as np
+from qtpy.QtCore import QObject, QTimer
+
+from yarntrack.gui import messages, tasks
+from yarntrack.gui.canvas import colourings, marks, views
+from yarntrack.gui.canvas.marks import Marks
+from yarntrack.gui.canvas.mouse import Mouse
+from yarntrack.gui.canvas.stage import Stage
+from yarntrack.gui.docks.plot_dock import PlotDock
+from yarntrack.gui.docks.step import Step
+from yarntrack.gui.importing import offer_layer
+from yarntrack.gui.jobs import same
+from yarntrack.gui.session import Session
+from yarntrack.yarns import NO_ID, Floats, Points, Tracks
+
+PLUGIN, WORKBENCH = "napari-yarntrack", "Track yarns"
+CHANGES = "inserting", "removing", "renamed"
+CAMERA_REST_MS = 120
+
+
+class Seat(Protocol):
+    """A dock, as the desk sees it."""
+
+    steps: list[Step]
+
+    @property
+    def step(self) -> Step: ...
+
+    def isVisible(self) -> bool: ...
+
+    def show_step(self, title: str) -> None: ...
+
+    def on_layers(self, inserted: list[Any]) -> None: ...
+
+    def refresh(self) -> None: ...
+
+
+class Desk(QObject):
+    @classmethod
+    def of(cls, session: Session) -> Desk:
+        return session.findChild(cls) or cls(session)
+
+    def __init__(self, session: Session) -> None:
+        super().__init__(session)
+        self.session, viewer = session, session.viewer
+        self.seats: list[Seat] = []  # the one last used is last
+        self.plots = PlotDock(session, lambda: self.active.step)
+        self._dragged: list[Marks] = []
+        self._inserted: list[Any] = []
+        self._in_3d: tuple[Any, ...] = ()  # what the lines in 3D were drawn from
+        self._refreshing = False
+        self._mouse = Mouse(viewer, self._target, self._on_drag, self._on_pick)
+        self._soon, self._camera_rest = QTimer(self), QTimer(self)
+        self._soon.setSingleShot(True)
+        self._soon.timeout.connect(self._on_layers)
+        self._camera_rest.setSingleShot(True)
+        self._camera_rest.timeout.connect(self._draw)
+        layers, camera = viewer.layers, viewer.scene.camera
+        self._events: list[tuple[Any, Any]] = [
+            *((layers.events[name], self._on_layer_list) for name in CHANGES),
+            (layers.selection.events.active, self._on_layer_list),
+            (layers.events.inserted, self._on_inserted),
+            (viewer.events.theme, self._on_layer_list),
+            (camera.events.zoom, self._on_camera),
+            (camera.events.center, self._on_camera),
+        ]
+        for event, slot in self._events:
+            event.connect(slot)
+        session.changed.connect(self.refresh)
+        session.moved.connect(self._on_moved)
+        messages.listeners.append(self)
+
+    @property
+    def active(self) -> Seat:
+        return next((seat for seat in reversed(self.seats) if seat.isVisible()), self.seats[-1])
+
+    def activate(self, seat: Seat) -> None:
+        """Give the canvas, the mouse and the keys to this dock."""
+        if self.seats[-1:] != [seat]:
+            self.seats = [*(other for other in self.seats if other is not seat), seat]
+            self.refresh()
+
+    def leave(self, seat: Seat, window_stays: bool) -> None:
+        self.seats.remove(seat)
+        if self.seats:
+            if window_stays:
+                self.refresh()
+            return
+        for timer in (self._soon, self._camera_rest, self.plots.rest):
+            timer.stop()
+        self._mouse.close()
+        for event, slot in self._events:
+            event.disconnect(slot)
+        messages.listeners.remove(self)
+        if self.session.is_open:
+            stage = self.session.stage
+            stage.draw([])
+            stage.show_heat(None)
+            stage.show_outlines(None)
+            stage.show_numbers(Points(), {})
+        if window_stays:
+            self.plots.remove()
+        self.setParent(None)
+        self.deleteLater()
+
+    def show_step(self, title: str, own_dock: bool = False) -> Step:
+        """Bring up a step: in a dock that has it, or else in a new one."""
+        seats = [seat for seat in self.seats if title in (step.title for step in seat.steps)]
+        if not seats:
+            own = own_dock and title not in ("Scan", "Measure")
+            self.session.viewer.window.add_plugin_dock_widget(PLUGIN, title if own else WORKBENCH)
+            seats = self.seats
+        seat = seats[-1]
+        seat.show_step(title)
+        self.activate(seat)
+        return seat.step
+
+    def hear(self, sentence: str) -> bool:
+        """Show a message in full in the dock, if one can be seen."""
+        if not self.active.isVisible():
+            return False
+        self.session.said = [*self.session.said, sentence]
+        self._soon.start(0)
+        return True
+
+    def forget(self) -> None:
+        if self.session.said:
+            self.session.said = []
+            self._soon.start(0)
+
+    def _on_inserted(self, event: Any) -> None:
+        self._inserted.append(event.value)
+        self._soon.start(0)
+
+    def _on_layer_list(self) -> None:
+        # Not now: napari is still in the middle of changing its layers.
+        self._soon.start(0)
+
+    def _on_layers(self) -> None:
+        inserted = [layer for layer in self._inserted if layer in self.session.viewer.layers]
+        self._inserted = []
+        for layer in inserted:
+            offer_layer(self.session, layer)
+        for seat in list(self.seats):
+            seat.on_layers(inserted)
+        self.refresh()
+
+    def _on_camera(self) -> None:
+        """Some marks keep their size on screen, and numbers are drawn near the middle only."""
+        session = self.session
+        if session.is_open and (session.look.numbers or session.stage.zoom_matters):
+            self._camera_rest.start(CAMERA_REST_MS)
+
+    def _target(self) -> tuple[Stage, Step] | None:
+        if not (self.session.is_open and self.active.isVisible()):
+            return None
+        stage, step = self.session.stage, self.active.step
+        usable = stage.has_the_mouse and stage.has_image and (step.mouse_help or stage.in_3d)
+        return (stage, step) if usable else None
+
+    def _on_drag(self, dragged: list[Marks]) -> None:
+        self._dragged = dragged
+        self._draw()
+
+    def _on_pick(self, yarn: int | None) -> None:
+        if yarn is not None:
+            self.session.choose(yarn)
+
+    def _on_moved(self) -> None:
+        if not self._soon.isActive():  # a new layer moves the sliders before it is fully in
+            self.refresh(plots_at_once=False)
+
+    def refresh(self, plots_at_once: bool = True) -> None:
+        """Make every control, the canvas and the plot show the present state."""
+        if self._refreshing or not self.seats:  # drawing may add a layer, which moves the view
+            return
+        self._refreshing = True
+        try:
+            for seat in self.seats:
+                seat.refresh()
+            self._draw()
+            self.plots.refresh(at_once=plots_at_once)
+        finally:
+            self._refreshing = False
+
+    def _draw(self) -> None:
+        session, step = self.session, self.active.step
+        if not session.is_open:
+            return
+        stage, look, groups = session.stage, session.look, []
+        stage.diameter = max(1.3 * float(session.work.radii.min()), 2.5)
+        here = stage.inside and step.shows_project()
+        if here:
+            groups = [Marks(marks.REGION, stage.outline), *step.marks(stage.z), *self._dragged]
+            if session.other is not None:
+                groups.insert(0, Marks(marks.OTHER_FAMILY, session.other.on_slice(stage.z)))
+        elif stage.has_image and not (stage.across or stage.in_3d):
+            groups = self._in_plane()
+        self._draw_lines()
+        stage.show_heat(step.heat(stage.z) if here else None)
+        stage.show_outlines(
+            self._outlines() if here and (look.outlines or step.previews()) else None
+        )
+        stage.draw(groups, look)
+        named = _named(groups, stage.z) if here and look.numbers else Points()
+        stage.show_numbers(named, session.project.names if len(named) else {})
+
+    def _outlines(self) -> Any:
+        session, model = self.session, self.session.work.model
+        if model is None:
+            return None
+        return session.derived(tasks.outlines, session.project, session.stage.z, model)
+
+    def _colours(self, tracks: Tracks, rows: Any) -> Floats:
+        session = self.session
+        evaluation = session.assessment.evaluation if session.assessment else None
+        return colourings.along(session.colouring, tracks, rows, evaluation)
+
+    def _in_plane(self) -> list[Marks]:
+        """The yarns that lie in a cut along them, as when napari's axes are rolled."""
+        session, tracks = self.session, self.session.work.tracks
+        if tracks is None or (cut := session.stage.cut) is None:
+            return []
+        side, at = cut
+        rows, position = views.in_plane(tracks, side, at, float(session.work.radii[side]))
+        yarn = views.owners(tracks, rows)[0]
+        chosen = np.isin(yarn, list(session.targets))
+        return [
+            Marks(marks.IN_PLANE, position, yarn, self._colours(tracks, rows)),
+            Marks(marks.CHOSEN_IN_PLANE, position[chosen]),
+        ]
+
+    def _draw_lines(self) -> None:
+        session, stage, tracks = self.session, self.session.stage, self.session.work.tracks
+        if not (stage.in_3d and stage.has_image and tracks):
+            self._in_3d, session.alone_in_3d = (), None
+            stage.show_lines(None)
+            return
+        only, other, chosen = session.alone_in_3d, session.other, session.chosen
+        inputs = tracks, only, other, chosen, session.colouring, session.assessment
+        if same(inputs, self._in_3d):
+            return
+        self._in_3d = inputs
+        if only is not None:
+            tracks = Tracks.of(tracks[yarn] for yarn in only if yarn in tracks)
+        lines, rows = views.segments(tracks, stage.orientation, chosen)
+        yarn, colours = views.owners(tracks, rows)[0], self._colours(tracks, rows)
+        if only is None:
+            colours[yarn == chosen] = marks.rgba(marks.CHOSEN.colour)
+        if other is not None and only is None:
+            more = views.segments(other.family.tracks, other.family.orientation)[0]
+            lines, yarn = np.concatenate([lines, more]), np.append(yarn, np.full(len(more), NO_ID))
+            shade = np.tile(marks.rgba(marks.OTHER_FAMILY.colour), (len(more), 1))
+            colours = np.concatenate([colours, shade])
+        width = 0.7 * float(session.work.radii.min()) * session.look.size
+        stage.show_lines(views.Lines(lines, yarn, colours, width) if len(lines) else None)
+
+
+def _named(groups: list[Marks], z: int) -> Points:
+    """One point for each yarn that has a mark."""
+    some = (g for g in groups if isinstance(g.yarn, np.ndarray))
+    points = Points.joined(*(Points.on_one_slice(z, g.centres, g.yarn) for g in some))[::-1]
+    points = points[np.unique(points.yarn, return_index=True)[1]]
+    return points[points.yarn != NO_ID]
