@@ -17,12 +17,13 @@ import numpy as np
 from napari.utils.notifications import notification_manager
 from PIL import Image
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QApplication
+from qtpy.QtWidgets import QApplication, QDockWidget
 
 from yarntrack.gui import tasks
-from yarntrack.gui.canvas.colourings import HITS, YARN
+from yarntrack.gui.canvas.colourings import YARN
 from yarntrack.gui.canvas.marks import Look
 from yarntrack.gui.canvas.private import main_window
+from yarntrack.gui.docks.desk import open_dock
 from yarntrack.gui.opening import open_path, workbench_of
 from yarntrack.project.edits import annotating, centres
 from yarntrack.project.work import Edit
@@ -117,23 +118,6 @@ class Tour:
         self.fit_view()
         self.shoot("review")
 
-        for name in ("Annotate", "Review"):
-            self.viewer.window.add_plugin_dock_widget("napari-yarntrack", name)
-        docks = [seat.parentWidget() for seat in bench.desk.seats[-2:]]
-        bench.parentWidget().hide()
-        main_window(self.viewer).splitDockWidget(*docks, Qt.Orientation.Horizontal)
-        session.look = Look(hollow=True, outlines=True, numbers=True, plots=False, size=0.7)
-        session.colouring = YARN
-        self.wait()
-        self.viewer.window.resize(*WINDOW)
-        self.wait()
-        session.stage.go_to(100, middle, close_up=True)
-        self.viewer.scene.camera.zoom *= 2
-        self.shoot("docks")
-        session.look, session.colouring = Look(), HITS
-        for dock in docks:
-            self.viewer.window.remove_dock_widget(dock)
-
         bench.show_step("Measure")
         self.press("Measure")
         self.press("Next defect")
@@ -147,7 +131,22 @@ class Tour:
         bench.show_step("Review")
         self.press("All in 3D")
         self.shoot("three-d")
+        self.two_docks(middle)
         self.viewer.close()
+
+    def two_docks(self, middle: np.ndarray) -> None:
+        session, window = self.session, main_window(self.viewer)
+        open_path(self.bench, session.project.avoid)
+        session.look = Look(hollow=True, outlines=True, numbers=True, plots=False, size=0.7)
+        session.colouring = YARN
+        for dock in window.findChildren(QDockWidget):
+            dock.hide()
+        docks = [open_dock(self.viewer, name).parentWidget() for name in ("Annotate", "Review")]
+        window.splitDockWidget(*docks, Qt.Orientation.Horizontal)
+        self.wait()
+        session.stage.go_to(100, middle)
+        self.viewer.scene.camera.zoom = 7
+        self.shoot("docks")
 
 
 def main() -> None:

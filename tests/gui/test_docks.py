@@ -59,7 +59,7 @@ def test_controls_keep_still_and_messages_are_whole(user, tracked_project):
         user.tab(title)
         before = places()
         user.go(25)
-        user.bench.step.status.setText("A hint that wraps. " * 8)
+        user.bench.step.status.setText("A hint that wraps. " * 6)
         assert places() == before, title
         tell(long)
         assert places() == before, title

@@ -21,15 +21,15 @@ if TYPE_CHECKING:
 
 CUT, VALID, CONFIDENCE, MAP = "cut", "valid", "confidence", "map"
 ALONG_THE_SCAN = CUT, VALID, CONFIDENCE  # their x is the slice, and shows a cursor
-MODES_SHOWN = 4
+MODES_SHOWN = 2
 # Automatic layout would double the time that a figure takes to draw.
-MARGINS: dict[str, Any] = {"left": 0.035, "right": 0.985, "bottom": 0.14, "top": 0.88}
+MARGINS: dict[str, Any] = {"left": 0.045, "right": 0.985, "bottom": 0.14, "top": 0.88}
 
 
 def model(figure: Figure, fitted: Model) -> None:
     from yarntrack.report.charts import mixture
 
-    grid = figure.add_gridspec(1, MODES_SHOWN + 2, wspace=0.35, **MARGINS)
+    grid = figure.add_gridspec(1, MODES_SHOWN + 2, wspace=0.4, **MARGINS)
     section, motion, arrangement = fitted.section, fitted.motion, fitted.arrangement
     for index, mode in enumerate(section.modes[:MODES_SHOWN]):
         plot = figure.add_subplot(grid[index])
@@ -51,7 +51,7 @@ def review(
     work: Work,
     orientation: Orientation,
 ) -> None:
-    grid = figure.add_gridspec(2, 2, width_ratios=(5, 2), wspace=0.12, hspace=0.06, **MARGINS)
+    grid = figure.add_gridspec(2, 2, width_ratios=(5, 2), wspace=0.2, hspace=0.06, **MARGINS)
     _overview(figure.add_subplot(grid[:, 1]), assessment, work, orientation)
     if cuts is None:
         plot = figure.add_subplot(grid[:, 0])
@@ -61,7 +61,7 @@ def review(
     top, bottom = (figure.add_subplot(grid[side, 0], label=CUT) for side in range(2))
     for side, plot in enumerate((top, bottom)):
         _cut(plot, cuts, side, assessment, work, orientation)
-    top.set_title(f"Yarn {name} lengthwise: the pink line should stay in one band")
+    top.set_title(f"Yarn {name} lengthwise: pink should stay in one band")
     top.set_xticks([])
 
 
@@ -108,8 +108,8 @@ def _overview(plot: Axes, assessment: Assessment, work: Work, orientation: Orien
 
 
 def weave_map(figure: Figure, shown: Any) -> None:
-    plot = figure.add_axes((0.06, 0.22, 0.85, 0.66), label=MAP)
+    plot = figure.add_axes((0.1, 0.22, 0.76, 0.66), label=MAP)
     extent = *shown.extent[0], *shown.extent[1][::-1]
     image = plot.imshow(shown.values.T, extent=extent, aspect="auto", interpolation="none")
-    figure.colorbar(image, figure.add_axes((0.92, 0.22, 0.012, 0.66)), label=shown.unit)
+    figure.colorbar(image, figure.add_axes((0.88, 0.22, 0.015, 0.66)), label=shown.unit)
     plot.set(title=shown.title, xlabel="zyx"[shown.axes[0]], ylabel="zyx"[shown.axes[1]])

@@ -9,12 +9,11 @@ from napari import Viewer
 from qtpy.QtWidgets import QApplication
 
 from yarntrack.gui.canvas.private import main_window, unwrapped
+from yarntrack.gui.docks.desk import WORKBENCH, docked
 from yarntrack.gui.docks.workbench import Workbench
 from yarntrack.gui.messages import notifying
 from yarntrack.gui.scan_layers import project_folder
 from yarntrack.project import Project
-
-DOCK_NAME = "Track yarns (Yarn Tracker)"  # as napari's menu names it, so that it finds this dock
 
 
 def workbench_of(viewer: Viewer) -> Workbench:
@@ -22,8 +21,7 @@ def workbench_of(viewer: Viewer) -> Workbench:
     viewer = unwrapped(viewer)
     workbench = main_window(viewer).findChild(Workbench)
     if workbench is None:
-        workbench = Workbench(viewer)
-        viewer.window.add_dock_widget(workbench, name=DOCK_NAME)
+        workbench = docked(viewer, Workbench(viewer), WORKBENCH)
     if dock := workbench.parentWidget():
         dock.show()
     return workbench

@@ -39,7 +39,7 @@ class Style:
 
 YELLOW, GREEN, RED, BLUE, SKY = "#f0b400", "#14b84b", "#f52a2a", "#2f6bff", "#20b8e0"
 ORANGE, PINK, GREY, VIOLET = "#ff7a1a", "#f03cd2", "#9a9a9a", "#a070ff"
-WHITE, PALE, TAN = "#ffffff", "#d5d9de", "#b07a4f"
+WHITE, PALE, TAN = "#ffffff", "#d5d9de", "#8c6b4f"
 PLAIN = 13  # pixels
 # Yellow is kept for the points that a person placed.
 PLACED = Style("yours", YELLOW)

@@ -8,6 +8,7 @@ from __future__ import annotations
 from typing import Any, Protocol
 
 import numpy as np
+from npe2 import PluginManager
 from qtpy.QtCore import QObject, QTimer
 
 from yarntrack.gui import messages, tasks
@@ -23,8 +24,25 @@ from yarntrack.gui.session import Session
 from yarntrack.yarns import NO_ID, Floats, Points, Tracks
 
 PLUGIN, WORKBENCH = "napari-yarntrack", "Track yarns"
+OWN_DOCKS = "Annotate", "Initialise", "Track", "Review"
 CHANGES = "inserting", "removing", "renamed"
 CAMERA_REST_MS = 120
+
+
+def open_dock(viewer: Any, title: str) -> Any:
+    """Add one of the manifest's docks."""
+    plugins = PluginManager.instance()
+    plugins.discover()
+    (command,) = (
+        w.command for w in plugins[PLUGIN].contributions.widgets or () if w.display_name == title
+    )
+    return docked(viewer, plugins.commands.get(command)(viewer), title)
+
+
+def docked(viewer: Any, widget: Any, title: str) -> Any:
+    """Name the dock as napari's menu would, so that the menu finds it."""
+    viewer.window.add_dock_widget(widget, name=f"{title} (Yarn Tracker)")
+    return widget
 
 
 class Seat(Protocol):
@@ -116,8 +134,7 @@ class Desk(QObject):
         """Bring up a step: in a dock that has it, or else in a new one."""
         seats = [seat for seat in self.seats if title in (step.title for step in seat.steps)]
         if not seats:
-            own = own_dock and title not in ("Scan", "Measure")
-            self.session.viewer.window.add_plugin_dock_widget(PLUGIN, title if own else WORKBENCH)
+            open_dock(self.session.viewer, title if own_dock and title in OWN_DOCKS else WORKBENCH)
             seats = self.seats
         seat = seats[-1]
         seat.show_step(title)

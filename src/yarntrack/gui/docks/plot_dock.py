@@ -44,7 +44,8 @@ class PlotDock:
             from yarntrack.gui.docks.plots import Plots  # matplotlib is slow to import
 
             self.plots, window = Plots(), main_window(self._viewer)
-            # With the plots under them too, napari's own docks would not fit a laptop's screen.
+            # With the plots under them too, the docks would not fit a laptop's screen.
+            window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
             window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
             dock = self._viewer.window.add_dock_widget(self.plots, name="Yarn plots", area="bottom")
             window.resizeDocks([dock], [HEIGHT], Qt.Orientation.Vertical)

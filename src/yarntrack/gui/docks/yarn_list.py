@@ -49,9 +49,9 @@ class YarnList(QTabWidget):
         self.shorter = FloatSpinBox(max=10**6, step=10, tooltip="List only tracks of fewer slices.")
         self.less_sure = FloatSpinBox(max=1, step=0.1, tooltip="List only less confident tracks.")
         self.unchecked = CheckBox(text="Unchecked", tooltip="Leave out the yarns that you ticked.")
-        for box, title in ((self.shorter, "length"), (self.less_sure, "confidence")):
+        for box, title in ((self.shorter, "length"), (self.less_sure, "sure")):
             box.native.setPrefix(f"{title} < ")
-            box.native.setSpecialValueText(f"any {title}")
+            box.native.setSpecialValueText(f"{title}: any")
             box.native.setKeyboardTracking(False)
             box.native.setStepType(box.native.StepType.DefaultStepType)
         self.shorter.native.setDecimals(0)
