@@ -59,7 +59,7 @@ class Points:
 
     @classmethod
     def on_one_slice(cls, z: int, centres: ArrayLike, yarn: ArrayLike | None = None) -> Points:
-        """Points from (n, 2) centres, numbered from 0 unless ids are given."""
+        """Points on slice `z` from (n, 2) `centres`, with the ids `yarn` or numbered from 0."""
         centres = np.asarray(centres, float).reshape(-1, 2)
         ids = np.arange(len(centres)) if yarn is None else np.asarray(yarn, np.int64)
         return cls(ids, np.column_stack([np.full(len(centres), float(z)), centres]))
@@ -94,17 +94,21 @@ class Points:
         return self.position[:, 1:]
 
     def inside(self, shape: tuple[int, ...]) -> Mask:
+        """Tell which points lie within a stack of this `shape`."""
         return np.asarray(
             ((self.position >= -0.5) & (self.position < np.subtract(shape, 0.5))).all(1)
         )
 
     def on_slice(self, z: int) -> Points:
+        """The points on slice `z`."""
         return self[self.slices == z]
 
     def to_stack(self, orientation: Orientation) -> Points:
+        """The same points, from the scan's coordinates to the stack's of this `orientation`."""
         return replace(self, position=orientation.to_stack(self.position))
 
     def to_scan(self, orientation: Orientation) -> Points:
+        """The same points, from the stack's coordinates of this `orientation` to the scan's."""
         return replace(self, position=orientation.to_scan(self.position))
 
 
@@ -158,7 +162,7 @@ class Tracks:
 
     @classmethod
     def of(cls, tracks: Iterable[Track] = ()) -> Tracks:
-        """Gather single tracks, leaving out the empty ones."""
+        """Gather single `tracks`, leaving out the empty ones."""
         kept = sorted((track for track in tracks if len(track.centres)), key=lambda t: t.yarn)
         return cls(
             np.array([track.yarn for track in kept], np.int64),
@@ -170,7 +174,7 @@ class Tracks:
 
     @classmethod
     def through(cls, points: Points) -> Tracks:
-        """Join each yarn's points by straight lines. Points without an id are left out."""
+        """Join each yarn's `points` by straight lines. Those without an id are left out."""
         points = points[points.yarn != NO_ID]
         points = points[np.lexsort((points.slices, points.yarn))]
         slices = points.slices
@@ -214,6 +218,7 @@ class Tracks:
         return self.first + self.lengths - 1
 
     def on_slice(self, z: int) -> Frame:
+        """The ids, centres and confidences of the yarns that cross slice `z`."""
         present = np.flatnonzero((self.first <= z) & (z <= self.last))
         rows = self.offsets[present] + z - self.first[present]
         return Frame(z, self.yarn[present], self.centres[rows], self.confidence[rows])

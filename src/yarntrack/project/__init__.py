@@ -46,7 +46,14 @@ class Project(Results):
         settings: Settings | None = None,
         avoid: PathLike | None = None,
     ) -> Project:
-        """Start a project, or take up the one that `folder` holds for this scan and axis."""
+        """Start a project, or take up the one that `folder` holds for this scan and axis.
+
+        Args:
+            folder: Where the project is kept.
+            scan: What `open_scan` returned.
+            axis, region, voxel_size, avoid: As for `prepare`.
+            settings: By default, everything is learnt from the scan.
+        """
         folder = Path(folder).expanduser().absolute()
         scan.along(axis, region)
         manifest = Manifest.model_validate(

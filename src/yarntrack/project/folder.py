@@ -45,10 +45,12 @@ class ProjectFolder:
 
     @staticmethod
     def is_project(folder: PathLike) -> bool:
+        """Tell whether `folder` holds a project."""
         return any(os.access(Path(folder, name), os.F_OK) for name in (NAME, SPARE))
 
     @classmethod
     def open(cls, folder: PathLike) -> Self:
+        """Open the project in `folder`. Its scan is looked for only when it is needed."""
         folder = Path(folder).expanduser().absolute()
         folder = folder.parent if folder.name == NAME else folder
         if not cls.is_project(folder):
@@ -120,6 +122,14 @@ class ProjectFolder:
         complete_slices: Iterable[int] = _UNCHANGED,
         avoid: PathLike | None = _UNCHANGED,
     ) -> None:
+        """Change and save whichever of these are given.
+
+        Args:
+            settings: All the settings; their start slice is the stack's.
+            voxel_size: One side or three along z, y and x, in microns, or None if unknown.
+            complete_slices: The stack's slices on which the reference marks every yarn.
+            avoid: The project of the other family, or None.
+        """
         first, stop = self.region[self.axis]
         changes: dict[str, Any] = {}
         if settings is not _UNCHANGED:
@@ -166,7 +176,7 @@ class ProjectFolder:
         return self.scan.along(self.axis, self.region)
 
     def relocate(self, scan: PathLike | Scan) -> None:
-        """Take the project's scan from a new place, or in another format."""
+        """Take the project's `scan` from a new place, or in another format."""
         if not isinstance(scan, Scan):
             old = self._manifest.scan
             same_kind = old and Path(old.path).suffix.lower() == Path(scan).suffix.lower()

@@ -54,11 +54,11 @@ class PointTables(ProjectFolder):
         return points[self._inside(points)].to_stack(self.orientation)
 
     def points(self, name: str) -> Points:
-        """The points of one of a person's tables that lie in the region."""
+        """The points in the region of a person's table, whose `name` is "seeds" for example."""
         return self._visible(self._stored(self._table(name)))
 
     def save_points(self, name: str, points: Points) -> None:
-        """Replace a table's points in the region, keeping those outside it."""
+        """Make `points` those of the table `name` in the region, keeping any outside it."""
         path, points = self._table(name), points.to_scan(self.orientation)
         if self.region != region_of(None, self.shape):
             stored = self._stored(path)
@@ -68,7 +68,7 @@ class PointTables(ProjectFolder):
         write_points(path, points)
 
     def read_points(self, path: PathLike, z: int | None = None) -> Points:
-        """A user's file in the region, under this project's ids, without storing its points.
+        """The points of the file `path` in the region, under this project's ids, unstored.
 
         `z` is the scan's slice for a file that gives none.
         """
@@ -99,7 +99,10 @@ class PointTables(ProjectFolder):
         return points
 
     def import_points(self, name: str, path: PathLike, z: int | None = None) -> Path | None:
-        """Make a user's file the table `name`. Returns the backup of a different earlier table."""
+        """Make the file `path` the table `name`, and return the backup of a different earlier one.
+
+        `z` is the scan's slice for a file that gives none.
+        """
         table = self._table(name)
         with self.lock():
             z = self._manifest.settings.start_slice if z is None else z

@@ -78,10 +78,11 @@ class Results(PointTables):
         return self.computed / "tracks.npz"
 
     def model(self) -> Model | None:
+        """The saved model, or None."""
         return archives.read_model(self._model_file) if self._model_file.exists() else None
 
     def save_model(self, model: Model | None) -> None:
-        """Save a model as made from the present inputs. None removes it."""
+        """Save `model` as made from the present inputs. None removes it."""
         if model is None:
             self._remove(self._model_file)
             return
@@ -89,6 +90,7 @@ class Results(PointTables):
         self._note(model=self._inputs("model"))
 
     def tracks(self) -> Tracks | None:
+        """The saved tracks, in the stack's coordinates, or None."""
         table = self.folder / "tracks.csv"
         if self._tracks_file.exists():
             try:
@@ -100,7 +102,7 @@ class Results(PointTables):
         return Tracks.through(self._visible(self._stored(table))) if table.exists() else None
 
     def save_tracks(self, tracks: Tracks | None, csv: bool = True) -> None:
-        """Save tracks as made from the present inputs. None removes them.
+        """Save `tracks` as made from the present inputs. None removes them.
 
         Without `csv` only the quick binary copy is written, until `flush`.
         """
@@ -129,6 +131,7 @@ class Results(PointTables):
         self._remove(self.computed / "tracks.pending")
 
     def family(self) -> Family:
+        """The tracks with their orientation and section. Raises if there are none yet."""
         model, tracks = self.model(), self.tracks()
         if model is None or tracks is None:
             raise YarnTrackError(f"{self.folder} holds no tracks yet: track its yarns first.")
@@ -192,7 +195,7 @@ class Results(PointTables):
     def save_checkpoint(
         self, arrays: Mapping[str, Any], inputs: Mapping[str, str] | None = None
     ) -> None:
-        """Save a tracker's `arrays`, for the `run_inputs` that it began with or the present."""
+        """Save a tracker's `arrays`, with the `inputs` that its run began with or the present."""
         path = self.computed / "checkpoint.npz"
         archives.write_arrays(path, arrays, inputs=inputs or self.run_inputs())
 
@@ -205,6 +208,7 @@ class Results(PointTables):
         return None
 
     def clear_checkpoint(self) -> None:
+        """Forget a stopped run, so that the next one begins afresh."""
         self._remove(self.computed / "checkpoint.npz")
 
     @staticmethod

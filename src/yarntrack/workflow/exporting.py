@@ -28,10 +28,16 @@ def export(
     inspection: Inspection | None = None,
     progress: Progress | None = None,
 ) -> str:
-    """Write one of the `KINDS`, chosen by the suffix if None, and say what was written.
+    """Write the yarns for another program, and return a sentence on what was written.
 
-    Paths are thinned to `tolerance`, in millimetres if the voxel size is known and else in voxels.
-    An `inspection` of the present tracks saves measuring them again.
+    Args:
+        project: A project that has been tracked.
+        kind: Such as "centrelines", "texgen" or "labels"; None lets the suffix choose.
+        path: The file to write.
+        tolerance: How far a thinned path may stray, in millimetres or, failing a size, in voxels.
+        also, progress: As for `measure`.
+        overwrite: Whether an existing file may be replaced.
+        inspection: What `measure` gave for the present tracks, which saves measuring again.
     """
     path = Path(path).expanduser().absolute()
     kind = kind_for(path, kind)

@@ -36,11 +36,21 @@ def prepare(
     tell: Callable[[str], object] = lambda note: None,
     **settings: Any,
 ) -> Project:
-    """Start a project in `folder` for a scan, or open the project that `source` is.
+    """Start a project for a scan, or open one, which then keeps whatever is not given.
 
-    Further keywords are fields of `Settings`. An opened project keeps whatever is not given.
-    `complete` lists the reference slices on which every yarn is marked, and `tell` is called with
-    each sentence that the user should read.
+    Args:
+        source: A scan's path, what `open_scan` returned, or a project's folder.
+        folder: Where a scan's project is kept.
+        annotations: A file with centres of a few yarns on a few slices, to learn from.
+        seeds: A file with centres to start from, whose ids are kept.
+        reference: A file with true centres, used only for scores.
+        complete: The reference slices on which every yarn is marked, or "all".
+        axis: The scan's axis that the yarns run along; 0 for a new project.
+        region: A box to work in, as "0:500,:,100:", three slices or three pairs.
+        voxel_size: One side or three along z, y and x, in microns; by default the file's.
+        avoid: The project of the other family, whose yarns are in the way.
+        tell: Called with each sentence that the user should read.
+        **settings: Fields of `Settings`.
     """
     if not isinstance(source, Scan) and Project.is_project(source):
         project = _reopened(source, folder, axis, region)

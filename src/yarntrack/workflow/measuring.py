@@ -20,9 +20,13 @@ def measure(
     also: Sequence[PathLike] = (),
     progress: Progress | None = None,
 ) -> Inspection:
-    """Measure the project's yarns, the family that it avoids, and those of the projects `also`.
+    """Measure the yarns of a project and of the family that it avoids, and look for defects.
 
-    Without `sections`, which adds width and height, no voxel is read.
+    Args:
+        project: A project that has been tracked.
+        sections: Whether to add widths and heights, without which no voxel is read.
+        also: The folders of other projects on the same scan, to be measured with it.
+        progress: Called often with a few words and the share that is done.
     """
     projects, notes = _families(project, also)
     voxel_size = project.voxel_size or next((p.voxel_size for p in projects if p.voxel_size), None)

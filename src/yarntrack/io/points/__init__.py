@@ -30,7 +30,7 @@ def read_points(
     voxel_size: Sequence[float] | None = None,
     notes: list[str] | None = None,
 ) -> Points:
-    """Read a table, a workbook, ImageJ ROIs or a label volume, sorted by slice and yarn.
+    """Read the table, workbook, ImageJ ROIs or label volume at `path`, sorted by slice and yarn.
 
     Positions are (z, y, x) in voxels, checked against the scan's `shape` if that is given. `axis`
     runs along the yarns, and is inferred if left out. `z` is the slice of points that name none.
@@ -106,5 +106,5 @@ def points_text(points: Points) -> str:
 
 
 def write_points(path: PathLike, points: Points) -> None:
-    """Write the columns yarn, z, y, x, then the extra ones."""
+    """Write `points` to the CSV file `path`: the columns yarn, z, y, x, then the extra ones."""
     write_text(path, points_text(points))

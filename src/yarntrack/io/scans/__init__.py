@@ -38,7 +38,7 @@ def open_scan(
     dataset: str | None = None,
     offset: int | str | None = None,
 ) -> Scan:
-    """Open a scan in any supported format, or the reconstruction in a scanner's folder.
+    """Open the scan at `path` in any supported format, or the reconstruction in a scanner's folder.
 
     A raw file needs its (z, y, x) `shape` and its `dtype`, such as "uint16" or, for big-endian,
     ">u2", and the `offset` in bytes of its first voxel if a header comes before it. `dataset`
