@@ -21,6 +21,7 @@ from qtpy.QtCore import QEventLoop, QTimer
 from qtpy.QtWidgets import QApplication
 
 from yarntrack.gui import tasks
+from yarntrack.gui.canvas.marks import Look
 from yarntrack.gui.canvas.private import canvas_widget
 from yarntrack.gui.opening import open_path, workbench_of
 from yarntrack.workflow.inputs import prepare
@@ -90,12 +91,14 @@ class Window:
             "Annotate": ("Annotate", every),
             "Track": ("Track", every),
             "Review": ("Review", every),
+            "Review, outlines": ("Review", every),
             "Review, reference slices": ("Review", np.unique(work.reference.slices)),
         }
         session.choose(int(work.tracks.yarn[work.tracks.lengths.argmax()]))
         for name, (step, slices) in cases.items():
             self.bench.show_step(step)
             ours, alone = [], []
+            session.look = Look(outlines="outlines" in name)
             for _ in range(ROUNDS):
                 chosen = rng.choice(slices, SLICES_A_ROUND, replace=len(slices) < SLICES_A_ROUND)
                 self.wait()
@@ -103,6 +106,7 @@ class Window:
                 self.wait()
                 session.blockSignals(True)
                 marks.visible = False
+                session.stage.show_outlines(None)
                 alone += self.slice_change(chosen)
                 marks.visible = True
                 session.blockSignals(False)

@@ -36,6 +36,11 @@ def test_two_docks_stand_side_by_side_on_one_project(user, tracked_project, samp
     user.press("Track the yarns")
     assert user.session.document.history.past[-1].label == "track the yarns"
 
+    second = user.viewer.add_image(sample.scan[:9, :50, :60])
+    user.wait()
+    assert review.desk.active.step.image is second
+    assert user.viewer.dims.nsteps == (9, 50, 60)
+
 
 def test_a_lone_dock_leads_to_the_scan(user):
     user.viewer.window.remove_dock_widget(user.bench)

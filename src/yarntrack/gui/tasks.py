@@ -81,18 +81,19 @@ def heat(project: Project, z: int, model: Model) -> Floats:
     return heatmap(computing.stack(project), z, model)
 
 
-def outlines(project: Project, z: int, model: Model) -> Any:
-    """An RGBA picture of the edges of the sections that the model sees on slice `z`."""
+def outlines(project: Project, z: int, model: Model, tracks: Tracks | None) -> Any:
+    """An RGBA picture of the sections' rims on slice `z`: the tracks', or those the model sees."""
     from skimage.draw import ellipse
 
-    from yarntrack.tracking.detection import detect
+    from yarntrack.tracking import detection
 
     stack = computing.stack(project)
+    found = detection.detect(stack, z, model) if tracks is None else tracks.on_slice(z)
     labels = np.zeros(stack.shape[1:], np.int32)
-    for label, centre in enumerate(detect(stack, z, model).centres, 1):
-        (y, x), (high, wide) = centre, model.section.radii
+    for label, (y, x) in enumerate(found.centres, 1):
+        high, wide = model.section.radii
         labels[ellipse(y, x, high, wide, labels.shape)] = label
-    return marks.edges(labels)
+    return marks.edges(labels, found.yarn)
 
 
 def detect(session: Session, z: int, threshold: float | None = None) -> None:

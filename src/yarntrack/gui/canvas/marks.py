@@ -40,6 +40,7 @@ class Style:
 YELLOW, GREEN, RED, BLUE, SKY = "#f0b400", "#14b84b", "#f52a2a", "#2f6bff", "#20b8e0"
 ORANGE, PINK, GREY, VIOLET = "#ff7a1a", "#f03cd2", "#9a9a9a", "#a070ff"
 WHITE, PALE, TAN = "#ffffff", "#d5d9de", "#8c6b4f"
+INK = "#5ff4ff"  # for text, which must be read on any grey
 PLAIN = 13  # pixels
 # Yellow is kept for the points that a person placed.
 PLACED = Style("yours", YELLOW)
@@ -112,13 +113,13 @@ def by_number(yarn: Ints) -> Floats:
     return blend(yarn * 0.618034 % 1, RED, ORANGE, GREEN, SKY, BLUE, VIOLET, RED)
 
 
-def edges(labels: Ints) -> Any:
-    """An RGBA picture of the rims of labelled sections, each in the colour of its yarn."""
+def edges(labels: Ints, yarn: Ints) -> Any:
+    """An RGBA picture of the rims of sections labelled from 1, each in the colour of its `yarn`."""
     from skimage.segmentation import find_boundaries
 
     rim = find_boundaries(labels, mode="inner") & (labels > 0)
     picture = np.zeros((*labels.shape, 4), np.uint8)
-    picture[rim] = 255 * by_number(labels[rim] - 1)
+    picture[rim] = 255 * by_number(yarn[labels[rim] - 1])
     return picture
 
 

@@ -297,7 +297,7 @@ class Stage(QObject):
         beside = np.zeros(3)
         beside[self.viewer.dims.displayed[-1] - self.viewer.dims.ndim] = 0.7 * self.diameter
         words = [names.get(yarn, str(yarn)) for yarn in points.yarn.tolist()]
-        style = {"size": 9, "color": marks.PINK, "anchor": "upper_left", "translation": beside}
+        style = {"size": 9, "color": marks.INK, "anchor": "upper_left", "translation": beside}
         layer.text = {"string": words, **style}
         layer.editable, layer.visible = False, True
         layer.refresh(extent=False, highlight=False)

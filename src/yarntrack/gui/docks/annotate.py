@@ -49,7 +49,7 @@ class Annotate(Step):
         self.stride.setRange(1, 9999)
         self.stride.setValue(annotating.STRIDE)
         self.stride.setSuffix(" slices")
-        self.stride.setMinimumWidth(130)
+        self.stride.setStyleSheet("min-width: 100px")
         self.enough = note(lines=3)
         add = self.action
         self.snap = add(

@@ -20,6 +20,7 @@ from yarntrack.gui.docks.plot_dock import PlotDock
 from yarntrack.gui.docks.step import Step
 from yarntrack.gui.importing import offer_layer
 from yarntrack.gui.jobs import same
+from yarntrack.gui.scan_layers import is_volume
 from yarntrack.gui.session import Session
 from yarntrack.yarns import NO_ID, Floats, Points, Tracks
 
@@ -167,6 +168,9 @@ class Desk(QObject):
         self._inserted = []
         for layer in inserted:
             offer_layer(self.session, layer)
+        scans = [layer for layer in inserted if is_volume(layer)]
+        if self.session.is_open and scans and scans[-1] is not self.session.stage.image:
+            self.show_step("Scan")  # or clicks on the new image would go to the old project
         for seat in list(self.seats):
             seat.on_layers(inserted)
         self.refresh()
@@ -235,7 +239,10 @@ class Desk(QObject):
         session, model = self.session, self.session.work.model
         if model is None:
             return None
-        return session.derived(tasks.outlines, session.project, session.stage.z, model)
+        # While a person teaches the model or picks centres, it is what the model sees that counts.
+        tracked = self.active.step.title not in ("Annotate", "Initialise")
+        tracks = session.work.tracks if tracked and session.stream is None else None
+        return session.derived(tasks.outlines, session.project, session.stage.z, model, tracks)
 
     def _colours(self, tracks: Tracks, rows: Any) -> Floats:
         session = self.session

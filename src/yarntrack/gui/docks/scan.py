@@ -144,6 +144,12 @@ class ScanStep(Step):
             dims.set_point(range(dims.ndim - image.ndim, dims.ndim), middle)
             session.viewer.fit_to_view()
 
+    def choose_image(self, layer: Image) -> None:
+        if layer is not self.image:
+            self.layer.setCurrentIndex(self._volumes.index(layer))
+            self._suggest()
+        self.show_image()
+
     def _on_image(self) -> None:
         self._suggest()
         self.show_image()

@@ -16,7 +16,7 @@ from yarntrack.gui.session import Session
 SIZE_STEP, SMALLEST, LARGEST = 2**0.5, 0.2, 6
 SWITCHES = {
     "hollow": ("Hollow marks", "Draw rings, through which the image shows.", "O"),
-    "outlines": ("Section outlines", "Outline the sections that the model sees here.", "U"),
+    "outlines": ("Section outlines", "Outline each yarn's section on this slice.", "U"),
     "numbers": ("Yarn numbers", "Number the yarns nearest the middle of the view.", "I"),
     "plots": ("Plots", "Show the step's plots under the image.", None),
 }

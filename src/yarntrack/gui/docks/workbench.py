@@ -18,6 +18,7 @@ from yarntrack.gui.docks.step import DONE, STALE, Step
 from yarntrack.gui.docks.track import TrackStep
 from yarntrack.gui.docks.widgets import glyph
 from yarntrack.gui.importing import offer_layer
+from yarntrack.gui.scan_layers import is_volume
 
 
 class Workbench(Panel):
@@ -78,11 +79,9 @@ class Workbench(Panel):
 
     def on_layers(self, inserted: list[Any]) -> None:
         self.scan.list_layers()
-        session = self.session
-        if self.scan.image in inserted and not (session.is_open and self.scan.shows_project()):
-            self.scan.show_image()
-            if session.is_open:
-                self.go_on("Scan")  # or clicks on the new image would go to the old project
+        scans = [layer for layer in inserted if is_volume(layer)]
+        if scans and not (self.session.is_open and scans[-1] is self.session.stage.image):
+            self.scan.choose_image(scans[-1])
 
     def refresh(self) -> None:
         super().refresh()

@@ -52,6 +52,7 @@ class YarnList(QTabWidget):
         for box, title in ((self.shorter, "length"), (self.less_sure, "sure")):
             box.native.setPrefix(f"{title} < ")
             box.native.setSpecialValueText(f"{title}: any")
+            box.native.setStyleSheet("QAbstractSpinBox { padding: 1px 0px; }")
             box.native.setKeyboardTracking(False)
             box.native.setStepType(box.native.StepType.DefaultStepType)
         self.shorter.native.setDecimals(0)
