@@ -211,7 +211,7 @@ class User:
         """The places at which the Points layer shows these styles, or anything."""
         from napari.utils.color import ColorValue
 
-        self.until(lambda: not self.bench.desk._camera_rest.isActive())
+        self.until(lambda: not self.bench.desk._rest.isActive())
         layer, zoom = self.stage.layer("marks"), self.viewer.scene.camera.zoom
         position = self.session.project.orientation.to_stack(layer.data)
         rows = np.isin(np.arange(len(position)), layer._view_indices)  # what is really drawn

@@ -39,6 +39,7 @@ def test_the_view_menu(user, tracked_project):
     assert written["31"] == pytest.approx([50, *user.work.tracks[31].centres[50]])
 
     user.view("Section outlines")
+    user.until(lambda: "Section outlines" in user.viewer.layers)
     rims = np.argwhere(user.viewer.layers["Section outlines"].data[0, ..., 3])
     apart = np.linalg.norm((rims[:, None] - frame.centres) / user.work.radii, axis=2).min(axis=0)
     assert 0.5 < np.median(apart) < 1.2

@@ -11,6 +11,7 @@ def test_the_preview_and_the_dragged_size(user, fitted_project, sample):
     user.press("Preview")
     truth = sample.truth.on_slice(33).centres
     assert abs(len(user.shown(marks.SEEN)) - len(truth)) <= 2
+    user.until(lambda: "Section outlines" in user.viewer.layers)
     assert user.viewer.layers["Section outlines"].visible
 
     annotations = user.work.annotations

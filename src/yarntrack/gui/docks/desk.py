@@ -27,7 +27,7 @@ from yarntrack.yarns import NO_ID, Floats, Points, Tracks
 PLUGIN, WORKBENCH = "napari-yarntrack", "Track yarns"
 OWN_DOCKS = "Annotate", "Initialise", "Track", "Review"
 CHANGES = "inserting", "removing", "renamed"
-CAMERA_REST_MS = 120
+REST_MS = 150  # of the camera or the slider, before what is costly is drawn
 
 
 def open_dock(viewer: Any, title: str) -> Any:
@@ -76,13 +76,14 @@ class Desk(QObject):
         self._dragged: list[Marks] = []
         self._inserted: list[Any] = []
         self._in_3d: tuple[Any, ...] = ()  # what the lines in 3D were drawn from
-        self._refreshing = False
+        self._outlined: int | None = None  # the slice whose outlines were last wanted
+        self._refreshing = self._sliding = False
         self._mouse = Mouse(viewer, self._target, self._on_drag, self._on_pick)
-        self._soon, self._camera_rest = QTimer(self), QTimer(self)
+        self._soon, self._rest = QTimer(self), QTimer(self)
         self._soon.setSingleShot(True)
         self._soon.timeout.connect(self._on_layers)
-        self._camera_rest.setSingleShot(True)
-        self._camera_rest.timeout.connect(self._draw)
+        self._rest.setSingleShot(True)
+        self._rest.timeout.connect(self._draw)
         layers, camera = viewer.layers, viewer.scene.camera
         self._events: list[tuple[Any, Any]] = [
             *((layers.events[name], self._on_layer_list) for name in CHANGES),
@@ -114,7 +115,7 @@ class Desk(QObject):
             if window_stays:
                 self.refresh()
             return
-        for timer in (self._soon, self._camera_rest, self.plots.rest):
+        for timer in (self._soon, self._rest, self.plots.rest):
             timer.stop()
         self._mouse.close()
         for event, slot in self._events:
@@ -179,7 +180,7 @@ class Desk(QObject):
         """Some marks keep their size on screen, and numbers are drawn near the middle only."""
         session = self.session
         if session.is_open and (session.look.numbers or session.stage.zoom_matters):
-            self._camera_rest.start(CAMERA_REST_MS)
+            self._rest.start(REST_MS)
 
     def _target(self) -> tuple[Stage, Step] | None:
         if not (self.session.is_open and self.active.isVisible()):
@@ -237,7 +238,12 @@ class Desk(QObject):
 
     def _outlines(self) -> Any:
         session, model = self.session, self.session.work.model
-        if model is None:
+        if session.stage.z != self._outlined:
+            self._outlined = session.stage.z
+            self._rest.start(REST_MS)
+            self._sliding = True
+        self._sliding &= self._rest.isActive()
+        if model is None or self._sliding:
             return None
         # While a person teaches the model or picks centres, it is what the model sees that counts.
         tracked = self.active.step.title not in ("Annotate", "Initialise")

@@ -53,7 +53,10 @@ class PlotDock:
             dock.setVisible(self._shown)
         if plotted and self.plots is not None:
             self.plots.show_cursor(session.stage.number(session.stage.z))
-            self.plots.show_step(step, plotted, self._viewer.theme)
+            if self.plots.step is step and not session.is_idle:
+                self.rest.start(REST_MS)  # what is being computed would only have it drawn again
+            else:
+                self.plots.show_step(step, plotted, self._viewer.theme)
 
     def remove(self) -> None:
         if self.plots is not None and self.plots.parentWidget() is not None:

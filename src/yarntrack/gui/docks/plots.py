@@ -23,7 +23,7 @@ class Plots(FigureCanvasQTAgg):
 
     def __init__(self) -> None:
         super().__init__(Figure())
-        self._step: Step | None = None
+        self.step: Step | None = None
         self._drawn: tuple[Any, ...] = ()
         self._cursor = 0
         self._style: dict[Any, Any] = {}
@@ -42,7 +42,7 @@ class Plots(FigureCanvasQTAgg):
     def show_step(self, step: Step, plotted: tuple[Any, ...], theme_name: str) -> None:
         if same((step, theme_name, *plotted), self._drawn):
             return
-        self._step, self._drawn = step, (step, theme_name, *plotted)
+        self.step, self._drawn = step, (step, theme_name, *plotted)
         theme = get_theme(theme_name)
         ink, paper = theme.text.as_hex(), theme.background.as_hex()
         inked = ("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color")
@@ -71,6 +71,6 @@ class Plots(FigureCanvasQTAgg):
         painter.end()
 
     def _on_click(self, event: Any) -> None:
-        if self._step is not None and event.inaxes is not None and event.inaxes.get_label():
+        if self.step is not None and event.inaxes is not None and event.inaxes.get_label():
             with notifying():
-                self._step.plot_clicked(event.inaxes.get_label(), event.xdata, event.ydata)
+                self.step.plot_clicked(event.inaxes.get_label(), event.xdata, event.ydata)
