@@ -118,7 +118,7 @@ class Editing(RuleBasedStateMachine):
         z=slices,
         pick=picks,
         place=places,
-        how=st.sampled_from(["end", "delete", "swap", "pin", "add"]),
+        how=st.sampled_from(["end", "delete", "check", "swap", "pin", "add"]),
     )
     def fix(self, z, pick, place, how):
         work, stack = self.work, self.document.project.stack
@@ -128,6 +128,8 @@ class Editing(RuleBasedStateMachine):
             self.do(fixing.end(work, yarn, z, 1 if pick % 2 else -1))
         elif how == "delete":
             self.do(fixing.delete(work, yarn))
+        elif how == "check":
+            self.do(fixing.check(work, [yarn, other], bool(pick % 3)))
         elif how == "swap":
             self.do(fixing.swap(work, yarn, other, z))
         else:
