@@ -5,10 +5,11 @@ from __future__ import annotations
 import re
 from typing import Any, Literal, get_args, get_origin
 
-from magicgui.widgets import CheckBox, ComboBox, Container, LineEdit
+from magicgui.widgets import CheckBox, ComboBox, LineEdit
 from pydantic import ValidationError
 
 from yarntrack.errors import YarnTrackError
+from yarntrack.gui.docks.widgets import form
 from yarntrack.gui.messages import notifying
 from yarntrack.gui.session import Session
 from yarntrack.project.work import Edit, changed_settings
@@ -39,9 +40,7 @@ class ExpertForm:
             done = widget.native.editingFinished if isinstance(widget, LineEdit) else widget.changed
             done.connect(lambda *_, name=name: self._take(name))
             self.fields[name] = widget
-        self.container = Container(widgets=list(self.fields.values()))
-        self.container.margins = (0, 0, 0, 0)
-        self.container.native.layout().setSpacing(2)
+        self.container = form(*self.fields.values())
 
     def refresh(self) -> None:
         settings = self._session.work.settings

@@ -8,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from magicgui.widgets import ComboBox, LineEdit
 from napari.layers import Image
-from qtpy.QtWidgets import QFormLayout, QLineEdit, QWidget
 
 from yarntrack.errors import YarnTrackError
 from yarntrack.gui import dialogs, tasks
 from yarntrack.gui.docks.step import DONE, TO_DO, Step
 from yarntrack.gui.docks.track import tracked_marks
-from yarntrack.gui.docks.widgets import choice, folded, row, tipped
+from yarntrack.gui.docks.widgets import folded, form, narrow, row
 from yarntrack.gui.jobs import Job
 from yarntrack.gui.messages import OPTION, notifying, tell
 from yarntrack.gui.scan_layers import (
@@ -54,12 +54,21 @@ class ScanStep(Step):
         self._volumes: list[Image] = []
         self._voxel_size: tuple[float, ...] | None = None  # as the field last heard of it
         self._unopened: Path | None = None  # a file that may need a shape, type or dataset
-        self.layer = choice("The image to work on. Any 3D image open in napari will do.")
-        self.axis = choice(
-            "The direction in which the yarns run. Its slices show them as dots or ovals.",
-            *(f"{name} (axis {axis})" for axis, name in enumerate("zyx")),
+        self._images = ComboBox(
+            label="Image",
+            choices=lambda _: [layer.name for layer in self._volumes],
+            tooltip="The image to work on. Any 3D image open in napari will do.",
         )
-        self.fields = {name: tipped(QLineEdit(), tip) for name, (*_, tip) in FIELDS.items()}
+        along = ComboBox(
+            label="Along",
+            choices=[f"{name} (axis {axis})" for axis, name in enumerate("zyx")],
+            tooltip="The direction in which the yarns run. Its slices show them as dots or ovals.",
+        )
+        self.layer, self.axis = narrow(self._images.native), narrow(along.native)
+        edits = {
+            name: LineEdit(label=label, tooltip=tip) for name, (label, _, tip) in FIELDS.items()
+        }
+        self.fields = {name: edit.native for name, edit in edits.items()}
         for name, field in self.fields.items():
             field.setPlaceholderText(FIELDS[name][1])
         self.layer.activated.connect(lambda _: self._on_image())
@@ -68,25 +77,15 @@ class ScanStep(Step):
         self.fields["voxel_size"].editingFinished.connect(self._take_voxel_size)
 
         add, ready = self.action, (self._no_image, self.busy)
-        browse = {
-            name: add("…", "Choose the folder.", self._browser(name))
-            for name in ("folder", "avoid")
-        }
-        for button in browse.values():
-            button.setFixedWidth(28)
-
-        def form(*names: str, **first: QWidget) -> QWidget:
-            box = QWidget()
-            layout = QFormLayout(box)
-            layout.setContentsMargins(0, 0, 0, 0)
-            for label, widget in first.items():
-                layout.addRow(label, widget)
-            for name in names:
-                field = self.fields[name]
-                layout.addRow(
-                    FIELDS[name][0], row(field, browse[name]) if name in browse else field
-                )
-            return box
+        more = ("region", "avoid", "shape", "dtype", "offset", "dataset")
+        self._forms = (
+            form(self._images, along, edits["voxel_size"], edits["folder"]),
+            form(*(edits[name] for name in more)),
+        )
+        for name in ("folder", "avoid"):
+            browse = add("…", "Choose the folder.", self._browser(name))
+            browse.setFixedWidth(28)
+            self.fields[name].parentWidget().layout().addWidget(browse)
 
         file = add("Open a scan…", "A TIFF stack, a scanner's file, HDF5, raw…", self._choose_file)
         folder = add(
@@ -102,7 +101,7 @@ class ScanStep(Step):
         self.more = folded(
             "Region, other family, raw files",
             "Options that most scans do not need.",
-            form("region", "avoid", "shape", "dtype", "offset", "dataset"),
+            self._forms[1].native,
             again,
         )
         self.begin = add(
@@ -117,7 +116,7 @@ class ScanStep(Step):
         )
         self.lay_out(
             row(file, folder),
-            form("voxel_size", "folder", Image=self.layer, Along=self.axis),
+            self._forms[0].native,
             row(self.begin, automatic),
             self.more,
         )
@@ -193,8 +192,7 @@ class ScanStep(Step):
         volumes = list(filter(is_volume, self.session.viewer.layers))
         before, new = self.image, [layer for layer in volumes if layer not in self._volumes]
         self._volumes = volumes
-        self.layer.clear()
-        self.layer.addItems([layer.name for layer in volumes])
+        self._images.reset_choices()
         if before in volumes and not new:
             self.layer.setCurrentIndex(volumes.index(before))
         elif volumes:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
+from magicgui.widgets import CheckBox, Container
 from qtpy.QtCore import (
     QAbstractTableModel,
     QItemSelection,
@@ -67,8 +68,25 @@ def note(text: str = "", rich: bool = True, lines: int = 0) -> QLabel:
 def choice(tip: str, *items: str) -> QComboBox:
     box = tipped(QComboBox(), tip)
     box.addItems(items)
+    return narrow(box)
+
+
+def narrow(box: QComboBox) -> QComboBox:
+    """Let a long item not widen the dock."""
     box.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
     box.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+    return box
+
+
+def form(*fields: Any) -> Container:
+    """Labelled magicgui fields, set closely enough for a laptop."""
+    box: Container = Container(widgets=fields)
+    box.margins = (0, 0, 0, 0)
+    box.native.layout().setSpacing(2)
+    # Napari's style undoes the widths by which magicgui lines up the fields.
+    labelled = (field.label for field in fields if not isinstance(field, CheckBox))
+    widest = max(map(box.native.fontMetrics().horizontalAdvance, labelled))
+    box.native.setStyleSheet(f"QLabel {{ min-width: {widest}px; }}")
     return box
 
 
