@@ -27,7 +27,7 @@ from yarntrack.yarns import NO_ID, Floats, Points, Tracks
 PLUGIN, WORKBENCH = "napari-yarntrack", "Track yarns"
 OWN_DOCKS = "Annotate", "Initialise", "Track", "Review"
 CHANGES = "inserting", "removing", "renamed"
-REST_MS = 150  # of the camera or the slider, before what is costly is drawn
+CAMERA_REST_MS, SLIDER_REST_MS = 150, 450  # before what is costly is drawn
 
 
 def open_dock(viewer: Any, title: str) -> Any:
@@ -180,7 +180,7 @@ class Desk(QObject):
         """Some marks keep their size on screen, and numbers are drawn near the middle only."""
         session = self.session
         if session.is_open and (session.look.numbers or session.stage.zoom_matters):
-            self._rest.start(REST_MS)
+            self._rest.start(CAMERA_REST_MS)
 
     def _target(self) -> tuple[Stage, Step] | None:
         if not (self.session.is_open and self.active.isVisible()):
@@ -240,7 +240,7 @@ class Desk(QObject):
         session, model = self.session, self.session.work.model
         if session.stage.z != self._outlined:
             self._outlined = session.stage.z
-            self._rest.start(REST_MS)
+            self._rest.start(SLIDER_REST_MS)
             self._sliding = True
         self._sliding &= self._rest.isActive()
         if model is None or self._sliding:

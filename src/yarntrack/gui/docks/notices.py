@@ -207,6 +207,7 @@ class Running(QWidget):
         if job is not None:
             state = "Stopping: " if job.cancelled.is_set() else "Paused: " if job.paused else ""
             self.title.setText(state + job.title)
-            self.bar.setRange(0, 0 if job.share is None else 100)
+            # Not an animated bar: each of its frames repaints the window, and slows the job.
+            self.bar.setTextVisible(job.share is not None)
             self.bar.setValue(round(100 * (job.share or 0)))
             self.pause.button.setText("Resume" if job.paused else "Pause")

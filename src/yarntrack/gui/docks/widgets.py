@@ -83,10 +83,10 @@ def form(*fields: Any) -> Container:
     box: Container = Container(widgets=fields)
     box.margins = (0, 0, 0, 0)
     box.native.layout().setSpacing(2)
-    # Napari's style undoes the widths by which magicgui lines up the fields.
+    # Napari's style undoes the widths by which magicgui lines up the fields, and enlarges text.
     labelled = (field.label for field in fields if not isinstance(field, CheckBox))
     widest = max(map(box.native.fontMetrics().horizontalAdvance, labelled))
-    box.native.setStyleSheet(f"QLabel {{ min-width: {widest}px; }}")
+    box.native.setStyleSheet(f"QLabel {{ min-width: {round(1.25 * widest)}px; }}")
     return box
 
 
