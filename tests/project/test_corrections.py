@@ -11,6 +11,7 @@ from yarntrack.project.corrections import (
     start_centres,
     trace,
 )
+from yarntrack.project.edits import annotating
 from yarntrack.yarns import Points, Tracks
 
 METRIC = np.diag([1 / 3.5, 1 / 5])
@@ -73,3 +74,9 @@ def test_two_holes_side_by_side_are_both_flagged():
     centres = centres + np.random.default_rng(1).normal(0, 0.3, centres.shape)
     found = lattice_checks.holes(np.delete(centres, [53, 65], axis=0), METRIC)
     assert found[np.argsort(found[:, 0])] == pytest.approx(centres[[53, 65]], abs=2)
+
+
+def test_a_close_up_is_not_asked_for_more_yarns_than_it_has():
+    clicks = Points.joined(*(Points.on_one_slice(z, np.eye(3, 2) * 30) for z in (0, 9, 18)))
+    assert annotating.progress(clicks, 6) == (3, 3, [])
+    assert annotating.progress(clicks, 200)[2][0] == "7 more yarns on 3 slices"

@@ -93,7 +93,7 @@ def outlines(project: Project, z: int, model: Model, tracks: Tracks | None) -> A
     for label, (y, x) in enumerate(found.centres, 1):
         high, wide = model.section.radii
         labels[ellipse(y, x, high, wide, labels.shape)] = label
-    return marks.edges(labels, found.yarn)
+    return marks.edges(labels, found.yarn, model.section.radii)
 
 
 def detect(session: Session, z: int, threshold: float | None = None) -> None:

@@ -113,11 +113,14 @@ def by_number(yarn: Ints) -> Floats:
     return blend(yarn * 0.618034 % 1, RED, ORANGE, GREEN, SKY, BLUE, VIOLET, RED)
 
 
-def edges(labels: Ints, yarn: Ints) -> Any:
+def edges(labels: Ints, yarn: Ints, radii: Floats) -> Any:
     """An RGBA picture of the rims of sections labelled from 1, each in the colour of its `yarn`."""
-    from skimage.segmentation import find_boundaries
+    from scipy.ndimage import maximum_filter, minimum_filter
 
-    rim = find_boundaries(labels, mode="inner") & (labels > 0)
+    across = 1 + 2 * round(float(np.clip(radii.min() / 8, 1, 3)))  # bolder on large sections
+    near = np.ones((across, across), bool) if across > 3 else [[0, 1, 0], [1, 1, 1], [0, 1, 0]]
+    rim = minimum_filter(labels, footprint=near) != maximum_filter(labels, footprint=near)
+    rim &= labels > 0
     picture = np.zeros((*labels.shape, 4), np.uint8)
     picture[rim] = 255 * by_number(yarn[labels[rim] - 1])
     return picture

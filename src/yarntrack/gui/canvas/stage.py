@@ -289,7 +289,7 @@ class Stage(QObject):
         apart = np.linalg.norm(points.centres - self.to_stack(world.tolist())[1:], axis=1)
         points = points[np.resize(np.argsort(apart), MOST_NUMBERS)]
         position = self.orientation.to_scan(points.position)
-        hidden = {"face_color": "transparent", "border_width": 0, "size": 0.1}
+        hidden = {"face_color": "transparent", "border_color": "transparent", "size": 0.1}
         layer = self._placed(
             "numbers", "points", position, self._matrix(), name="Yarn numbers", **hidden
         )
@@ -297,7 +297,7 @@ class Stage(QObject):
         beside = np.zeros(3)
         beside[self.viewer.dims.displayed[-1] - self.viewer.dims.ndim] = 0.7 * self.diameter
         words = [names.get(yarn, str(yarn)) for yarn in points.yarn.tolist()]
-        style = {"size": 9, "color": marks.INK, "anchor": "upper_left", "translation": beside}
+        style = {"size": 10, "color": marks.INK, "anchor": "upper_left", "translation": beside}
         layer.text = {"string": words, **style}
         layer.editable, layer.visible = False, True
         layer.refresh(extent=False, highlight=False)

@@ -136,7 +136,8 @@ class Annotate(Step):
     def describe(self) -> str:
         work = self.session.work
         points = work.annotations
-        yarns, slices, lacking = annotating.progress(points)
+        room = int(np.prod(self.session.stage.shape[1:] / (2 * work.radii)))
+        yarns, slices, lacking = annotating.progress(points, room)
         made, wants = f"{count(yarns, 'yarn')} on {count(slices, 'slice')}", " and ".join(lacking)
         verdict = f"Still to annotate: {wants}." if wants else "That is enough."
         model = {

@@ -26,6 +26,7 @@ from yarntrack.yarns import NO_ID, Floats, Points, Tracks
 
 PLUGIN, WORKBENCH = "napari-yarntrack", "Track yarns"
 OWN_DOCKS = "Annotate", "Initialise", "Track", "Review"
+MARKS_ACROSS = 50  # at least so many fit along a slice
 CHANGES = "inserting", "removing", "renamed"
 CAMERA_REST_MS, SLIDER_REST_MS = 150, 450  # before what is costly is drawn
 
@@ -219,7 +220,8 @@ class Desk(QObject):
         if not session.is_open:
             return
         stage, look, groups = session.stage, session.look, []
-        stage.diameter = max(1.3 * float(session.work.radii.min()), 2.5)
+        largest = max(5, max(stage.shape[1:]) / MARKS_ACROSS)  # or a close-up's marks hide its tows
+        stage.diameter = float(np.clip(1.3 * session.work.radii.min(), 2.5, largest))
         here = stage.inside and step.shows_project()
         if here:
             groups = [Marks(marks.REGION, stage.outline), *step.marks(stage.z), *self._dragged]

@@ -125,16 +125,21 @@ def add_imported(work: Work, table: str, new: Points) -> Edit:
 
 
 @lru_cache(maxsize=1)
-def progress(annotations: Points) -> tuple[int, int, list[str]]:
-    """The numbers of yarns and of slices, and what is still to be annotated for a good model."""
+def progress(annotations: Points, room: int) -> tuple[int, int, list[str]]:
+    """The numbers of yarns and of slices, and what is still to be annotated for a good model.
+
+    A close-up, with `room` for only a few sections on a slice, is asked for no more than it has.
+    """
+    few = max(room // 2, 2)
+    neighbours = min(ENOUGH_NEIGHBOURS, few)
     counts = np.unique(annotations.yarn[annotations.yarn != NO_ID], return_counts=True)[1]
-    yarns = ENOUGH_YARNS - int((counts >= ENOUGH_SLICES).sum())
+    yarns = min(ENOUGH_YARNS, few) - int((counts >= ENOUGH_SLICES).sum())
     on_slices = np.unique(annotations.slices, return_counts=True)[1]
     wants = []
     if yarns > 0:
         wants.append(f"{yarns} more yarn{'s' * (yarns > 1)} on {ENOUGH_SLICES} slices")
-    if on_slices.max(initial=0) < ENOUGH_NEIGHBOURS:
-        wants.append(f"{ENOUGH_NEIGHBOURS} neighbours on one slice")
+    if on_slices.max(initial=0) < neighbours:
+        wants.append(f"{neighbours} neighbours on one slice")
     return len(counts), len(on_slices), wants
 
 
