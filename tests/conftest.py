@@ -5,7 +5,9 @@ from hypothesis import settings
 
 from yarntrack.simulation import simulate
 
-pytest_plugins = [f"tests.fixtures.{name}" for name in ("commands", "files", "models", "weaves")]
+pytest_plugins = [
+    f"tests.fixtures.{name}" for name in ("commands", "files", "models", "packed", "weaves")
+]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
