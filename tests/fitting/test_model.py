@@ -10,6 +10,7 @@ from scipy import ndimage
 from yarntrack.errors import YarnTrackError
 from yarntrack.fitting import fit_model
 from yarntrack.fitting.survey import survey
+from yarntrack.fitting.training_crops import overview
 from yarntrack.model import Model
 from yarntrack.model.arrangement import fit_arrangement
 from yarntrack.model.motion import fit_motion
@@ -99,7 +100,8 @@ def test_too_few_pairs_give_no_arrangement(count):
 
 @pytest.mark.parametrize("dark", [False, True])
 def test_size_and_polarity_are_found_without_annotations(sample, dark):
-    found = survey(255 - sample.scan if dark else sample.scan, Points(), None)
+    scan = 255 - sample.scan if dark else sample.scan
+    found = survey(scan, overview(scan), Points(), None)
     np.testing.assert_allclose(found.radii, sample.preset.radii, rtol=0.4)
     assert (found.sampling.contrast < 0) == dark
 
@@ -130,6 +132,6 @@ def test_models_survive_json_exactly(model, paper_model):
     for stored in (model.to_dict(), paper_model.to_dict()):
         assert Model.from_dict(json.loads(json.dumps(stored))).to_dict() == stored
     with pytest.raises(YarnTrackError, match="newer"):
-        Model.from_dict({**stored, "version": 2})
+        Model.from_dict({**stored, "version": 3})
     with pytest.raises(YarnTrackError, match="damaged"):
         Model.from_dict({**stored, "section": {**stored["section"], "radii": "wide"}})

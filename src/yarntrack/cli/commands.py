@@ -19,6 +19,7 @@ from yarntrack.io.scans.single_image import open_scan_or_image
 from yarntrack.project import Project
 from yarntrack.settings import Settings
 from yarntrack.workflow.inputs import prepare, saved_model, stack_slice
+from yarntrack.workflow.judging import judge_image
 
 if TYPE_CHECKING:
     from yarntrack.model import Model
@@ -102,6 +103,9 @@ def detect(options: Namespace, terminal: Terminal) -> None:
         z = workflow.start_slice(project) if z is None else z
         found = workflow.detect(project, z, save=options.to is None)
         picture = workflow.write_overlay(project, z, found)
+        if project.stack.shape[0] == 1:
+            for warning in judge_image(project, workflow.ready_model(project)):
+                terminal.note(str(warning))
     if options.to:
         write_points(options.to, found.to_scan(project.orientation))
     z += project.orientation.origin[project.axis]
@@ -144,7 +148,7 @@ def report(options: Namespace, terminal: Terminal) -> None:
 
 
 def study(options: Namespace, terminal: Terminal) -> None:
-    from yarntrack.evaluation.study import annotation_study
+    from yarntrack.evaluation.study import annotation_study, teaching_study
     from yarntrack.report.study_plot import save_study
 
     project, _ = _prepared(options, terminal)
@@ -152,7 +156,10 @@ def study(options: Namespace, terminal: Terminal) -> None:
         annotations = project.points("annotations")
         trials = annotation_study(workflow.stack(project), annotations, project.settings, terminal)
         plot = save_study(trials, project.computed)
+        taught = teaching_study(workflow.stack(project), annotations, project.settings, terminal)
     terminal.result(summaries.study(trials))
+    if taught:
+        terminal.result(summaries.teaching(taught))
     terminal.result(f"Plot: {plot}")
 
 

@@ -11,7 +11,7 @@ from yarntrack.project import Project
 from yarntrack.yarns import Tracks
 
 if TYPE_CHECKING:
-    from yarntrack.evaluation.study import Trial
+    from yarntrack.evaluation.study import Taught, Trial
     from yarntrack.model import Model
 
 
@@ -59,6 +59,11 @@ def slice_table(slices: list[dict[str, Any]]) -> str:
 def study(trials: Sequence[Trial]) -> str:
     rows = ((t.varied, t.yarns, t.slices, *t.errors.values()) for t in trials)
     return _table(("varied", "yarns", "slices", *trials[0].errors), rows)
+
+
+def teaching(fits: Sequence[Taught]) -> str:
+    rows = ((fit.yarns, fit.points, fit.reader, fit.found, fit.followed) for fit in fits)
+    return _table(("yarns taught", "points", "reader", "found", "followed"), rows)
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -1,4 +1,4 @@
-"""The annotation study: how the three statistics suffer as annotations are taken away."""
+"""The annotation study: what changes as annotations are taken away."""
 
 from __future__ import annotations
 
@@ -6,7 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from yarntrack.errors import YarnTrackError
+from yarntrack.errors import NoYarnsError, YarnTrackError
+from yarntrack.fitting import fit_model
+from yarntrack.fitting.agreement import carried_share, found_share
 from yarntrack.model.arrangement import fit_arrangement
 from yarntrack.model.motion import fit_motion
 from yarntrack.model.section import fit_section
@@ -27,6 +29,17 @@ class Trial:
     yarns: int
     slices: int
     errors: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Taught:
+    """Which reader some annotations lead to, and the shares of all that it finds and follows."""
+
+    yarns: int
+    points: int
+    reader: str
+    found: float
+    followed: float
 
 
 class _Statistics:
@@ -101,6 +114,28 @@ def annotation_study(
         errors = dict(zip(STATISTICS, np.mean(repeats, axis=0).tolist(), strict=True))
         trials.append(Trial(varied, int(yarns), int(kept), errors))
     return trials
+
+
+def teaching_study(
+    stack: Stack, annotations: Points, settings: Settings, progress: Progress | None = None
+) -> list[Taught]:
+    """Fit the default method on no annotations, on a few yarns' and on all, and test it on all."""
+    if settings.method != "default":
+        return []
+    ids = np.random.default_rng(0).permutation(np.unique(annotations.yarn))
+    counts, fits = sorted({0, min(LEAST_YARNS, len(ids)), len(ids)}), []
+    for done, count in enumerate(counts):
+        if progress:
+            progress("Teaching the reader with fewer annotations", done / len(counts))
+        given = annotations[np.isin(annotations.yarn, ids[:count])]
+        try:
+            model = fit_model(stack, given, settings)
+        except NoYarnsError:
+            fits.append(Taught(count, len(given), "none", 0.0, 0.0))
+            continue
+        shares = found_share(stack, model, annotations), carried_share(stack, model, annotations)
+        fits.append(Taught(count, len(given), model.reader_name, *shares))
+    return fits
 
 
 def _levels(most: int) -> Ints:

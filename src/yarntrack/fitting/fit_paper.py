@@ -7,9 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from yarntrack.errors import YarnTrackError
+from yarntrack.errors import NoYarnsError
 from yarntrack.fitting.fit_default import learn
-from yarntrack.fitting.survey import NO_YARNS
 from yarntrack.fitting.training_crops import overview, take_crops
 from yarntrack.imaging.neighbours import strongest_apart
 from yarntrack.imaging.slabs import Slabs
@@ -35,12 +34,16 @@ _FACTOR = 2.0  # between the weights that are tried
 Place = tuple[int, int, int]  # which arrangement, and the powers of that factor in alpha and beta
 
 
+def enough_for_paper(annotations: Points) -> bool:
+    return len(annotations) >= _FEWEST and next(splines(annotations), None) is not None
+
+
 def fit_paper_model(
     stack: Stack, annotations: Points, seeds: Points, settings: Settings, report: Progress
 ) -> Model:
     notes = []
     followed = annotations
-    if len(annotations) < _FEWEST or next(splines(annotations), None) is None:
+    if not enough_for_paper(annotations):
         lesson = learn(stack, annotations, settings, lambda text, share: report(text, 0.3 * share))
         every = np.unique(lesson.points.slices)
         followed = lesson.points[np.isin(lesson.points.slices, every[::3])]
@@ -55,7 +58,7 @@ def fit_paper_model(
     view = overview(stack)
     air, contrast, _ = grey_levels(view.pairs(stack), section.radii, section.dark)
     if not contrast or not section.response:
-        raise YarnTrackError(NO_YARNS)
+        raise NoYarnsError
     # The seeds' slice is complete, so it shows neighbours that sparse annotations hide.
     around = Points.joined(seeds, annotations[~np.isin(annotations.slices, seeds.slices)])
     arrangement = fit_arrangement(

@@ -15,6 +15,7 @@ from yarntrack.model.scorer import LOG_SPREAD, ODDS, OFFSET, SLOPE, SPREAD, acti
 from yarntrack.yarns import Floats
 
 _FEATURES = 128
+_PCA_PATCHES = 5000
 _HIDDEN = (64, 32)
 _BATCH = 256
 _RATE = 0.01
@@ -40,11 +41,11 @@ class Network:
 
     def __init__(self, patches: Floats, rng: np.random.Generator) -> None:
         self._rng = rng
-        sample = patches[:: len(patches) // 5000 + 1]
-        self._mean = sample.mean(axis=0)
-        sample = sample - self._mean
-        variances, components = np.linalg.eigh(sample.T @ sample / len(sample))
-        variances, components = variances[::-1][:_FEATURES], components[:, ::-1][:, :_FEATURES]
+        from sklearn.decomposition import PCA
+
+        sample = patches[:: len(patches) // _PCA_PATCHES + 1]
+        pca = PCA(min(_FEATURES, *sample.shape), svd_solver="covariance_eigh").fit(sample)
+        self._mean, variances, components = pca.mean_, pca.explained_variance_, pca.components_.T
         # The weakest components are mostly noise, so they are not raised to the others' size.
         floor = max(variances[len(variances) // 8], 1e-6)
         self._whitening = (components / np.sqrt(np.abs(variances) + floor)).astype(np.float32)

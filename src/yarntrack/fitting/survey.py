@@ -7,26 +7,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from yarntrack.errors import YarnTrackError
-from yarntrack.fitting.training_crops import Overview, TrainingCrops, overview, take_crops
+from yarntrack.fitting.lesson import follow_crops
+from yarntrack.fitting.training_crops import Overview, TrainingCrops, take_crops
 from yarntrack.imaging.slabs import Sampling
 from yarntrack.model.blobs import binning_for, grey_levels, likely_blobs, radii_at
-from yarntrack.model.dynamics import Dynamics, unknown_dynamics
-from yarntrack.model.scorer import BlobReader, Reader
-from yarntrack.tracking.default_method import Following
-from yarntrack.tracking.joining import cleaned_strands, strands_of
-from yarntrack.tracking.passes import Passes
-from yarntrack.tracking.pieces import Pieces
-from yarntrack.tracking.smoothing import smoothed
-from yarntrack.yarns import Floats, Points, Stack, Track, Tracks
+from yarntrack.model.dynamics import unknown_dynamics
+from yarntrack.model.scorer import BlobReader
+from yarntrack.yarns import Floats, Points, Stack, Tracks
 
-NO_YARNS = (
-    "The scan shows no yarns running along this axis; "
-    "choose the axis that they run along, or annotate a few of them."
-)
 _TRIAL = (4, 48, 64 * 64)  # tiles, slices and pixels in which a guess is tried
 _THICKEST = (4, 8)  # slices a slab; more would blur where yarns end
 _LONGEST_STEP = 0.28  # radii that a typical yarn may move from slab to slab
+_RIVAL = 0.7  # of the best merit, for the other shade to be tried too
+_AGREEING = 1.6  # the factor within which the annotations' size bears out the scan's
+_AS_AIR = (0.85, 1.3)  # the border's grey, from gap to blob, at which blobs are likely pores
+_LONG_LIVED, _LIVED = 0.8, 0.6  # shares of a trial's slabs
+_CROSSWISE = (1.1, 0.6, 0.55)  # the most for yarns that lived, that did not, and to trust a speed
 
 
 @dataclass(frozen=True)
@@ -44,13 +40,14 @@ class Survey:
     lasting: bool
 
 
-def survey(stack: Stack, annotations: Points, yarn_size: tuple[float, float] | None) -> Survey:
-    view = overview(stack)
+def survey(
+    stack: Stack, view: Overview, annotations: Points, yarn_size: tuple[float, float] | None
+) -> Survey | None:
     pairs = list(view.pairs(stack))
     given = None if yarn_size is None else np.array(yarn_size) / 2
     blobs = likely_blobs(pairs, given)
     guesses = [
-        (blob.radii, blob.dark) for blob in blobs if blob.merit > 0.7 * max(blobs[0].merit, 0)
+        (blob.radii, blob.dark) for blob in blobs if blob.merit > _RIVAL * max(blobs[0].merit, 0)
     ]
     if len(annotations):
         radii, dark = radii_at(stack, annotations)
@@ -58,14 +55,12 @@ def survey(stack: Stack, annotations: Points, yarn_size: tuple[float, float] | N
         agreed = [
             (found, dark)
             for found, found_dark in guesses
-            if found_dark == dark and np.abs(np.log(found / radii)).max() < np.log(1.6)
+            if found_dark == dark and np.abs(np.log(found / radii)).max() < np.log(_AGREEING)
         ]
         guesses = agreed or [(radii if given is None else given, dark)]
     trials = [_try(stack, view, pairs, radii, dark) for radii, dark in guesses]
     best = max(filter(None, trials), key=lambda trial: trial.merit, default=None)
-    if best is None or not (best.lasting or len(annotations)):
-        raise YarnTrackError(NO_YARNS)
-    return best
+    return best if best and (best.lasting or len(annotations)) else None
 
 
 def with_step(found: Survey, speed: float, slices: int) -> Survey:
@@ -75,24 +70,6 @@ def with_step(found: Survey, speed: float, slices: int) -> Survey:
     step = int(np.clip(min(_LONGEST_STEP / max(speed, 1e-9), slices / 24), 1, thickest))
     binning = (step, *found.sampling.binning[1:])
     return replace(found, sampling=replace(found.sampling, binning=binning))
-
-
-def follow_sample(
-    sample: TrainingCrops, reader: Reader, dynamics: Dynamics, metric: Floats
-) -> Tracks:
-    """Smooth tracks in the sample's slabs and pixels, with their log-odds as confidence."""
-    pieces = Pieces()
-    for _ in Passes(pieces, Following(sample, reader, dynamics, metric), 0):
-        pass
-    if isinstance(reader, BlobReader):  # its odds are too rough to trim by
-        strands = strands_of(pieces, sample.shape[0])
-    else:
-        strands = cleaned_strands(pieces, sample.shape[0], metric, None)
-    return Tracks.of(
-        Track(index, strand.first, smoothed(strand.rows, dynamics.stiffness), strand.rows["odds"])
-        for index, strand in enumerate(strands)
-        if len(strand.rows) > 1
-    )
 
 
 def _try(
@@ -107,21 +84,19 @@ def _try(
     reader = BlobReader(radii / (rows, cols), typical, float(radii[1] / radii[0]))
     span = (view.first, view.last)
     sample = take_crops(stack, sampling, reader, span, _TRIAL)
-    tracks = follow_sample(
-        sample, reader, unknown_dynamics(reader.radii), np.diag(1 / reader.radii)
-    )
+    tracks = follow_crops(sample, reader, unknown_dynamics(reader.radii), np.diag(1 / reader.radii))
     if not len(tracks):
         return Survey(sampling, reader, radii, span, 0.0, False)
     life = np.average(tracks.lengths, weights=tracks.lengths) / sample.shape[0]
     merit = life * typical * abs(contrast) * np.mean(tracks.confidence > 1)
-    if 0.85 < (_surroundings(pairs) - air) / contrast < 1.3:
+    if _AS_AIR[0] < (_surroundings(pairs) - air) / contrast < _AS_AIR[1]:
         merit /= 2  # blobs as grey as the air around the part are more likely its pores
     # Noise and yarns seen from the side give blobs too, but brief ones, in an image that changes
     # as fast from slice to slice as it does within one.
-    crosswise = 0.0 if life > 0.8 else _crosswise(sample, radii)
-    lasting = crosswise < (1.1 if life > 0.6 else 0.6)
+    crosswise = 0.0 if life > _LONG_LIVED else _crosswise(sample, radii)
+    lasting = crosswise < _CROSSWISE[0 if life > _LIVED else 1]
     # Yarns that are soon lost were too quick to follow, whatever the survivors' speed.
-    speed = _speed(tracks, reader.radii) if life > 0.6 and crosswise < 0.55 else np.inf
+    speed = _speed(tracks, reader.radii) if life > _LIVED and crosswise < _CROSSWISE[2] else np.inf
     found = Survey(sampling, reader, radii, span, float(merit), bool(lasting))
     return with_step(found, speed, stack.shape[0])
 

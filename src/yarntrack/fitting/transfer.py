@@ -4,13 +4,17 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from yarntrack.errors import YarnTrackError
-from yarntrack.fitting.survey import NO_YARNS
+from yarntrack.errors import NoYarnsError
+from yarntrack.fitting.fit_general import guess_of
+from yarntrack.fitting.fit_template import plain_sampling
 from yarntrack.fitting.training_crops import overview
+from yarntrack.fitting.view_search import ViewSearch
 from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.model import Model
 from yarntrack.model.blobs import grey_levels
-from yarntrack.yarns import Stack
+from yarntrack.model.general_reader import GeneralReader
+from yarntrack.model.template import TemplateReader
+from yarntrack.yarns import Points, Stack
 
 _ALIKE = 0.15  # of the contrast; the scorer is trained to bear this much
 
@@ -20,10 +24,16 @@ def transferred(model: Model, stack: Stack) -> Model:
     old, section = model.sampling, model.section
     with one_blas_thread():
         view = overview(stack)
-        air, contrast, _ = grey_levels(view.pairs(stack), section.radii, section.dark)
+        if isinstance(model.reader, GeneralReader):
+            trial = ViewSearch(stack, view, Points(), None).trials([guess_of(model)])[0]
+            air, contrast = (seen := trial.sampling(view, 1)).air, seen.contrast
+        elif isinstance(model.reader, TemplateReader):
+            air, contrast = (seen := plain_sampling(stack, view)).air, seen.contrast
+        else:
+            air, contrast, _ = grey_levels(view.pairs(stack), section.radii, section.dark)
     if not contrast:
-        raise YarnTrackError(NO_YARNS)
-    new = replace(view.sampling, binning=old.binning, air=air, contrast=contrast)
+        raise NoYarnsError
+    new = replace(view.sampling, binning=old.binning, air=air, contrast=contrast, faded=old.faded)
     if max(abs(air - old.air), abs(contrast - old.contrast)) < _ALIKE * abs(old.contrast):
         if all(old.is_sound(stack[z]) for z in view.sound):
             return model

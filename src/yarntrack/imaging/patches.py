@@ -3,17 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from yarntrack.imaging.kernels import kernel
 from yarntrack.yarns import Floats, Ints
-
-_BLOCK = 16
 
 
 def patches(images: Sequence[Floats], pixels: Ints, size: tuple[int, int]) -> Floats:
@@ -28,20 +22,6 @@ def patches(images: Sequence[Floats], pixels: Ints, size: tuple[int, int]) -> Fl
     return result
 
 
-@intrinsic
-def _copy_block(typing: Any, target: Any, write: Any, source: Any, read: Any) -> Any:
-    """Copy `_BLOCK` floats in one instruction. Loops this short are not vectorised."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        ends = []
-        for at in (0, 2):
-            array = context.make_array(signature.args[at])(context, builder, arguments[at])
-            ends.append(builder.gep(array.data, [arguments[at + 1]]))
-        cgutils.raw_memcpy(builder, ends[0], ends[1], cgutils.intp_t(_BLOCK), 4)
-
-    return types.void(target, write, source, read), generate
-
-
 @kernel
 def _gather(image: Floats, pixels: Ints, result: Floats, channel: int) -> None:
     rows, cols = result.shape[2:]
@@ -53,10 +33,9 @@ def _gather(image: Floats, pixels: Ints, result: Floats, channel: int) -> None:
         inside = top >= 0 and left >= 0 and top + rows <= height and left + cols <= width
         for row in range(rows):
             read = (top + row) * width + left
-            # A block may overrun its row, as long as this window's next rows cover the excess.
-            if inside and (rows - row) * cols >= -(-cols // _BLOCK) * _BLOCK:
-                for col in range(0, cols, _BLOCK):
-                    _copy_block(target, write + col, source, read + col)  # type: ignore[call-arg]
+            if inside:  # unsigned indices spare the test for negative ones
+                for col in range(cols):
+                    target[np.uint64(write + col)] = source[np.uint64(read + col)]
             else:
                 for col in range(cols):
                     within = 0 <= top + row < height and 0 <= left + col < width

@@ -19,7 +19,7 @@ from yarntrack.yarns import Floats, Stack
 
 Window = tuple[slice, slice]  # rows and columns of a slice, in voxels
 
-_KEPT = 16  # slabs in memory: the scorer's context on both sides, and those read ahead
+_KEPT = 16  # slabs in memory: a reader's context on both sides, and those read ahead
 _GREYS = (-1.5, 2.5)  # beyond these lie only padding and specks of metal
 _PROBED_ROWS = 32
 
@@ -29,7 +29,8 @@ class Sampling:
     """How slabs are made. `contrast` is yarn minus air, so it is negative for dark yarns.
 
     A slice is damaged when it is blank, when its mean grey is outside `sound_means`, or when
-    neighbouring voxels differ by more than `sound_roughness` on average.
+    neighbouring voxels differ by more than `sound_roughness` on average. Unless `faded`, slabs show
+    the scan itself even where a stack has another family of yarns faded.
     """
 
     binning: tuple[int, int, int]
@@ -37,6 +38,7 @@ class Sampling:
     contrast: float
     sound_means: tuple[float, float]
     sound_roughness: float
+    faded: bool = True
 
     def is_sound(self, image: NDArray[Any]) -> bool:
         mean, roughness = probe(image)
@@ -44,6 +46,10 @@ class Sampling:
             return False
         low, high = self.sound_means
         return low <= mean <= high and roughness <= self.sound_roughness
+
+
+def unfaded(stack: Stack) -> Stack:
+    return getattr(stack, "unfaded", stack)
 
 
 class Source(Protocol):
@@ -59,7 +65,7 @@ class Slabs:
     """The slabs of a stack, or of a window in it, made on demand."""
 
     def __init__(self, stack: Stack, sampling: Sampling, window: Window | None = None) -> None:
-        self.stack, self.sampling = stack, sampling
+        self.stack, self.sampling = stack if sampling.faded else unfaded(stack), sampling
         self.step, self.factors = sampling.binning[0], np.array(sampling.binning[1:])
         parts = zip(window or (slice(None),) * 2, stack.shape[1:], strict=True)
         start, stop, _ = np.transpose([part.indices(size) for part, size in parts])

@@ -13,12 +13,16 @@ from yarntrack.errors import YarnTrackError
 from yarntrack.imaging.slabs import Sampling
 from yarntrack.model.arrangement import Arrangement
 from yarntrack.model.dynamics import Dynamics
+from yarntrack.model.general_reader import GeneralReader
 from yarntrack.model.motion import Motion
 from yarntrack.model.scorer import BlobReader, Scorer
 from yarntrack.model.section import Section
+from yarntrack.model.template import TemplateReader
 from yarntrack.yarns import Floats
 
-VERSION = 1
+VERSION = 2  # adds two readers and `Dynamics.room`; version 1 is a valid version 2
+
+AnyReader = Scorer | BlobReader | GeneralReader | TemplateReader
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,13 +42,30 @@ class Model:
     threshold: float
     start_slice: int
     notes: tuple[str, ...] = ()
-    reader: Scorer | BlobReader | None = None
+    reader: AnyReader | None = None
     dynamics: Dynamics | None = None
 
     @property
     def pixel_metric(self) -> Floats:
         """The section's metric for vectors in pixels of a slab."""
         return self.section.metric * np.array(self.sampling.binning[1:])
+
+    @property
+    def reader_name(self) -> str:
+        names: dict[type, str] = {GeneralReader: "general", TemplateReader: "template"}
+        return "paper" if self.reader is None else names.get(type(self.reader), "quick")
+
+    @property
+    def is_self_taught(self) -> bool:
+        """Whether the scan or its annotations taught the reader, and not simulations."""
+        return not isinstance(self.reader, GeneralReader)
+
+    @property
+    def is_selective(self) -> bool:
+        """Whether a person taught it to leave some things out."""
+        if isinstance(self.reader, GeneralReader):
+            return bool(self.reader.least_area or self.reader.most_area)
+        return isinstance(self.reader, TemplateReader)
 
     def to_dict(self) -> dict[str, Any]:
         return {"version": VERSION, **_codec().dump_python(self, mode="json")}

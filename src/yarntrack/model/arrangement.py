@@ -15,6 +15,10 @@ from yarntrack.yarns import Floats, Points
 _CANDIDATES = 10  # nearest centres among which the first shell is looked for
 _PAIRS_A_COMPONENT = 5
 _MOST_SLICES = 40
+_MOST_PAIRS, _MOST_PROBES = 1500, 300
+_SURROUNDED = (1.3, 0.15)  # a centre speaks if its neighbours are within 1.3 of this quantile's
+_FARTHEST = 2.2  # times the nearest neighbour's distance
+_ORDER = (0.15, 0.5)  # the gain in log density at which a lattice begins, and then is plain
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +43,7 @@ def fit_arrangement(
     shell_radius, shell_count = _first_shell([group for group in groups if len(group) > 1])
     radius = shell_radius if radius is None else radius
     gaps = [np.diff(group[close_pairs(group, radius)], axis=1)[:, 0] for group in groups]
-    one_way = thinned(np.concatenate([np.empty((0, 2)), *gaps]), 1500)
+    one_way = thinned(np.concatenate([np.empty((0, 2)), *gaps]), _MOST_PAIRS)
     sample = np.concatenate([one_way, -one_way], dtype=np.float32)
     half = min(
         ((shell_count if count is None else count) + 1) // 2, len(one_way) // _PAIRS_A_COMPONENT
@@ -62,7 +66,7 @@ def _first_shell(groups: list[Floats]) -> tuple[float, int]:
     """
     lengths, crowding = [], []
     for centres in groups:
-        probes = thinned(centres, 300)
+        probes = thinned(centres, _MOST_PROBES)
         count = min(_CANDIDATES, len(centres) - 1)
         distance, index = KDTree(centres).query(probes, range(2, count + 2))
         gaps = centres[index] - probes[:, None]
@@ -75,9 +79,9 @@ def _first_shell(groups: list[Floats]) -> tuple[float, int]:
     if not lengths:
         return 0.0, 0
     reach = np.concatenate(crowding)
-    shells = np.concatenate(lengths)[reach <= 1.3 * np.quantile(reach, 0.15)]
+    shells = np.concatenate(lengths)[reach <= _SURROUNDED[0] * np.quantile(reach, _SURROUNDED[1])]
     # The far side of a gap between annotated columns is no neighbour.
-    shells[shells > 2.2 * np.nanmedian(shells[:, 0])] = np.nan
+    shells[shells > _FARTHEST * np.nanmedian(shells[:, 0])] = np.nan
     count = 2 * round(float(np.isfinite(shells).sum(axis=1).mean()) / 2)
     return 1.05 * float(np.nanquantile(shells, 0.95)), max(count, 2)
 
@@ -100,4 +104,4 @@ def _order(mixture: Mixture, vectors: Floats) -> float:
     found = np.median(np.log(mixture.density(vectors) + 1e-30))
     chance = np.median(np.log(mixture.density(np.column_stack([turned.real, turned.imag])) + 1e-30))
     overfit = 3 * len(mixture.weights) / len(vectors)
-    return float(np.clip((found - chance - 0.15 - overfit) / 0.5, 0, 1))
+    return float(np.clip((found - chance - _ORDER[0] - overfit) / _ORDER[1], 0, 1))

@@ -23,6 +23,10 @@ RADIUS_PER_SIGMA = np.sqrt(2)
 _SIGMAS = (1.2, 1.7)  # pixels; halving the image doubles them, so sizes go up by a root of two
 _CROP = 64
 _CROWD = 12  # more blobs than this are no more convincing; fewer may be the part's own outline
+_SIMILAR = 2.2  # sizes within this factor compete for one peak
+_PLAIN, _PLAIN_CLICKED = 0.6, 0.3  # of the best merit, for a size to stand out
+_STRONG = 0.8  # of the typical strength, for a blob's greys to count
+_PIXEL_RADIUS = 2.2  # of a section in a slab
 
 
 @dataclass(frozen=True)
@@ -64,9 +68,9 @@ def _smallest_plain(blobs: list[Blobs]) -> Blobs | None:
     if not blobs:
         return None
     sizes, merits = np.log([blob.radii for blob in blobs]), np.array([blob.merit for blob in blobs])
-    similar = np.abs(sizes[:, None] - sizes).max(axis=2) < np.log(2.2)
+    similar = np.abs(sizes[:, None] - sizes).max(axis=2) < np.log(_SIMILAR)
     peaks = np.where(similar, merits, -np.inf).max(axis=1) == merits
-    plain = np.flatnonzero(peaks & (merits >= min(0.6 * merits.max(), merits.max())))
+    plain = np.flatnonzero(peaks & (merits >= min(_PLAIN * merits.max(), merits.max())))
     return blobs[int(plain[sizes[plain].sum(axis=1).argmin()])]
 
 
@@ -93,7 +97,7 @@ def radii_at(stack: Stack, points: Points) -> tuple[Floats, bool]:
     # The whole part is a blob too, so the smallest size that stands out is the yarn's.
     # It must beat blobs up to eight times as long, or it may be a grain along a flat yarn.
     rivals = np.maximum(*(ndimage.maximum_filter(plain, size) for size in ((25, 7), (7, 25))))
-    peaks = np.argwhere((plain == rivals) & (plain >= 0.3 * plain.max()))
+    peaks = np.argwhere((plain == rivals) & (plain >= _PLAIN_CLICKED * plain.max()))
     row, col = peaks[peaks.sum(axis=1).argmin()]
     radii = RADIUS_PER_SIGMA * np.array([sigmas[0][row], sigmas[1][col]])
     return radii, bool(curvatures[0, row, col] > 0)
@@ -117,7 +121,7 @@ def grey_levels(pairs: Iterable[Floats], radii: Floats, dark: bool) -> tuple[flo
         return 0.0, 0.0, 0.0
     # Peaks of noise are many but weak, so each peak votes by its squared strength.
     typical = float(np.quantile(plain, 0.5, weights=plain**2, method="inverted_cdf"))
-    strong = plain >= 0.8 * typical
+    strong = plain >= _STRONG * typical
     air = float(np.quantile(low[strong], 0.25))
     contrast = float(np.median(core[strong])) - air
     return sign * air, sign * contrast, typical / max(contrast, 1e-300)
@@ -125,7 +129,7 @@ def grey_levels(pairs: Iterable[Floats], radii: Floats, dark: bool) -> tuple[flo
 
 def binning_for(radii: Floats) -> Floats:
     """The whole factors that leave a section about four pixels across."""
-    return np.maximum(np.rint(radii / 2.2), 1)
+    return np.maximum(np.rint(radii / _PIXEL_RADIUS), 1)
 
 
 def strength(images: Floats, sigma_y: float, sigma_x: float) -> Floats:

@@ -11,8 +11,15 @@ from yarntrack.imaging.neighbours import close_pairs
 from yarntrack.model.json_arrays import Array
 from yarntrack.yarns import Floats, Tracks
 
+ROOM = 2.05  # sections; yarns touch at 2, and a blurred pair reads as closer than it is
 _LEAST_BEND = 0.035  # radii a slab; one yarn may be wavy in a weave where the rest are straight
 _SECTORS = 18
+_MOMENTUM = 0.9
+_LIVELY = (0.07, 0.25)  # radii a slab: the bends and slopes assumed before any are known
+_FEWEST_BENDS, _FEWEST_PAIRS = 20, 100  # below which nothing is learnt; the second for a sector
+_LEAST_STEP = 0.01  # radii a slab; no two yarns move more alike than this
+_ALIKE = 3  # times closer than unrelated yarns' steps must neighbours' be, to be tied
+_REACH = (1.15, 7)  # times the usual distance to the sixth neighbour, which counts up to 7 radii
 _LAG = 4  # slabs over which a bend stands out from the noise of the centres
 
 
@@ -22,6 +29,7 @@ class Dynamics:
 
     `slopes` is the variance of steps. Yarns within `reach` are neighbours; `together[s]` is the
     precision of the difference of their steps when the direction between them is in sector s.
+    Two centres keep `room` sections apart.
     """
 
     momentum: float
@@ -29,6 +37,7 @@ class Dynamics:
     slopes: Array
     reach: float
     together: Array
+    room: float = ROOM
 
     @property
     def stiffness(self) -> Floats:
@@ -41,7 +50,13 @@ class Dynamics:
 
 def unknown_dynamics(radii: Floats) -> Dynamics:
     """Lively yarns that owe nothing to their neighbours."""
-    return Dynamics(0.9, (0.07 * radii) ** 2, (0.25 * radii) ** 2, 0.0, np.zeros((_SECTORS, 2, 2)))
+    return Dynamics(
+        _MOMENTUM,
+        (_LIVELY[0] * radii) ** 2,
+        (_LIVELY[1] * radii) ** 2,
+        0.0,
+        np.zeros((_SECTORS, 2, 2)),
+    )
 
 
 def fit_dynamics(tracks: Tracks, radii: Floats, reach: float | None = None) -> Dynamics:
@@ -49,32 +64,34 @@ def fit_dynamics(tracks: Tracks, radii: Floats, reach: float | None = None) -> D
     points = tracks.points()
     yarn, slab, centres = points.yarn, points.slices, points.centres.astype(np.float64)
     bent = np.flatnonzero(yarn[: -2 * _LAG] == yarn[2 * _LAG :]) + _LAG
-    if len(bent) < 20:
+    if len(bent) < _FEWEST_BENDS:
         return unknown_dynamics(radii)
     bends = centres[bent + _LAG] - 2 * centres[bent] + centres[bent - _LAG]
     agility = np.maximum(np.mean(bends**2, axis=0) / (2 / 3 * _LAG**3), (_LEAST_BEND * radii) ** 2)
 
     rows = np.flatnonzero(yarn[:-4] == yarn[4:]) + 2
     steps = (centres[rows + 2] - centres[rows - 2]) / 4
-    floor = np.diag((0.01 * radii) ** 2)
+    floor = np.diag((_LEAST_STEP * radii) ** 2)
     spread = steps.T @ steps / len(steps) + floor
     # Slabs are laid side by side, so that one search finds the neighbours on all of them.
     places = centres[rows] + np.outer(slab[rows], (0, 1)) * (np.ptp(centres) + 100 * radii.max())
     if reach is None:
         sixth = KDTree(places).query(places[:: len(places) // 2000 + 1], [7])[0]
-        reach = 1.15 * float(np.quantile(np.minimum(sixth, 7 * radii.max()), 0.4))
+        reach = _REACH[0] * float(np.quantile(np.minimum(sixth, _REACH[1] * radii.max()), 0.4))
     first, second = close_pairs(places, reach).T
     sector, gaps = _sector(places[second] - places[first]), steps[second] - steps[first]
     together = np.zeros((_SECTORS, 2, 2))
-    for index in np.flatnonzero(np.bincount(sector, minlength=_SECTORS) >= 100):
+    for index in np.flatnonzero(np.bincount(sector, minlength=_SECTORS) >= _FEWEST_PAIRS):
         together[index] = _excess_precision(gaps[sector == index], 2 * spread, floor)
-    return Dynamics(0.9, agility, np.diag(spread).copy(), reach, together)
+    return Dynamics(_MOMENTUM, agility, np.diag(spread).copy(), reach, together)
 
 
 def _excess_precision(gaps: Floats, independent: Floats, floor: Floats) -> Floats:
     """What these differences of steps tell beyond those of two unrelated yarns."""
     # Barely alike is not alike: a slight, lasting pull from other columns makes every yarn lag.
-    excess = np.linalg.inv(gaps.T @ gaps / len(gaps) + 2 * floor) - 3 * np.linalg.inv(independent)
+    excess = np.linalg.inv(gaps.T @ gaps / len(gaps) + 2 * floor) - _ALIKE * np.linalg.inv(
+        independent
+    )
     values, vectors = np.linalg.eigh(excess)
     return (vectors * np.maximum(values, 0)) @ vectors.T
 

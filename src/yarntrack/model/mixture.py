@@ -56,13 +56,11 @@ class Mixture:
 
 
 def fit_mixture(vectors: Floats, components: int, least_variance: float) -> Mixture:
-    if components == 1:
-        covariance = np.cov(vectors.T, bias=True) + least_variance * np.eye(2)
-        return Mixture(np.ones(1), vectors.mean(axis=0)[None], covariance[None])
-    # Imported here because it takes longer to load than a small scan takes to track.
+    # Imported here, so that opening a fitted model does not wait for it.
     from sklearn.exceptions import ConvergenceWarning
     from sklearn.mixture import GaussianMixture
 
+    vectors = np.repeat(vectors, 2 if len(vectors) == 1 else 1, axis=0).astype(float)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         fit = GaussianMixture(components, reg_covar=least_variance, random_state=0).fit(vectors)

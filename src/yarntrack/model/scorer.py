@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
 from yarntrack.imaging.patches import patches
 from yarntrack.model.blobs import RADIUS_PER_SIGMA
 from yarntrack.model.json_arrays import Array
-from yarntrack.yarns import Floats
+from yarntrack.yarns import Floats, Ints, Mask
 
 OFFSET, SPREAD, SLOPE, ODDS = slice(0, 2), slice(2, 4), slice(4, 6), 6  # the network's outputs
 LOG_SPREAD = -1.5  # where its logarithm of the offset's deviation starts
 SLOPE_UNIT = 0.3  # radii a slab
 _TILT = 0.4  # the steepest slope of a flat section that the blob filter tries
 _BATCH = 512  # patches that stay in the processor's cache between gathering and multiplying
+_FARTHEST, _STEEPEST, _SUREST = 1.5, 4, 12  # bounds on the offsets, slopes and log-odds given
+_TILT_COST = 0.95  # of a blob's strength, for each step of tilt
+_LEAST_STIFFNESS, _LONGEST_MOVE = 2.5, 1.1  # of the filter's step to a peak, in its own units
+_BLOB_SPREAD = 0.2  # radii; the error of a plain blob's centre
+_BLOB_ODDS, _GREY_ODDS = (8, 0.35), (16, 0.55)  # slope and zero of the log-odds by strength, grey
 
 
 @dataclass(frozen=True)
@@ -32,6 +37,10 @@ class Reading:
     variances: Floats
     slopes: Floats | None
     odds: Floats
+
+    def __getitem__(self, rows: Ints | Mask) -> Self:
+        columns = {name: value for name, value in vars(self).items() if value is not None}
+        return replace(self, **{name: value[rows] for name, value in columns.items()})
 
 
 class Reader(Protocol):
@@ -64,13 +73,16 @@ class Scorer:
             ]
         # A patch unlike any in training must not throw a centre far away.
         output = np.nan_to_num(output)
-        offsets, slopes = np.clip(output[:, OFFSET], -1.5, 1.5), np.clip(output[:, SLOPE], -4, 4)
+        offsets, slopes = (
+            np.clip(output[:, OFFSET], -_FARTHEST, _FARTHEST),
+            np.clip(output[:, SLOPE], -_STEEPEST, _STEEPEST),
+        )
         spread = np.exp(np.clip(output[:, SPREAD] + LOG_SPREAD, -3, 1)) * self.radii
         return Reading(
             pixels + offsets * self.radii,
             spread**2,
             slopes * SLOPE_UNIT * self.radii,
-            np.clip(output[:, ODDS], -12, 12),
+            np.clip(output[:, ODDS], -_SUREST, _SUREST),
         )
 
 
@@ -127,13 +139,16 @@ class BlobReader:
         output = (seen @ self._filters.reshape(-1, rows * cols).T).reshape(-1, kinds, tilts)
         yy, xx, yx = output[:, 0], output[:, 1], output[:, 2]
         strengths = np.sign(yy + xx) * np.sqrt(np.maximum(yy * xx - yx * yx, 0))
-        tilt = (strengths * 0.95 ** abs(np.arange(tilts) - tilts // 2)).argmax(axis=1)
+        tilt = (strengths * _TILT_COST ** abs(np.arange(tilts) - tilts // 2)).argmax(axis=1)
         each = np.arange(len(pixels))
         strength, best = strengths[each, tilt], output[each, :, tilt].astype(np.float64)
         pulls, stiffness, grey = best[:, 3:5], best[:, 5:7], best[:, 7]
-        moves = np.clip(pulls / np.maximum(stiffness, 2.5), -1.1, 1.1)
+        moves = np.clip(
+            pulls / np.maximum(stiffness, _LEAST_STIFFNESS), -_LONGEST_MOVE, _LONGEST_MOVE
+        )
         offsets = (self._frames[tilt] * moves[:, None]).sum(axis=2)
-        variances = (0.2 * self.radii) ** 2 / np.clip(stiffness / 3, 0.1, 1)
+        variances = (_BLOB_SPREAD * self.radii) ** 2 / np.clip(stiffness / 3, 0.1, 1)
         # A crossing yarn hides the blob but leaves the place bright: that is doubt, not absence.
-        odds = np.minimum(np.maximum(8 * (strength - 0.35), -1.0), 16 * (grey - 0.55))
+        by_blob = np.maximum(_BLOB_ODDS[0] * (strength - _BLOB_ODDS[1]), -1.0)
+        odds = np.minimum(by_blob, _GREY_ODDS[0] * (grey - _GREY_ODDS[1]))
         return Reading(pixels + offsets, variances, None, odds)

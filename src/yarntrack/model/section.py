@@ -18,6 +18,10 @@ _PATCH_REACH = 1.45  # in radii: the rim and the gap around it, but not the neig
 _FINEST_RADIUS = 8  # pixels; larger sections are binned
 _MOST_PATCHES = 3000
 _MOST_SLICES = 40
+_SVD_ROUNDS = 8
+_WIDE = 3  # radii that the patches cover in which the rim is looked for
+_CORE, _RING = 0.6, (0.9, 1.8)  # radii; the greys there tell whether a yarn is dark
+_RIM = (0.4, 1.7)  # the rim lies between these multiples of the guess
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +59,7 @@ def fit_section(
     points = _spread_sample(points)
     guess = radii_at(stack, points)[0] if guess is None else guess
     factors = np.ceil(guess / _FINEST_RADIUS).astype(int)
-    half = np.ceil(3 * guess / factors).astype(int)
+    half = np.ceil(_WIDE * guess / factors).astype(int)
     if patch_size:
         half = np.maximum(half, np.array(patch_size) // factors // 2)
     wide = _patches(stack, points, factors, half)
@@ -63,10 +67,10 @@ def fit_section(
     mean = wide.mean(axis=0)
     rows, cols = (np.indices(mean.shape) - half[:, None, None]) * (factors / guess)[:, None, None]
     reach = np.hypot(rows, cols)
-    dark = bool(mean[reach <= 0.6].mean() < mean[(reach > 0.9) & (reach <= 1.8)].mean())
+    dark = bool(mean[reach <= _CORE].mean() < mean[(reach > _RING[0]) & (reach <= _RING[1])].mean())
     wide = -wide if dark else wide
     ellipse = outline(-mean if dark else mean, np.diag(factors / guess)) / factors
-    radii, angle = _axes(ellipse)
+    radii, angle = axes_of(ellipse)
 
     extent = np.sqrt(np.diag(np.linalg.inv(ellipse.T @ ellipse)))
     # An even size is made odd: it would shift every centre by half a voxel.
@@ -89,7 +93,7 @@ def outline(mean: Floats, metric: Floats) -> Floats:
     smooth = ndimage.gaussian_filter(mean + mean[::-1, ::-1], 0.4, mode="nearest")
     centre = (np.array(mean.shape) - 1) / 2
     angles = np.linspace(0, np.pi, 16, endpoint=False)
-    reach = np.linspace(0.4, 1.7, 53)
+    reach = np.linspace(*_RIM, 53)
     for _ in range(3):
         rays = np.column_stack([np.cos(angles), np.sin(angles)]) @ np.linalg.inv(metric).T
         where = centre[:, None, None] + rays.T[:, :, None] * reach
@@ -103,7 +107,8 @@ def outline(mean: Floats, metric: Floats) -> Floats:
     return metric
 
 
-def _axes(metric: Floats) -> tuple[Floats, float]:
+def axes_of(metric: Floats) -> tuple[Floats, float]:
+    """The half-axes and the angle of an ellipse, as a `Section` holds them."""
     values, vectors = np.linalg.eigh(metric.T @ metric)
     upright = int(np.abs(vectors[0]).argmax())
     angle = np.arctan(vectors[1, upright] / vectors[0, upright])
@@ -114,13 +119,17 @@ def _principal_modes(patches: Floats) -> tuple[Floats, Floats]:
     """Each patch loses its own mean grey. The mean patch stays: it is the mode that is wanted."""
     rows = patches.reshape(len(patches), -1).astype(np.float64)
     rows -= rows.mean(axis=1, keepdims=True)
-    variances, modes = np.linalg.eigh(rows.T @ rows)
-    variances, modes = np.maximum(variances[::-1], 0), modes.T[::-1][:_MODES]
-    if not variances[0] > 0:
+    total = float(np.sum(rows**2))
+    if not total > 0:
         raise YarnTrackError(FEATURELESS)
+    from sklearn.decomposition import TruncatedSVD  # unlike PCA, it leaves the mean in
+
+    svd = TruncatedSVD(min(_MODES, *rows.shape), n_iter=_SVD_ROUNDS, random_state=0)
+    with np.errstate(invalid="ignore", divide="ignore"):  # patches may all be alike
+        modes = svd.fit(rows).components_
     modes[0] *= np.sign(modes[0] @ rows.mean(axis=0)) or 1
     shaped = modes.reshape(-1, *patches.shape[1:])
-    return np.ascontiguousarray(shaped, np.float32), variances[:_MODES] / variances.sum()
+    return np.ascontiguousarray(shaped, np.float32), svd.singular_values_**2 / total
 
 
 def _spread_sample(points: Points) -> Points:

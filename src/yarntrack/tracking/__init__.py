@@ -2,9 +2,8 @@
 
 from yarntrack.tracking.avoid_family import Occupied
 from yarntrack.tracking.compiling import warm_up
-from yarntrack.tracking.ideas import IDEAS
 from yarntrack.tracking.local_retrack import carry
 from yarntrack.tracking.pinning import retrack
 from yarntrack.tracking.tracker import Tracker
 
-__all__ = ["IDEAS", "Occupied", "Tracker", "carry", "retrack", "warm_up"]
+__all__ = ["Occupied", "Tracker", "carry", "retrack", "warm_up"]

@@ -24,7 +24,7 @@ class Occupied:
                 "The yarns to avoid run along the same axis as these; "
                 "choose the other family's axis with --axis."
             )
-        self._stack, self.shape, self.dtype = stack, stack.shape, np.dtype(np.float32)
+        self.unfaded, self.shape, self.dtype = stack, stack.shape, np.dtype(np.float32)
         # The family runs along our rows or our columns. Its sections lie across the other of
         # the two, and across our slices.
         along = orientation.order.index(family.orientation.axis)
@@ -40,7 +40,7 @@ class Occupied:
 
     def __getitem__(self, z: int) -> Floats:
         # Half-way between yarn and air says "cannot tell": a yarn may well touch or enter another.
-        return np.asarray(self._stack[z], np.float32) - self.occupancy(z) * (self._contrast / 2)
+        return np.asarray(self.unfaded[z], np.float32) - self.occupancy(z) * (self._contrast / 2)
 
     def occupancy(self, z: int) -> Floats:
         """The share of each voxel of slice `z` that the other family fills."""
@@ -54,7 +54,7 @@ class Occupied:
         crowded = np.flatnonzero(np.diff(self._rows, axis=1)[:, 0] > 0)
         inside, outside = [np.empty(0)], [np.empty(0)]
         for z in crowded[:: len(crowded) // 8 + 1]:
-            image = ndimage.gaussian_filter(np.asarray(self._stack[z], np.float32), 1.0)
+            image = ndimage.gaussian_filter(np.asarray(self.unfaded[z], np.float32), 1.0)
             filled = self.occupancy(z)
             near = ndimage.maximum_filter(filled, int(6 * self._radii[1]) | 1) > 0.5
             inside.append(image[filled > 0.8])

@@ -11,11 +11,19 @@ from yarntrack.imaging.binning import binned
 from yarntrack.imaging.neighbours import strongest_apart
 from yarntrack.imaging.patches import patches
 from yarntrack.imaging.slabs import probe
+from yarntrack.model.network_views import View, look
+from yarntrack.model.reader_network import CONTEXT
+from yarntrack.model.votes import Votes, sections_in
 from yarntrack.tracking.pieces import new_rows
 from yarntrack.tracking.smoothing import smoothed
 from yarntrack.tracking.solver import minimise
 from yarntrack.tracking.terms import TargetTerm
-from yarntrack.yarns import Progress
+from yarntrack.yarns import Floats, Progress
+
+
+def _count_votes(image: Floats) -> None:
+    look([image] * len(CONTEXT), View())
+    sections_in(Votes(np.array([[1, 1, 1, 0, 1, 1, 1, 0, 0]], np.float32), image > 0))
 
 
 def warm_up(progress: Progress | None = None) -> None:
@@ -29,6 +37,7 @@ def warm_up(progress: Progress | None = None) -> None:
         partial(strongest_apart, centres, np.ones(2), centres, 2.0),
         partial(minimise, [pull], centres),
         partial(smoothed, new_rows(centres, 0.0, 0.0), np.ones(2)),
+        partial(_count_votes, image),
     ]
     for done, job in enumerate(jobs):
         if progress:

@@ -1,8 +1,8 @@
 """How sure a point is, with no reference: the chance that its track is still on its own yarn.
 
 Each slab has a `risk`, the log-odds that the track went wrong there. Its weights come from a
-logistic fit to the failures in noisy simulated scans; every sign of trouble is in sections, so they
-do not depend on a yarn's size.
+logistic fit to the failures in noisy simulated scans, which `training/refit_confidence.py` repeats.
+Every sign of trouble is in sections, so they do not depend on a yarn's size.
 """
 
 from __future__ import annotations
@@ -10,12 +10,17 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import expit
 
-from yarntrack.imaging.patches import patches
 from yarntrack.tracking.pieces import Table
 from yarntrack.yarns import Floats
 
-_FLAT = 0.08  # of the contrast; a patch that varies less shows no yarn's rim
+# A constant, then a weight for each argument of `risk_of` and of `risk_of_ending`.
+RISK = (-9.8, 8.0, 4.0, 4.5, 3.0)
+ENDING = (1.8, 1.0, 9.0, 3.0)
 JOINT = -2.0  # the risk where two pieces were joined
+_AROUND = (0.5, 5)  # sections between which other yarns enclose one
+_WIDEST_OPENING = 2.0  # radians between them
+_GENTLE = 3  # log-odds over which likeness changes
+_BENEFIT = 4  # log-odds that a yarn is there because its track is
 
 
 def risk_of(
@@ -27,35 +32,31 @@ def risk_of(
     """The signs are the readings' recent squared error and faintness, the overlap with a neighbour,
     and the drift from the neighbours that a yarn moves with.
     """
-    return -9.8 + 8.0 * unsure + 4.0 * faint + 4.5 * squeeze + 3.0 * drift
+    return RISK[0] + RISK[1] * unsure + RISK[2] * faint + RISK[3] * squeeze + RISK[4] * drift
 
 
 def risk_of_ending(risk: float, beyond: float, enclosed: float) -> float:
     """A cut yarn has air beyond it, and lies at the surface. Otherwise it was likelier lost."""
-    return risk + 1.8 + 9.0 * beyond + 3.0 * enclosed
+    return ENDING[1] * risk + ENDING[0] + ENDING[2] * beyond + ENDING[3] * enclosed
 
 
 def is_enclosed(vectors: Floats) -> bool:
     """Tell whether yarns at these (n, 2) vectors, in sections, surround the origin."""
     length = np.hypot(vectors[:, 0], vectors[:, 1])
-    angles = np.sort(np.arctan2(*vectors[(length > 0.5) & (length < 5)].T))
-    return len(angles) > 2 and bool(np.diff(angles, append=angles[0] + 2 * np.pi).max() < 2.0)
+    angles = np.sort(np.arctan2(*vectors[(length > _AROUND[0]) & (length < _AROUND[1])].T))
+    return len(angles) > 2 and bool(
+        np.diff(angles, append=angles[0] + 2 * np.pi).max() < _WIDEST_OPENING
+    )
 
 
 def likeness(odds: Floats) -> Floats:
     """How much a place looks like a yarn, from 0 to 1, with room for degrees of doubt."""
-    return np.asarray(expit(odds / 3))
-
-
-def flatness(slab: Floats, centres: Floats) -> Floats:
-    """Up to 1 where there is no outline at all: the scorer never saw such a place, and guesses."""
-    seen = patches([slab], np.rint(centres).astype(np.int64), (7, 7)).reshape(len(centres), -1)
-    return np.asarray(np.maximum(1 - seen.std(axis=1) / _FLAT, 0))
+    return np.asarray(expit(odds / _GENTLE))
 
 
 def momentary(rows: Table) -> Floats:
     """The confidence of rows by themselves, for tracks that are still being followed."""
-    return np.asarray(expit(rows["odds"] + 4) * expit(-rows["risk"]))
+    return np.asarray(expit(rows["odds"] + _BENEFIT) * expit(-rows["risk"]))
 
 
 def along(rows: Table, origin: int) -> Floats:
@@ -69,5 +70,5 @@ def along(rows: Table, origin: int) -> Floats:
     lost[origin:] = np.maximum.accumulate(lost[origin:])
     lost[origin::-1] = np.maximum.accumulate(lost[origin::-1])
     odds = np.concatenate([rows["odds"][:1], rows["odds"], rows["odds"][-1:]])
-    present = expit(np.maximum(np.maximum(odds[:-2], odds[2:]), odds[1:-1]) + 4)
+    present = expit(np.maximum(np.maximum(odds[:-2], odds[2:]), odds[1:-1]) + _BENEFIT)
     return np.asarray(present * (1 - np.maximum(lost, lost.max() / 2)))

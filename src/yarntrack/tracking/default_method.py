@@ -7,39 +7,44 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import expit
 
-from yarntrack.imaging.slabs import Source, context
 from yarntrack.model.dynamics import Dynamics
-from yarntrack.model.scorer import Reader, Reading
-from yarntrack.tracking.confidence import flatness, likeness, risk_of
+from yarntrack.model.scorer import Reading
+from yarntrack.tracking.confidence import likeness, risk_of
 from yarntrack.tracking.neighbour_terms import NeighbourTerms, lengths
-from yarntrack.tracking.new_yarns import find_yarns
 from yarntrack.tracking.pieces import ROW, Table, new_rows
+from yarntrack.tracking.readings import Readings
 from yarntrack.tracking.solver import Term, minimise
 from yarntrack.tracking.sweep import BLIND, CERTAIN
 from yarntrack.tracking.terms import TargetTerm
 from yarntrack.yarns import Floats
 
+PATIENCE = 4 * CERTAIN  # the doubt at which a yarn outside any lattice ends
 _GATE = 9.0  # squared deviations beyond which a reading loses weight
 _SHARPEST = 6.0  # a path's sharpest bend has this many times its mean variance; lag there loses it
 _OWN = 0.1  # the weight in a mark of the estimate, which carries what the neighbours said
+_SIGNS, _TRUST = 0.17, 0.15  # the weight of the latest slab in the signs of trouble, and in trust
+_DRIFT_KEPT = 0.85  # of the drift from the neighbours, from slab to slab
+_BLIND_DOUBT = 0.05  # squared sections that a slab with no reading adds to `unsure`
+_SURPRISE = 4.0  # how fast trust falls with a reading's squared distance from the expected place
+_FAINTEST = 1e-3  # the least chance by which a reading's variance is divided
+_WITNESSES, _SEEN = 8, 0.25  # if less than this share of so many trusted yarns shows, none counts
 
 
 @dataclass
 class Following:
     """Rules for a sweep. All lengths are in pixels of a slab; `metric` is the section's."""
 
-    slabs: Source
-    reader: Reader
+    readings: Readings
     dynamics: Dynamics
     metric: Floats
     alpha: float = 1.0
     beta: float = 1.0
     threshold: float = 0.5
     exclusive: bool = True
-    patience: float = 4 * CERTAIN
+    patience: float = PATIENCE
 
     def __post_init__(self) -> None:
-        self.shape = self.slabs.shape
+        self.shape = self.readings.slabs.shape
 
     def advance(self, k: int, direction: int, heads: Table, settled: Table) -> Floats:
         step = self.dynamics.momentum * direction * heads["slope"]
@@ -48,19 +53,17 @@ class Following:
         everyone = np.arange(len(heads))
         terms: list[Term] = [TargetTerm(everyone, expected, _diagonal(self.alpha / spread))]
 
-        reading = self._read(k, expected, heads["trust"])
+        reading = self._read(k, expected, heads)
         read, precision, noise = expected, np.zeros_like(spread), np.full_like(spread, np.inf)
         if reading:
             read = reading.centres
-            noise = reading.variances / np.maximum(expit(reading.odds), 1e-3)[:, None]
+            noise = reading.variances / np.maximum(expit(reading.odds), _FAINTEST)[:, None]
             precision = 1 / noise / np.maximum((read - expected) ** 2 / (spread + noise) / _GATE, 1)
             terms.append(TargetTerm(everyone, read, _diagonal(precision)))
 
-        crowd = NeighbourTerms(
-            heads, expected, settled, direction, self.metric, self.dynamics.reach
-        )
+        crowd = NeighbourTerms(heads, expected, settled, direction, self.metric, self.dynamics)
         if self.beta and self.dynamics.together.any():
-            terms += crowd.together(self.dynamics, self.beta)
+            terms += crowd.together(self.beta)
         if self.exclusive:
             terms += crowd.room()
         # The terms are quadratic, so one Gauss-Newton step lands on the minimum.
@@ -74,35 +77,35 @@ class Following:
         # A mark keeps its reading's whole weight, so that a yarn's own swerve is not ironed out.
         heads["weight"] = weight = 1 / noise + _OWN / (spread * left)
         heads["mark"] = centres + (read - centres) / (noise * weight)
-        slab = self.slabs[k]
-        if slab is None or not reading:
+        if not reading:
             # A damaged slab says nothing. A sound but empty one may be the end of the part.
-            heads["odds"] = BLIND if slab is None else -2 * CERTAIN
-            heads["unsure"] += 0.05
+            heads["odds"] = BLIND if self.readings.slabs[k] is None else -2 * CERTAIN
+            heads["unsure"] += _BLIND_DOUBT
             heads["risk"] = risk_of(heads["unsure"], heads["faint"])
             return np.full(len(heads), BLIND)
 
         surprise = lengths(read - expected, self.metric) ** 2
-        flat = flatness(slab, expected)  # such a place tells neither where a yarn is nor whether
+        flat = self.readings.blankness(k, expected)  # it tells neither where a yarn is nor whether
         error = surprise + reading.variances @ (self.metric**2).sum(axis=0) + flat
         heads["odds"] = reading.odds
-        heads["unsure"] += 0.17 * (error - heads["unsure"])
+        heads["unsure"] += _SIGNS * (error - heads["unsure"])
         faint = np.maximum(likeness(-reading.odds), flat)
-        heads["faint"] += 0.17 * (faint - heads["faint"])
-        heads["drift"] = 0.85 * heads["drift"] + crowd.strain(centres)
+        heads["faint"] += _SIGNS * (faint - heads["faint"])
+        heads["drift"] = _DRIFT_KEPT * heads["drift"] + crowd.strain(centres)
         drift = lengths(heads["drift"], self.metric)
         heads["risk"] = risk_of(heads["unsure"], heads["faint"], crowd.squeeze(), drift)
-        heads["trust"] += 0.15 * (expit(reading.odds) * np.exp(-4 * surprise) - heads["trust"])
+        heads["trust"] += _TRUST * (
+            expit(reading.odds) * np.exp(-_SURPRISE * surprise) - heads["trust"]
+        )
         evidence = reading.odds.copy()
         if self.exclusive:
             crowd.give_way(read, evidence)
         return evidence
 
     def search(self, k: int, taken: Floats) -> Table:
-        slabs = context(self.slabs, k, self.reader.reach)
-        if slabs is None:
+        found = self.readings.find(k, self.threshold, taken)
+        if found is None:
             return np.zeros(0, ROW)
-        found = find_yarns(slabs, self.reader, self.metric, self.threshold, taken)
         return new_rows(found.centres, 0.0 if found.slopes is None else found.slopes, found.odds)
 
     def _uncertainty(self, heads: Table) -> tuple[Floats, Floats, Floats]:
@@ -115,14 +118,12 @@ class Following:
         cross = momentum * cross
         return spread + 2 * cross + step_spread, cross + step_spread, step_spread
 
-    def _read(self, k: int, places: Floats, trust: Floats) -> Reading | None:
+    def _read(self, k: int, places: Floats, heads: Table) -> Reading | None:
         """None when the slab is damaged, or when all the yarns seem to vanish at once."""
-        slabs = context(self.slabs, k, self.reader.reach)
-        if slabs is None:
+        if (reading := self.readings.read(k, places, heads["slope"])) is None:
             return None
-        reading = self.reader.read(slabs, places)
-        odds = reading.odds[trust > 0.5]
-        return None if len(odds) >= 8 and np.mean(odds > 0) < 0.25 else reading
+        odds = reading.odds[heads["trust"] > 0.5]
+        return None if len(odds) >= _WITNESSES and np.mean(odds > 0) < _SEEN else reading
 
 
 def _diagonal(values: Floats) -> Floats:

@@ -4,35 +4,46 @@ from __future__ import annotations
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 from scipy.special import expit
 
 from yarntrack.errors import YarnTrackError
 from yarntrack.imaging.binning import to_binned
 from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.imaging.neighbours import fix_positions, strongest_apart
-from yarntrack.imaging.slabs import Slabs, context
+from yarntrack.imaging.slabs import Slabs
 from yarntrack.model import Model
-from yarntrack.tracking.new_yarns import find_yarns
+from yarntrack.model.general_reader import GeneralReader, wide_context
+from yarntrack.model.votes import labels_of
+from yarntrack.tracking.new_yarns import score
 from yarntrack.tracking.paper_method import in_material, scaled_mode
+from yarntrack.tracking.readings import readings_of
 from yarntrack.tracking.solver import minimise
 from yarntrack.tracking.terms import HeatTerm, TargetTerm, heat_at
-from yarntrack.yarns import Floats, Points, Stack
+from yarntrack.yarns import Floats, Ints, Points, Stack
+
+_DARKEST = 0.3  # between air at 0 and yarn at 1; a scorer is not asked about darker places
+_LONGEST_STEP = 0.3  # pixels, on the way to a peak
+_APART = 1.2  # sections between the paper's first centres
+_FALL = 1.5  # how fast the heat falls with the squared distance from a centre, in sections
 
 
 def heatmap(stack: Stack, z: int, model: Model) -> Floats:
     """How much each voxel of slice `z` looks like a yarn's centre: about 1 for a typical one."""
-    slabs, seen = _slabs_at(stack, z, model)
-    if seen is None:
+    slabs, k = _slab_at(stack, z, model)
+    if (slab := slabs[k]) is None:
         return np.zeros(stack.shape[1:], np.float32)
     if model.reader is None:
-        heat = _correlation(seen[0], model)
+        heat = _correlation(slab, model)
     else:
         heat = np.zeros(slabs.shape[1:], np.float32)
-        places = np.argwhere(seen[len(seen) // 2] > 0.3)
+        general = isinstance(model.reader, GeneralReader)
+        places = np.argwhere(slab > (-np.inf if general else _DARKEST))
         with one_blas_thread():
-            reading = model.reader.read(seen, places.astype(float))
+            reading = readings_of(slabs, model.reader, model.pixel_metric).read(k, 1.0 * places)
+        assert reading is not None
         offsets = (reading.centres - places) @ model.pixel_metric.T
-        heat[*places.T] = expit(reading.odds) * np.exp(-1.5 * (offsets**2).sum(axis=1))
+        heat[*places.T] = expit(reading.odds) * np.exp(-_FALL * (offsets**2).sum(axis=1))
     for axis, (size, factor) in enumerate(zip(stack.shape[1:], slabs.factors, strict=True)):
         where = np.clip(to_binned(np.arange(size), factor), 0, heat.shape[axis] - 1)
         share = np.expand_dims(where % 1, 1 - axis).astype(np.float32)
@@ -44,30 +55,51 @@ def heatmap(stack: Stack, z: int, model: Model) -> Floats:
 def detect(stack: Stack, z: int, model: Model, threshold: float | None = None) -> Points:
     """The centres on slice `z` whose `score` reaches the threshold, numbered column by column."""
     threshold = model.threshold if threshold is None else threshold
-    slabs, seen = _slabs_at(stack, z, model)
-    centres: Floats
-    scores: Floats
-    if seen is None:
-        centres, scores = np.empty((0, 2)), np.empty(0)
-    elif model.reader is None:
-        centres, scores = _maxima(seen[0], model, threshold)
-    else:
+    slabs, k = _slab_at(stack, z, model)
+    centres: Floats = np.empty((0, 2))
+    scores: Floats = np.empty(0)
+    if model.reader is not None:
+        readings = readings_of(slabs, model.reader, model.pixel_metric)
         with one_blas_thread():
-            found = find_yarns(seen, model.reader, model.pixel_metric, threshold, np.empty((0, 2)))
-        centres, scores = found.centres, expit(found.odds)
-        if found.slopes is not None:
-            centres = centres + found.slopes * (z - slabs.middle(slabs.holding(z))) / slabs.step
+            found = readings.find(k, threshold, centres)
+        if found is not None:
+            centres, scores = found.centres, score(found.odds)
+            if found.slopes is not None:
+                centres = centres + found.slopes * (z - slabs.middle(k)) / slabs.step
+    elif (slab := slabs[k]) is not None:
+        centres, scores = _maxima(slab, model, threshold)
     centres = np.clip(slabs.to_voxels(centres), 0, np.subtract(stack.shape[1:], 1))
     order = np.lexsort((centres[:, 0], np.rint(centres[:, 1] / (2 * model.section.radii[1]))))
     points = Points.on_one_slice(z, centres[order])
     return Points(points.yarn, points.position, {"score": scores[order]})
 
 
-def _slabs_at(stack: Stack, z: int, model: Model) -> tuple[Slabs, tuple[Floats, ...] | None]:
+def outlines(stack: Stack, z: int, model: Model, centres: Floats | None = None) -> Ints:
+    """The sections on slice `z`: each voxel holds one more than the index of its centre, or 0.
+
+    The centres are by default those of `detect`. Only the general reader sees outlines; for the
+    others a section is the model's ellipse.
+    """
+    centres = detect(stack, z, model).centres if centres is None else centres
+    slabs, k = _slab_at(stack, z, model)
+    voxels = np.indices(stack.shape[1:], np.float32).reshape(2, -1).T
+    labels = np.zeros(len(voxels), np.int32)
+    if not isinstance(model.reader, GeneralReader):
+        if len(centres):
+            metric = model.section.metric
+            apart, nearest = KDTree(centres @ metric.T).query(voxels @ metric.T, 1, 0, 2, 1.0)
+            labels[apart <= 1] = nearest[apart <= 1] + 1
+    elif (seen := wide_context(slabs, k)) is not None:
+        sights = model.reader.sights(seen, k)
+        labels[:] = labels_of(sights, slabs.to_pixels(centres), slabs.to_pixels(voxels))
+    return labels.reshape(stack.shape[1:])
+
+
+def _slab_at(stack: Stack, z: int, model: Model) -> tuple[Slabs, int]:
     if not 0 <= z < stack.shape[0]:
         raise YarnTrackError("That slice is outside the scan; choose one inside it.")
     slabs = Slabs(stack, model.sampling)
-    return slabs, context(slabs, slabs.holding(z), model.reader.reach if model.reader else 0)
+    return slabs, slabs.holding(z)
 
 
 def _correlation(slab: Floats, model: Model) -> Floats:
@@ -83,7 +115,7 @@ def _maxima(slab: Floats, model: Model, threshold: float) -> tuple[Floats, Float
     peaks = peaks[in_material(slab, peaks, metric) > 0]
     # A slight pull to the peak's pixel keeps the system solvable where the heatmap is flat.
     stay = TargetTerm(np.arange(len(peaks)), peaks, np.tile(1e-3 * np.eye(2), (len(peaks), 1, 1)))
-    centres = minimise([HeatTerm(slab, mode), stay], peaks, longest_step=0.3)
+    centres = minimise([HeatTerm(slab, mode), stay], peaks, longest_step=_LONGEST_STEP)
     scores = heat_at(slab, mode, np.ascontiguousarray(centres))[:, 0]
     keep = strongest_apart(centres, scores, metric, 1.0) & (scores >= threshold)
-    return fix_positions(centres[keep], metric, 1.2), scores[keep]
+    return fix_positions(centres[keep], metric, _APART), scores[keep]

@@ -16,6 +16,18 @@ _SHORTEST = 8  # slabs on which a yarn that nobody seeded must be seen
 _FAINT = 0.36  # of a typical yarn's log-odds: a tail that reads worse is cut off
 _PLAIN = 0.8  # of the same: a brief track that reads worse is a ghost
 _GONE = -4.0  # log-odds
+_BEST_ODDS = 9.0  # a typical yarn is not taken to read better than this
+_LONG = 0.15  # of a typical yarn's length: a track this long is no ghost, however faint
+_SEEN = 0.6  # of its slabs must show a yarn that nobody seeded
+_BEYOND = 8  # slabs past an end that say whether the yarn goes on
+_NEAR = 5.0  # sections within which an end and a start are compared at all
+_TURN = 2.0  # slabs over which a difference in slope counts against a link
+_GAP_ODDS, _GAP_WEIGHT = -6.0, 0.1  # of the rows that bridge a gap, where nothing was read
+_GAP_SLABS, _GAP_SLICES = 4, 16  # the longest gap among loose fibres, and in a lattice
+_FLAT = 2.0  # the width over height of a flat tow
+_TURNING = 10  # slabs on each side of a turn
+_SHARP = (1.2, 0.45)  # least change of a sharp one: in pixels a slab, and in half-widths
+_GAP_SECTIONS = (1.2, 1.1)  # how far apart among loose fibres, and how much more in a lattice
 
 
 @dataclass(frozen=True)
@@ -28,7 +40,10 @@ class Bridge:
 
 def bridge_for(order: float, step: int) -> Bridge:
     """Loose fibres meet end to end by chance. The yarns of a lattice (`order` 1) hardly ever do."""
-    return Bridge(round(4 + order * max(16 / step - 4, 0)), 1.2 + 1.1 * order)
+    return Bridge(
+        round(_GAP_SLABS + order * max(_GAP_SLICES / step - _GAP_SLABS, 0)),
+        _GAP_SECTIONS[0] + _GAP_SECTIONS[1] * order,
+    )
 
 
 @dataclass
@@ -55,9 +70,12 @@ def strands_of(pieces: Pieces, slabs: int) -> list[Strand]:
 
 
 def cleaned_strands(
-    pieces: Pieces, slabs: int, metric: Floats, bridge: Bridge | None
+    pieces: Pieces, slabs: int, metric: Floats, bridge: Bridge | None, stub: int = 1
 ) -> list[Strand]:
-    """The pieces trimmed, joined and rid of ghosts, by the standard of the scan's typical yarn."""
+    """The pieces trimmed, joined and rid of ghosts, by the standard of the scan's typical yarn.
+
+    A yarn that the scan's end cuts off must be `stub` slabs long.
+    """
     strands = _every_strand(pieces)
     if not strands:
         return strands
@@ -70,12 +88,12 @@ def cleaned_strands(
     yarns = []
     brief = bridge.slabs if bridge else _SHORTEST // 2  # no longer than a gap, so no surer
     for strand in strands:
-        plain = strand.rows["odds"].mean() > _PLAIN * min(odds, 9.0)
+        plain = strand.rows["odds"].mean() > _PLAIN * min(odds, _BEST_ODDS)
         # A yarn cut off by the scan's end may be very short. Elsewhere, among long yarns, a brief
         # track is a ghost unless it reads as well as they do.
         cropped = strand.first == 0 or strand.last == slabs - 1
-        shortest = (1 if cropped else brief) if plain else max(brief, _SHORTEST)
-        long = len(strand.rows) >= min(0.15 * length, 4 * _SHORTEST)
+        shortest = (stub if cropped else brief) if plain else max(brief, _SHORTEST)
+        long = len(strand.rows) >= min(_LONG * length, 4 * _SHORTEST)
         if strand.yarn != NO_ID or (
             (plain or long) and _yarns([strand], min(shortest, slabs // 2))
         ):
@@ -95,6 +113,18 @@ def weigh_ends(
                 enclosed = order and is_enclosed(centres(k) - metric @ rows["centre"][end])
                 risk = risk_of_ending(rows["risk"][end], strand.beyond[end], order * enclosed)
                 rows["risk"][end] = risk
+
+
+def weigh_turns(strands: list[Strand], metric: Floats) -> None:
+    """Raise the risk where a track turns sideways. A flat tow cannot: it was left at a crossing."""
+    _, stretches, axes = np.linalg.svd(metric)
+    for strand in strands if stretches[0] > _FLAT * stretches[1] else ():
+        sideways = strand.rows["centre"] @ axes[1]
+        span = _TURNING
+        turns = np.abs(sideways[2 * span :] - 2 * sideways[span:-span] + sideways[: -2 * span])
+        risk = strand.rows["risk"][span:-span]
+        sharp = turns > max(_SHARP[0] * span, _SHARP[1] / stretches[1])
+        risk[sharp] = np.maximum(risk[sharp], 0)
 
 
 def _every_strand(pieces: Pieces) -> list[Strand]:
@@ -118,7 +148,7 @@ def _trimmed(strand: Strand, slabs: int, level: float) -> Strand:
         start, stop = min(start, origin), max(stop, origin + 1)
     cuts = (odds[:start][::-1], odds[stop:])
     before, after = (
-        float(likeness(cut[:8]).sum() + max(8 - len(cut), 0) * further) / 8
+        float(likeness(cut[:_BEYOND]).sum() + max(_BEYOND - len(cut), 0) * further) / _BEYOND
         for cut, further in zip(cuts, strand.beyond, strict=True)
     )
     rows = strand.rows[start:stop]
@@ -130,7 +160,7 @@ def _yarns(strands: list[Strand], shortest: int) -> list[Strand]:
         strand
         for strand in strands
         if strand.yarn != NO_ID
-        or np.count_nonzero(strand.rows["odds"] > 0) >= max(shortest, 0.6 * len(strand.rows))
+        or np.count_nonzero(strand.rows["odds"] > 0) >= max(shortest, _SEEN * len(strand.rows))
     ]
 
 
@@ -138,7 +168,7 @@ def _joined(strands: list[Strand], metric: Floats, bridge: Bridge) -> list[Stran
     """Link ends to the starts that they run into, the closest first."""
     if len(strands) < 2:
         return strands
-    scale = (5.0, 5.0, bridge.slabs + 1)
+    scale = (_NEAR, _NEAR, bridge.slabs + 1)
     ends = np.array([(*metric @ s.rows["centre"][-1], s.last) for s in strands]) / scale
     starts = np.array([(*metric @ s.rows["centre"][0], s.first) for s in strands]) / scale
     near = KDTree(ends).query_ball_tree(KDTree(starts), 1, p=np.inf)
@@ -170,7 +200,7 @@ def _link_cost(before: Strand, after: Strand, metric: Floats) -> float:
     slopes = before.rows["slope"][-3:].mean(axis=0), after.rows["slope"][:3].mean(axis=0)
     gap = after.rows["centre"][0] - before.rows["centre"][-1] - span * (slopes[0] + slopes[1]) / 2
     return float(
-        np.linalg.norm(metric @ gap) + 2 * np.linalg.norm(metric @ (slopes[1] - slopes[0]))
+        np.linalg.norm(metric @ gap) + _TURN * np.linalg.norm(metric @ (slopes[1] - slopes[0]))
     )
 
 
@@ -180,8 +210,8 @@ def _spliced(chain: list[Strand]) -> Strand:
         rows = rows[: strand.first - chain[0].first]
         bridge = np.repeat(rows[-1:], strand.first - chain[0].first - len(rows))
         ends = rows["centre"][-1], strand.rows["centre"][0]
-        bridge["centre"], bridge["odds"] = np.linspace(*ends, len(bridge) + 2)[1:-1], -6.0
-        bridge["mark"], bridge["weight"] = bridge["centre"], 0.1
+        bridge["centre"], bridge["odds"] = np.linspace(*ends, len(bridge) + 2)[1:-1], _GAP_ODDS
+        bridge["mark"], bridge["weight"] = bridge["centre"], _GAP_WEIGHT
         rows = np.concatenate([rows, bridge, strand.rows])
         joint = strand.first - chain[0].first
         rows["risk"][joint] = max(rows["risk"][joint], JOINT)

@@ -40,9 +40,10 @@ def carry(stack: Stack, model: Model, points: Points, to: int) -> Points:
     slabs, pieces = Slabs(stack, model.sampling), Pieces()
     start, stop = slabs.holding(int(points.slices[0])), slabs.holding(to)
     direction = 1 if stop >= start else -1
-    sweep = Sweep(pieces, rules_for(slabs, model, frozenset({"exclusion"})), direction)
+    rules = rules_for(slabs, model, exclusive=False)
+    sweep = Sweep(pieces, rules, direction)
     with one_blas_thread():
-        pieces.start(start, starting_rows(slabs, model, start, points), points.yarn)
+        pieces.start(start, starting_rows(slabs, rules, start, points), points.yarn)
         for k in range(start + direction, stop + direction, direction):
             sweep.step(k)
     sweep.finish()
@@ -63,13 +64,12 @@ def detours(
     pieces = _settled(around, slabs)
     owners = [track.yarn for track in around]
     old_piece = {yarn: piece for piece, yarn in enumerate(owners)}
-    first = len(pieces.table)
+    first, rules = len(pieces.table), rules_for(slabs, model, exclusive=False)
     pins = pins[np.argsort(pins.slices, kind="stable")]
     for k in np.unique(slabs.holding(pins.slices)):
         here = pins[slabs.holding(pins.slices) == k]
-        pieces.start(int(k), starting_rows(slabs, model, int(k), here), here.yarn)
+        pieces.start(int(k), starting_rows(slabs, rules, int(k), here), here.yarn)
     own = np.array([old_piece.get(yarn, NO_ID) for yarn in pins.yarn])
-    rules = rules_for(slabs, model, frozenset({"exclusion"}))
 
     for direction in (1, -1):
         limits = np.array(

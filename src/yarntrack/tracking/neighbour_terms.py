@@ -17,11 +17,11 @@ from yarntrack.tracking.terms import PairTerm, TargetTerm
 from yarntrack.yarns import Floats, Ints, Mask
 
 SAME_YARN = 0.7  # sections; centres closer than this are on one yarn
-_ROOM = 2.05  # sections; yarns touch at 2, and a blurred pair reads as closer than it is
 _FIRMNESS = 15.0  # the precision, by squared section, with which that room is kept
 _FAINT_TIE = 5.0  # a precision; neighbours tied less than this say little about a yarn
 _LASTING = 0.7  # the share of a difference in slope that neighbours keep
 _TOGETHER = 0.3  # of the learnt precision, since one lasting difference is met on many slabs
+_YIELDING = 0.8  # of its trust is left to a track that gives way
 
 
 class NeighbourTerms:
@@ -38,22 +38,23 @@ class NeighbourTerms:
         settled: Table,
         direction: int,
         metric: Floats,
-        reach: float,
+        dynamics: Dynamics,
     ) -> None:
         self._heads, self._metric, self._settled = heads, metric, settled["centre"]
         before = np.concatenate([heads["centre"], self._settled - direction * settled["slope"]])
         self._expected = np.concatenate([expected, self._settled])
         self._rank = np.concatenate([heads["age"] >= MATURE // 2, np.full(len(settled), 2)])
-        touching = _ROOM / np.linalg.norm(metric, -2)
-        pairs = close_pairs(before, max(reach, touching))
+        self._dynamics, self._room = dynamics, dynamics.room
+        touching = dynamics.room / np.linalg.norm(metric, -2)
+        pairs = close_pairs(before, max(dynamics.reach, touching))
         self._pairs = pairs.compress(pairs[:, 0] < len(heads), axis=0) if len(settled) else pairs
         self._was, self._will = _gaps(before, self._pairs), _gaps(self._expected, self._pairs)
         self._apart = lengths(self._will, metric)
         self._alike = (self._pairs[:0], self._was[:0], self._apart[:0])
 
-    def together(self, dynamics: Dynamics, weight: float) -> list[Term]:
+    def together(self, weight: float) -> list[Term]:
         """Neighbours that were seen to move alike keep about the vector between them."""
-        precisions = dynamics.couplings(self._was)
+        precisions = self._dynamics.couplings(self._was)
         use = (self._apart > APART) & (precisions[:, 0, 0] + precisions[:, 1, 1] > 0)
         pairs, was, will, precisions = _rows(use, self._pairs, self._was, self._will, precisions)
         self._alike = (pairs, was, precisions[:, 0, 0] + precisions[:, 1, 1])
@@ -61,11 +62,11 @@ class NeighbourTerms:
 
     def room(self) -> list[Term]:
         """Where columns merge, two old yarns are pushed apart along the line between them."""
-        pairs, gaps, apart = _rows(self._apart < _ROOM, self._pairs, self._will, self._apart)
+        pairs, gaps, apart = _rows(self._apart < self._room, self._pairs, self._will, self._apart)
         pairs, gaps, apart = _rows(self._rank[pairs].all(axis=1) & (apart > 0), pairs, gaps, apart)
         normals = gaps @ (self._metric.T @ self._metric) / apart[:, None]
         precisions = _FIRMNESS * normals[:, :, None] * normals[:, None, :]
-        return self._springs(pairs, gaps * (_ROOM / apart[:, None]), precisions)
+        return self._springs(pairs, gaps * (self._room / apart[:, None]), precisions)
 
     def give_way(self, read: Floats, evidence: Floats) -> None:
         """Of two tracks that read one yarn, the newer or less steady one loses evidence."""
@@ -82,7 +83,7 @@ class NeighbourTerms:
         old = heads["age"][losers] >= MATURE
         evidence[losers] = np.minimum(evidence[losers], np.where(old, -CERTAIN / 4, -CERTAIN))
         heads["doubt"][losers[~old]] += 2 * CERTAIN
-        heads["trust"][losers] *= 0.8  # so that the same one gives way on the next slab
+        heads["trust"][losers] *= _YIELDING  # so that the same one gives way on the next slab
 
     def strain(self, centres: Floats) -> Floats:
         """How far each head's step to `centres` was from that of the neighbours it moves with."""
@@ -95,9 +96,11 @@ class NeighbourTerms:
 
     def squeeze(self) -> Floats:
         """How far each head is inside the room of another old yarn, in sections."""
-        pairs, apart = _rows(self._apart < _ROOM, self._pairs, self._apart)
+        pairs, apart = _rows(self._apart < self._room, self._pairs, self._apart)
         squeeze = np.zeros(len(self._expected))
-        np.maximum.at(squeeze, pairs, (_ROOM - apart)[:, None] * (self._rank[pairs[:, ::-1]] > 0))
+        np.maximum.at(
+            squeeze, pairs, (self._room - apart)[:, None] * (self._rank[pairs[:, ::-1]] > 0)
+        )
         return squeeze[: len(self._heads)]
 
     def _springs(self, pairs: Ints, vectors: Floats, precisions: Floats) -> list[Term]:

@@ -17,6 +17,9 @@ from yarntrack.yarns import Floats
 
 _MATERIAL = 0.45  # between air at 0 and yarn at 1
 _LONGEST_STEP = 0.3  # of the smaller radius, in one iteration
+_STEEPNESS = 20.0  # log-odds from air to yarn
+_CORE = 0.8  # sections within which a yarn's grey is read
+_SIGNS = 0.1  # the weight of the latest slice in the sign of trouble
 
 
 def scaled_mode(model: Model) -> Floats:
@@ -29,10 +32,10 @@ def in_material(slab: Floats, centres: Floats, metric: Floats) -> Floats:
     """The log-odds that centres are inside the part: their section is brighter than air."""
     half = np.ceil(np.abs(np.linalg.inv(metric)).sum(axis=1)).astype(int)
     offsets = np.indices(2 * half + 1).reshape(2, -1).T - half
-    core = np.linalg.norm(offsets @ metric.T, axis=1) <= 0.8
+    core = np.linalg.norm(offsets @ metric.T, axis=1) <= _CORE
     seen = patches([slab], np.rint(centres), (2 * half[0] + 1, 2 * half[1] + 1))
     grey = seen.reshape(len(centres), len(core)) @ (core / core.sum()).astype(np.float32)
-    return 20.0 * (grey - _MATERIAL)
+    return _STEEPNESS * (grey - _MATERIAL)
 
 
 class PaperRules:
@@ -73,7 +76,7 @@ class PaperRules:
         heads["centre"], heads["slope"] = centres, direction * (centres - previous)
         heads["odds"] = evidence
         # This method's only sign of trouble is a track that stays off the heatmap's peaks.
-        heads["unsure"] += 0.1 * (1 - heat_at(slab, self._mode, centres)[:, 0] - heads["unsure"])
+        heads["unsure"] += _SIGNS * (1 - heat_at(slab, self._mode, centres)[:, 0] - heads["unsure"])
         heads["risk"] = risk_of(heads["unsure"])
         return evidence
 

@@ -12,6 +12,8 @@ from yarntrack.yarns import NO_ID
 
 SEARCH_EVERY = 8  # slabs; a yarn found late is followed back, so nothing is lost by waiting
 _GLIMPSE = 2  # a find that is lost within this many slabs was no yarn
+_FAINT = 0.5  # of the mean log-odds; a find that reads worse has three times as long to be lost
+_LATER_PASS = 0.15  # the work of a slab that is met again, for the progress bar
 
 
 class Passes:
@@ -38,7 +40,7 @@ class Passes:
         self._costs = np.cumsum([
             0.0,
             *(
-                1.0 if number == ((k - start) * outwards < 0) else 0.15 * search
+                1.0 if number == ((k - start) * outwards < 0) else _LATER_PASS * search
                 for number, _, k, _ in self._plan
             ),
         ])  # fmt: skip
@@ -78,7 +80,9 @@ class Passes:
         table = self.pieces.table
         length, odds = table["tips"][:, 1] - table["tips"][:, 0], self.pieces.mean_odds()
         # Following ghosts back would mean reading most of the scan again.
-        faint = odds < 0.5 * np.average(odds, weights=length + 1) if (length >= 0).any() else False
+        faint = (
+            odds < _FAINT * np.average(odds, weights=length + 1) if (length >= 0).any() else False
+        )
         brief = (length < _GLIMPSE) | ((length < 3 * _GLIMPSE) & faint)
         had_room = np.abs(table["origin"][:, None] - self._ends).min(axis=1) > 2 * _GLIMPSE
         self.pieces.discard(np.flatnonzero(brief & had_room & (table["yarn"] == NO_ID)))

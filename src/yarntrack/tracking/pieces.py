@@ -32,6 +32,7 @@ ROW = np.dtype(
 PIECE = np.dtype(
     [("yarn", "i8"), ("origin", "i4"), ("tips", "i4", 2), ("open", "?", 2), ("beyond", "f4", 2)]
 )
+_START_WEIGHT, _START_RISK = 5.0, -10.0  # a first row is known to half a pixel, and is no jump
 
 
 def side(direction: int) -> int:
@@ -55,7 +56,7 @@ def _raw(table: Table) -> Table:
 def new_rows(centres: Floats, slopes: Floats | float, odds: Floats | float) -> Table:
     rows = np.zeros(len(centres), ROW)
     rows["centre"], rows["slope"], rows["odds"] = centres, slopes, odds
-    rows["mark"], rows["weight"], rows["risk"] = centres, 5.0, -10.0
+    rows["mark"], rows["weight"], rows["risk"] = centres, _START_WEIGHT, _START_RISK
     return rows
 
 

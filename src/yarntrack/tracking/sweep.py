@@ -41,6 +41,7 @@ HEAD = np.dtype(
 MATURE = 24  # slabs after which a yarn that was found counts as much as a seeded one
 CERTAIN = 4.0  # the most that one slab's evidence can weigh, either way
 BLIND = -0.25 * CERTAIN  # the evidence of a slab that shows nothing
+_LAST_PATIENCE = 1.5 * CERTAIN
 
 
 class Rules(Protocol):
@@ -73,7 +74,7 @@ class Sweep:
 
     def finish(self) -> None:
         """At the last slab there is no more evidence to wait for, so less doubt ends a yarn."""
-        self.stop(self.heads["doubt"] > 1.5 * CERTAIN)
+        self.stop(self.heads["doubt"] > _LAST_PATIENCE)
         self.pieces.table["open"][:, side(self.direction)] = False
 
     def stop(self, which: Mask) -> None:

@@ -11,22 +11,31 @@ import numpy as np
 from numpy.typing import NDArray
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.imaging.kernels import one_blas_thread
+from yarntrack.imaging.kernels import cores, one_blas_thread
 from yarntrack.imaging.neighbours import fix_positions
 from yarntrack.imaging.slabs import Slabs
 from yarntrack.model import Model
+from yarntrack.model.general_reader import GeneralReader
 from yarntrack.settings import Settings
 from yarntrack.tracking import detection
 from yarntrack.tracking.confidence import momentary
-from yarntrack.tracking.joining import bridge_for, cleaned_strands, strands_of, weigh_ends
+from yarntrack.tracking.joining import (
+    bridge_for,
+    cleaned_strands,
+    strands_of,
+    weigh_ends,
+    weigh_turns,
+)
 from yarntrack.tracking.methods import rules_for, starting_rows, stiffness_for
+from yarntrack.tracking.paper_method import PaperRules
 from yarntrack.tracking.passes import Passes
 from yarntrack.tracking.pieces import Pieces
 from yarntrack.tracking.pinning import named_by_pins, through_pins
+from yarntrack.tracking.readings import read_ahead
 from yarntrack.tracking.smoothing import track_of
 from yarntrack.yarns import NO_ID, Frame, Points, Stack, Tracks
 
-_AHEAD = 3  # slabs that a second thread prepares, beyond those that the reader looks at
+_STUB = 5  # slabs; nearer the scan's end the general reader may take lasting noise for a yarn
 
 
 class Tracker:
@@ -44,11 +53,10 @@ class Tracker:
         settings: Settings,
         *,
         pins: Points | None = None,
-        without: frozenset[str] = frozenset(),
     ) -> None:
         chosen = {name: getattr(settings, name) for name in ("alpha", "beta", "threshold")}
         model = replace(model, **{name: set_ for name, set_ in chosen.items() if set_ is not None})
-        self._stack, self._model, self._without = stack, model, without
+        self._stack, self._model = stack, model
         self._direction = settings.direction
         self._slabs = Slabs(stack, model.sampling)
         if min(self._slabs.shape[1:]) < 2:
@@ -64,10 +72,10 @@ class Tracker:
 
         k = self._slabs.holding(self._start)
         self._pieces = Pieces()
-        self._search = model.reader is not None and "starts" not in without
-        rules = rules_for(self._slabs, model, without)
+        self._search = model.reader is not None
+        self._rules = rules = rules_for(self._slabs, model)
         with one_blas_thread():
-            rows = starting_rows(self._slabs, model, k, self._seeds)
+            rows = starting_rows(self._slabs, rules, k, self._seeds)
             if model.reader is None:
                 rows["centre"] = fix_positions(rows["centre"], model.pixel_metric)
             self._pieces.start(k, rows, self._seeds.yarn)
@@ -91,15 +99,19 @@ class Tracker:
     def __iter__(self) -> Iterator[Frame]:
         if not self.progress and not self._search:
             yield from self._frames(self._slabs.holding(self._start))
-        steps, reach = iter(self._passes), self._model.reader.reach if self._model.reader else 0
-        with ThreadPoolExecutor(1, "yarntrack-reader") as reader:
+        steps, rules = iter(self._passes), self._rules
+        # Slices are read in order by one thread. Only the network has work for every core.
+        threads = cores() if isinstance(self._model.reader, GeneralReader) else 1
+        with ThreadPoolExecutor(threads, "yarntrack-reader") as pool:
             while True:
                 with one_blas_thread():
                     k = next(steps, None)
                 if k is None:
                     return
-                for ahead in range(1, _AHEAD + reach + 1):
-                    self._slabs.read_ahead(k + ahead * self._passes.sweep.direction, reader)
+                if isinstance(rules, PaperRules):
+                    read_ahead(self._slabs, k, self._passes.sweep.direction, 0, pool)
+                else:
+                    rules.readings.prepare(k, self._passes.sweep.direction, pool)
                 yield from self._frames(k)
 
     def tracks(self) -> Tracks:
@@ -109,13 +121,16 @@ class Tracker:
             strands = strands_of(self._pieces, slabs.shape[0])
         else:
             order, metric = model.arrangement.strength, model.pixel_metric
-            bridge = None if "joining" in self._without else bridge_for(order, slabs.step)
-            strands = cleaned_strands(self._pieces, slabs.shape[0], metric, bridge)
+            bridge = bridge_for(order, slabs.step)
+            stub = 1 if model.is_self_taught else _STUB
+            strands = cleaned_strands(self._pieces, slabs.shape[0], metric, bridge, stub)
             weigh_ends(strands, self._pieces, slabs.shape[0], metric, order)
+            if not model.is_self_taught:
+                weigh_turns(strands, metric)
         found = (strand for strand in strands if strand.yarn == NO_ID)
         for yarn, strand in enumerate(found, self._next_id):
             strand.yarn = yarn
-        stiffness = stiffness_for(model, self._without)
+        stiffness = stiffness_for(model)
         first, last = self._range
         tracks = Tracks.of(track_of(s, slabs, stiffness).between(first, last) for s in strands)
         if not len(self._pins):

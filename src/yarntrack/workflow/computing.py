@@ -15,11 +15,11 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from yarntrack.errors import RunWarning, YarnTrackError
+from yarntrack.errors import NoYarnsError, RunWarning, YarnTrackError
 from yarntrack.evaluation import validity
 from yarntrack.project import Project, corrections
 from yarntrack.project.work import Work
-from yarntrack.workflow.judging import judge
+from yarntrack.workflow.judging import judge, other_axis
 from yarntrack.yarns import Frame, Points, Progress, Stack, Tracks
 
 if TYPE_CHECKING:
@@ -65,15 +65,18 @@ def fit(project: Project, work: Work, progress: Progress | None = None) -> Model
     warm_up(progress)
     # Beside detections, a person's seeds may be a few odd corrections, and no fair sample.
     fair = 2 * len(work.seeds) >= len(work.start_points)
-    return fit_model(
-        stack(project),
-        work.annotations,
-        work.settings,
-        seeds=(work.seeds or None) if fair else None,
-        pins=work.pins or None,
-        unwanted=Points.joined(work.deleted, work.struck) or None,
-        progress=progress,
-    )
+    try:
+        return fit_model(
+            stack(project),
+            work.annotations,
+            work.settings,
+            seeds=(work.seeds or None) if fair else None,
+            pins=work.pins or None,
+            unwanted=Points.joined(work.deleted, work.struck) or None,
+            progress=progress,
+        )
+    except NoYarnsError:
+        raise NoYarnsError(other_axis(project)) from None
 
 
 def detect(project: Project, work: Work, z: int) -> Points:
@@ -159,7 +162,7 @@ class Run:
                 "No yarn could be followed: check the axis, the region and the threshold, "
                 "or annotate a few yarns."
             )
-        return self._corrected(found), tuple(judge(self._project, found))
+        return self._corrected(found), tuple(judge(self._project, found, stack(self._project)))
 
     def _save_checkpoint(self) -> None:
         self._project.save_checkpoint(self._tracker.checkpoint(), self._inputs)

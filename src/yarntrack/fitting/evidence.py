@@ -1,0 +1,118 @@
+"""Evidence on a finished run that needs no reference."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from yarntrack.fitting.fit_general import compare, guess_of
+from yarntrack.fitting.training_crops import Overview, overview
+from yarntrack.fitting.view_search import SCALES, SURE, ViewSearch, ViewTrial
+from yarntrack.imaging.kernels import one_blas_thread
+from yarntrack.model import Model
+from yarntrack.tracking.local_retrack import carry
+from yarntrack.yarns import Floats, Points, Stack, Tracks
+
+_BACK = 20  # slabs over which tracks are followed again, backwards
+_MOST_CARRIED = 300
+_SAME = 0.9  # sections within which two centres are of one yarn
+_DOUBTED = 0.5  # a point less confident than this is unsure
+_FARTHEST_ROW, _SMOOTHER = 24, 0.8
+_BLOCK = 400  # voxels along each side of the block in which other axes are tried
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """Each is a share from 0 to 1, but for the first two."""
+
+    slenderness: float  # a typical track's length over its section's width
+    scrambled: bool  # rows some way apart are more alike than neighbouring ones
+    lasting: float  # and over the slices that hold any track
+    confident: float  # of the points
+    retraced: float  # of the tracks: following them backwards leads to where they came from
+    sureness: float  # of a second reading, by the general reader at another scale
+    confirmed: float  # of the centres: that reading has a section there
+    explained: float  # of that reading's sections, by area: a track runs through them
+
+
+def gather_evidence(stack: Stack, model: Model, tracks: Tracks) -> Evidence:
+    first, last = int(tracks.first.min()), int(tracks.last.max())
+    usual = float(np.quantile(tracks.lengths, 0.5, weights=tracks.lengths, method="inverted_cdf"))
+    with one_blas_thread():
+        view = overview(stack)
+        low, high = max(view.first, first), min(view.last, last)
+        view = replace(view, first=low, last=high) if low <= high else view
+        trial = _second_reading(stack, view, model)
+        return Evidence(
+            usual / (2 * float(model.section.radii.max())),
+            _is_scrambled(np.asarray(stack[view.sound[len(view.sound) // 2]], np.float32)),
+            usual / (last - first + 1),
+            float(np.mean(tracks.confidence >= _DOUBTED)),
+            _retraced(stack, model, tracks, (view.first + view.last) // 2),
+            trial.sureness,
+            *compare(trial, model, lambda z: tracks.on_slice(z).centres),
+        )
+
+
+def unsure_of_image(stack: Stack, model: Model) -> bool:
+    with one_blas_thread():
+        return _second_reading(stack, overview(stack), model).sureness < SURE
+
+
+def better_axis(stack: Stack) -> int | None:
+    """Which other axis of the stack yarns cross clearly better than the first, if any."""
+    view = overview(stack)
+    middle = np.array([(view.first + view.last) // 2, *_centre_of_detail(stack, view)])
+    start = np.clip(middle - _BLOCK // 2, 0, np.maximum(np.subtract(stack.shape, _BLOCK), 0))
+    window = tuple(map(slice, start[1:], start[1:] + _BLOCK))
+    slices = range(start[0], min(start[0] + _BLOCK, stack.shape[0]))
+    block = np.stack([stack[z][window] for z in slices])
+    if min(block.shape) < 16 or not np.ptp(block):
+        return None
+    turned = (np.moveaxis(block, axis, 0) for axis in range(3))
+    sureness = [ViewSearch(s, overview(s), Points(), None).best().sureness for s in turned]
+    best = int(np.argmax(sureness))
+    return best if sureness[best] > max(SURE, sureness[0] + 0.1) else None
+
+
+def _is_scrambled(image: Floats) -> bool:
+    image = image[:, :: image.shape[1] // 200 + 1]
+    lags = range(1, min(_FARTHEST_ROW, len(image) // 2))
+    steps = [np.abs(image[lag:] - image[:-lag]).mean() for lag in lags]
+    return len(steps) > 1 and bool(min(steps) < _SMOOTHER * steps[0])
+
+
+def _centre_of_detail(stack: Stack, view: Overview) -> list[int]:
+    image = np.asarray(stack[view.sound[len(view.sound) // 2]], np.float32)
+    bright = np.abs(image - np.quantile(image[::4, ::4], 0.1)) ** 2 + 1e-30
+    return [int(np.average(range(image.shape[a]), weights=bright.sum(1 - a))) for a in (0, 1)]
+
+
+def _second_reading(stack: Stack, view: Overview, model: Model) -> ViewTrial:
+    if model.is_self_taught:
+        height, width = 2 * model.section.radii
+        return ViewSearch(stack, view, Points(), (height, width)).best()
+    guess = guess_of(model)
+    at = int(np.abs(np.log(np.divide(SCALES, guess.scale))).argmin())
+    beside = [replace(guess, scale=SCALES[i]) for i in (at - 1, at + 1) if 0 <= i < len(SCALES)]
+    return ViewSearch(stack, view, Points(), None).trials(beside)[0]
+
+
+def _retraced(stack: Stack, model: Model, tracks: Tracks, middle: int) -> float:
+    reach = _BACK // 2 * model.sampling.binning[0]
+    ends = max(middle - reach, int(tracks.first.min())), min(middle + reach, int(tracks.last.max()))
+    # The run went outwards from its start slice, so this goes the other way.
+    near, far = sorted(ends, key=lambda z: abs(z - model.start_slice))
+    start, goal = tracks.on_slice(far), tracks.on_slice(near)
+    rows = np.flatnonzero(np.isin(start.yarn, goal.yarn))
+    if not len(rows):
+        return 1.0
+    # Those that lie together, since neighbours steer each other.
+    away = np.linalg.norm(start.centres[rows] - np.median(start.centres[rows], axis=0), axis=1)
+    rows = rows[np.argsort(away, kind="stable")[:_MOST_CARRIED]]
+    carried = carry(
+        stack, model, Points.on_one_slice(far, start.centres[rows], start.yarn[rows]), near
+    )
+    gaps = carried.centres - goal.centres[np.searchsorted(goal.yarn, carried.yarn)]
+    return float(np.sum(np.linalg.norm(gaps @ model.section.metric.T, axis=1) < _SAME) / len(rows))

@@ -1,0 +1,218 @@
+"""Fitting the general reader to a scan: its views, its slabs, and how the yarns in them move."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from yarntrack.fitting.agreement import busiest_slices
+from yarntrack.fitting.lesson import (
+    Lesson,
+    convincing,
+    few_slices,
+    follow_crops,
+    lesson_from,
+    neighbour_reach,
+)
+from yarntrack.fitting.training_crops import Overview, take_crops
+from yarntrack.fitting.training_patches import extents
+from yarntrack.fitting.view_search import Guess, ViewTrial, step_for
+from yarntrack.imaging.binning import to_voxels
+from yarntrack.imaging.slabs import Slabs
+from yarntrack.model import Model
+from yarntrack.model.dynamics import ROOM, fit_dynamics, unknown_dynamics
+from yarntrack.model.general_reader import GeneralReader, wide_context
+from yarntrack.model.network_views import View, look
+from yarntrack.model.reader_network import RADII, SLOPE
+from yarntrack.model.section import axes_of, fit_section
+from yarntrack.model.votes import Sections, claim, read_votes, sections_in, votes_of
+from yarntrack.settings import Settings
+from yarntrack.tracking.new_yarns import within
+from yarntrack.tracking.readings import VoteReadings
+from yarntrack.yarns import Floats, Points, Stack
+
+_CROP = (1, 48, 30_000)  # tiles, slabs and pixels in which the dynamics are learnt
+_LONGEST_STEP = 0.4  # half-axes that the quicker yarns may move from slab to slab
+_PRESSED = 3.0  # a squeezed yarn's centroid jumps, so neighbours seem less alike than they are
+_OTHER_ZOOMS = (2.0, 0.5, 0.3)
+_OTHER_ANGLES = (np.pi / 4, np.pi / 2, -np.pi / 4)
+_MOST_VIEWS = 4
+_SURVEYED = 420  # pixels along each side of the part of a slab in which more views are tried
+_WORTH_A_VIEW = 0.07  # of the first view's whole claim
+_SAME = 0.9  # sections within which two centres are of one yarn
+_GAP = (0.1, 0.05)  # within a tenth of a gap between two kinds lie under 5% of the sections
+_OTHER_KIND = 1.5  # deleted sections this much smaller or larger than the wanted are not yarns
+
+
+def fit_general(
+    stack: Stack,
+    overview: Overview,
+    trial: ViewTrial,
+    settings: Settings,
+    clicks: Points,
+    unwanted: Points,
+) -> Lesson | None:
+    """None if the reader finds no yarn that lasts."""
+    seen, sections = sections_of(trial)
+    if not len(seen):
+        return None
+    sampling = trial.sampling(overview, _step(trial, stack.shape[0]))
+    slabs = Slabs(stack, sampling)
+    reader = GeneralReader(_views(slabs, trial.guess.view, seen))
+    reader = _without(slabs, reader, sections, clicks, unwanted)
+    metric = _metric(sections)
+    radii = extents(metric)
+    dynamics = replace(unknown_dynamics(radii), room=_room(seen, metric / slabs.factors))
+    points = around = seen
+    if stack.shape[0] > 2:
+        z, reach = busiest_slices(seen)[0], _CROP[1] * slabs.step // 2
+        first = max(min(z - reach, overview.last - 2 * reach), overview.first)
+        span = (first, min(first + 2 * reach, overview.last))
+        crops = take_crops(stack, sampling, seen.on_slice(z), span, _CROP)
+        tracks = convincing(follow_crops(crops, reader, dynamics, metric), crops)
+        if not len(tracks):
+            return None
+        fitted = fit_dynamics(tracks, radii, neighbour_reach(settings, sampling))
+        dynamics = replace(fitted, room=dynamics.room, together=_PRESSED * fitted.together)
+        points, around = crops.to_stack(tracks.points()), few_slices(crops, tracks) or seen
+    else:  # one image shows no steps, so its yarns are taken to run straight
+        points = Points.joined(seen, replace(seen, position=seen.position + np.array([1, 0, 0])))
+    half_axes, angle = axes_of(metric / slabs.factors)
+    section = fit_section(stack, around, guess=half_axes)
+    section = replace(section, radii=half_axes, angle=angle, dark=trial.guess.dark)
+    lesson = lesson_from(points, around, section, sampling, reader, dynamics, settings)
+    start = min(lesson.model.start_slice, stack.shape[0] - 1)
+    return replace(lesson, model=replace(lesson.model, start_slice=start))
+
+
+def guess_of(model: Model) -> Guess:
+    """The guess from which a model with the general reader was fitted."""
+    assert isinstance(model.reader, GeneralReader)
+    view = model.reader.views[0]
+    return Guess(round(model.sampling.binning[1] / view.zoom, 6), view.angle, model.section.dark)
+
+
+def sections_of(trial: ViewTrial) -> tuple[Points, Sections]:
+    """The sections in a trial's crops: as points in the stack with their log-odds, and as read."""
+    points, parts = [], []
+    for glimpse, sight in zip(trial.glimpses, trial.sights, strict=True):
+        found = sections_in(votes_of([sight]))
+        found = found[within(found.centres, glimpse.greys.shape[1:])]
+        centres = to_voxels(found.centres + glimpse.corner, trial.guess.binning)
+        points.append(Points.on_one_slice(glimpse.z, centres))
+        parts.append(found)
+    sections = Sections(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
+    position = Points.joined(*points).position
+    return Points(np.arange(len(position)), position, {"confidence": sections.odds}), sections
+
+
+def compare(
+    trial: ViewTrial, model: Model, centres_on: Callable[[int], Floats], near: float = _SAME
+) -> tuple[float, float]:
+    """How many of a model's centres the trial's sections confirm, and how much of those, by area
+    and trust, have a centre within `near` of their half-axes.
+    """
+    seen, sections = sections_of(trial)
+    metric, confirmed = model.section.metric, [np.empty(0, bool)]
+    explained, weights = np.zeros(len(seen), bool), sections.areas * sections.trust**3
+    for glimpse in trial.glimpses:
+        rows, centres = seen.slices == glimpse.z, centres_on(glimpse.z)
+        mine, theirs = centres @ metric.T, seen.centres[rows] @ metric.T
+        if len(centres):
+            gaps = (
+                centres[KDTree(mine).query(theirs)[1]] - seen.centres[rows]
+            ) / trial.guess.binning
+            explained[rows] = sections[rows].distances(sections.centres[rows] + gaps) < near
+        weights[rows] *= trial.inside(glimpse, seen.centres[rows], model.section.radii)
+        inner = trial.inside(glimpse, centres, model.section.radii)
+        confirmed.append(KDTree(theirs).query(mine[inner])[0] < _SAME)
+    every = np.concatenate(confirmed)
+    share = weights @ explained / weights.sum() if weights.any() else 1.0
+    return float(every.mean()) if len(every) else 1.0, float(share)
+
+
+def _metric(sections: Sections) -> Floats:
+    """That of a typical section, each counting by its area so that crumbs do not."""
+    weights = sections.areas * sections.trust**2 + 1e-9
+    yy, yx, xx = np.quantile(sections.forms, 0.5, 0, weights=weights, method="inverted_cdf")
+    most = 0.98 * np.sqrt(yy * xx)
+    yx = np.clip(yx, -most, most)
+    return np.asarray(np.linalg.cholesky(np.array([[yy, yx], [yx, xx]])).T)
+
+
+def _step(trial: ViewTrial, slices: int) -> int:
+    step = step_for(trial.guess.scale, slices)
+    speeds = [np.hypot(*(s.votes[SLOPE] / s.votes[RADII]))[s.trust > 0.5] for s in trial.sights]
+    speed = np.quantile(np.concatenate([[1e-3], *speeds]), 0.9)
+    return int(np.clip(step * _LONGEST_STEP / speed, max(trial.guess.scale * 0.7, 1), step))
+
+
+def _room(seen: Points, metric: Floats) -> float:
+    """Pressed tows nest, and small ones lie closer than the typical section would."""
+    places = np.column_stack([seen.centres @ metric.T, 100.0 * seen.slices])
+    nearest = KDTree(places).query(places, [2])[0]
+    return float(np.clip(0.8 * np.quantile(np.minimum(nearest, 9), 0.05), 0.9, ROOM))
+
+
+def _views(slabs: Slabs, first: View, seen: Points) -> tuple[View, ...]:
+    """The first view, and each other that is sure of a region where those before it are not."""
+    here = seen.on_slice(busiest_slices(seen)[0])
+    side = int(_SURVEYED / first.zoom) * slabs.factors
+    corner = np.median(here.centres, axis=0) - side / 2
+    corner = np.clip(corner, 0, np.maximum(slabs.stack.shape[1:] - side, 0)).astype(int)
+    rows, cols = map(slice, corner, corner + side)
+    window = Slabs(slabs.stack, slabs.sampling, (rows, cols))
+    context = wide_context(window, window.holding(int(here.slices[0])))
+    if context is None:
+        return (first,)
+    others = [replace(first, angle=first.angle + turn) for turn in _OTHER_ANGLES]
+    others += [replace(first, zoom=first.zoom * z) for z in _OTHER_ZOOMS if first.zoom * z <= 2]
+    sight = look(context, first)
+    places = np.indices(context[0].shape)[:, ::2, ::2].reshape(2, -1).T.astype(float)
+    claims = {view: claim(look(context, view), sight, places) for view in others}
+    views, best = [first], claim(sight, sight, places)
+    worth = _WORTH_A_VIEW * (best - best.min()).sum()
+    while len(views) < _MOST_VIEWS:
+        gains = {view: claims[view][claims[view] > best].sum() for view in others}
+        view = max(gains, key=gains.__getitem__)
+        if gains[view] <= worth:
+            break
+        views.append(view)
+        best = np.maximum(best, claims[view])
+    return tuple(views)
+
+
+def _without(
+    slabs: Slabs, reader: GeneralReader, seen: Sections, clicks: Points, unwanted: Points
+) -> GeneralReader:
+    """The reader blind to sections of the size that a person deletes, if that sets them apart."""
+    deleted = _areas(slabs, reader, unwanted)
+    if len(deleted) < 2:
+        return reader
+    usual = np.quantile(seen.areas, 0.5, weights=seen.areas, method="inverted_cdf")
+    wanted = np.append(_areas(slabs, reader, clicks), usual)
+
+    def limit(way: int) -> float | None:
+        """An area between the deleted and the wanted, if few sections are of about that size."""
+        sizes, edge = way * np.log(deleted), np.max(way * np.log(wanted))
+        beyond = sizes[sizes > edge + np.log(_OTHER_KIND)]
+        if len(beyond) < 2:
+            return None
+        tried = np.linspace(edge, beyond.min(), 9)[1:-1]
+        near = (np.abs(way * np.log(seen.areas) - tried[:, None]) < _GAP[0]).mean(axis=1)
+        return float(np.exp(way * tried[near.argmin()])) if near.min() < _GAP[1] else None
+
+    return replace(reader, least_area=limit(-1) or 0.0, most_area=limit(1))
+
+
+def _areas(slabs: Slabs, reader: GeneralReader, points: Points) -> Floats:
+    readings = VoteReadings(slabs, reader)
+    areas: list[Floats] = [np.empty(0)]
+    for z in busiest_slices(points, 6):
+        if (votes := readings.votes(slabs.holding(z))) is not None:
+            found = read_votes(votes, slabs.to_pixels(points.on_slice(z).centres))
+            areas.append(found.areas[found.odds > 0])
+    return np.concatenate(areas)

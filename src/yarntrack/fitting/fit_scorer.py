@@ -1,0 +1,160 @@
+"""Fitting the quick scorer, which the scan itself teaches. It needs yarns with space between.
+
+A blob filter follows yarns through a sample of the scan, well in most places. A network trained on
+those tracks learns the hard places from the easy ones, follows the sample again, and is trained
+again. Annotations check the result, and replace the blob filter as teacher when it was wrong.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from yarntrack.fitting.agreement import carried_share
+from yarntrack.fitting.lesson import (
+    Lesson,
+    convincing,
+    few_slices,
+    follow_crops,
+    lesson_from,
+    neighbour_reach,
+)
+from yarntrack.fitting.scorer_training import Network
+from yarntrack.fitting.survey import Survey, with_step
+from yarntrack.fitting.training_crops import TrainingCrops, take_crops
+from yarntrack.fitting.training_patches import cut_examples, extents
+from yarntrack.model.dynamics import fit_dynamics, unknown_dynamics
+from yarntrack.model.motion import Motion, fit_motion, splines
+from yarntrack.model.scorer import BlobReader, Scorer
+from yarntrack.model.section import fit_section
+from yarntrack.settings import Settings
+from yarntrack.yarns import Floats, Points, Progress, Stack, Tracks
+
+_SAMPLE = (6, 32, 26_000)  # tiles, slabs and pixels
+_ANNOTATED_SAMPLE = (5, 64, 26_000)
+_EXAMPLES = 30  # cut for each update
+_LARGE = 3e8  # voxels
+_SHORT_ROUND, _LONG_ROUND = 400, 1100  # updates of the network
+_MOST_ROUNDS = 4
+_PATCH_REACH = 2.7  # in radii: the section and the near side of its neighbours
+_CLEAR, _MURKY = 0.008, 0.02  # shares of the tracks that read badly
+_BRIEF = 0.6  # of the usual track's length
+_AGREEMENT = 0.994  # with the annotations, below which they are tried as the teacher
+_FEWEST_TO_TEACH = 1000  # slabs of annotated paths
+
+
+def fit_scorer(
+    stack: Stack, found: Survey, annotations: Points, settings: Settings, report: Progress
+) -> Lesson | None:
+    """None if the surveyed blobs do not last from slice to slice."""
+    report("Following a sample of the yarns", 0.2)
+    lesson = _from_blobs(stack, found, settings, report)
+
+    def finishing(text: str, share: float) -> None:
+        report(text, 0.95)
+
+    if lesson and found.sampling.binning[0] > 1:
+        # Noise makes the blob filter's yarns seem quick, just where thick slabs would help most.
+        calmer = with_step(found, _speed(lesson.model.motion, found), stack.shape[0])
+        if calmer.sampling.binning[0] > found.sampling.binning[0]:
+            lesson = _from_blobs(stack, calmer, settings, finishing) or lesson
+    share = carried_share(stack, lesson.model, annotations) if lesson else 0.0
+    if share < _AGREEMENT:
+        taught = _from_annotations(stack, found, annotations, settings, finishing)
+        if taught and carried_share(stack, taught.model, annotations) > share:
+            return taught
+    return lesson
+
+
+def _teach(
+    stack: Stack,
+    found: Survey,
+    sample: TrainingCrops,
+    tracks: Tracks,
+    settings: Settings,
+    report: Progress,
+    rounds: int,
+) -> Lesson | None:
+    """Train on `tracks` of the sample, then on the scorer's own. None if no yarn shows."""
+    tracks = convincing(tracks, sample)
+    if not len(tracks):
+        return None
+    factors = np.array(found.sampling.binning[1:])
+    section = fit_section(stack, few_slices(sample, tracks), guess=found.radii)
+    metric = section.metric * factors
+    radii = extents(metric)
+    reach = neighbour_reach(settings, found.sampling)
+    size = _patch_size(metric, settings, factors)
+    blank = Scorer(size, radii, max(5 - found.sampling.binning[0], 2), ())
+    rng = np.random.default_rng(0)
+    reader: Scorer | BlobReader = found.reader
+    network = None
+    for number in range(rounds):
+        report("Learning what the yarns look like", 0.35 + 0.6 * number / _MOST_ROUNDS)
+        if number:
+            dynamics = fit_dynamics(tracks, radii, reach)
+            tracks = convincing(follow_crops(sample, reader, dynamics, metric), sample)
+            if not len(tracks):
+                return None
+        # While much of the tracks reads as murky, short rounds mend them before the long one.
+        murky = np.mean(tracks.confidence < 1)
+        last = number == rounds - 1 or (number > 0 and murky < _MURKY)
+        # A murky scan has more to teach, and a large one more rare cases.
+        more = murky > _CLEAR or number > 1 or np.prod(stack.shape, dtype=float) > _LARGE
+        count = _LONG_ROUND * (2 if more else 1) if last else _SHORT_ROUND
+        examples = cut_examples(
+            sample.volume, tracks, metric, blank, _EXAMPLES * count, number > 0, rng
+        )
+        network = network or Network(examples.patches, rng)
+        network.train(examples, count)
+        reader = replace(blank, layers=network.layers())
+        if last:
+            break
+
+    points, around = sample.to_stack(tracks.points()), few_slices(sample, tracks)
+    dynamics = fit_dynamics(tracks, radii, reach)
+    return lesson_from(points, around, section, found.sampling, reader, dynamics, settings)
+
+
+def _from_blobs(stack: Stack, found: Survey, settings: Settings, report: Progress) -> Lesson | None:
+    sample = take_crops(stack, found.sampling, found.reader, found.span, _SAMPLE)
+    radii = found.reader.radii
+    tracks = follow_crops(sample, found.reader, unknown_dynamics(radii), np.diag(1 / radii))
+    if len(tracks):
+        # The filter also finds stretches of crossing yarns. They are brief, and must not teach.
+        usual = np.quantile(tracks.lengths, 0.5, weights=tracks.lengths, method="inverted_cdf")
+        tracks = Tracks.of(track for track in tracks if len(track.centres) >= _BRIEF * usual)
+    return _teach(stack, found, sample, tracks, settings, report, _MOST_ROUNDS)
+
+
+def _from_annotations(
+    stack: Stack,
+    found: Survey,
+    annotations: Points,
+    settings: Settings,
+    report: Progress,
+) -> Lesson | None:
+    """One round only: the scorer's own tracks would bring back the errors that it is to unlearn."""
+    curves = list(splines(annotations))
+    if not curves:
+        return None
+    found = with_step(found, _speed(fit_motion(annotations), found), stack.shape[0])
+    span = (int(annotations.slices.min()), int(annotations.slices.max()))
+    sample = take_crops(stack, found.sampling, annotations, span, _ANNOTATED_SAMPLE)
+    tracks = sample.tracks_along(curves)
+    if len(tracks.centres) < _FEWEST_TO_TEACH:
+        return None
+    return _teach(stack, found, sample, tracks, settings, report, 1)
+
+
+def _speed(motion: Motion, found: Survey) -> float:
+    """Radii a slice: the mean speed of a wave that is as steep as the yarns' steeper stretches."""
+    return float(np.quantile(np.linalg.norm(motion.steps / found.radii, axis=1), 0.95) / 1.4)
+
+
+def _patch_size(metric: Floats, settings: Settings, factors: Floats) -> tuple[int, int]:
+    reach = _PATCH_REACH * np.sqrt(np.diag(np.linalg.inv(metric.T @ metric)))
+    half = np.array(settings.patch_size) / factors / 2 if settings.patch_size else reach
+    rows, cols = 2 * np.clip(np.rint(half), 2, 9).astype(int) + 1
+    return int(rows), int(cols)

@@ -1,0 +1,113 @@
+"""From a reader's tracks through a crop of the scan to a whole model."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+import numpy as np
+
+from yarntrack.fitting.training_crops import TrainingCrops
+from yarntrack.imaging.kernels import cores
+from yarntrack.imaging.slabs import Sampling
+from yarntrack.model import AnyReader, Model
+from yarntrack.model.arrangement import fit_arrangement
+from yarntrack.model.dynamics import Dynamics
+from yarntrack.model.motion import fit_motion
+from yarntrack.model.scorer import BlobReader
+from yarntrack.model.section import Section
+from yarntrack.settings import Settings
+from yarntrack.tracking.default_method import Following
+from yarntrack.tracking.joining import cleaned_strands, strands_of
+from yarntrack.tracking.passes import Passes
+from yarntrack.tracking.pieces import Pieces
+from yarntrack.tracking.readings import readings_of
+from yarntrack.tracking.smoothing import smoothed
+from yarntrack.yarns import Floats, Points, Track, Tracks
+
+_CONVINCING = (12, 0.5)  # the slabs and the mean log-odds of a track that may teach
+_YARNS_FOR_MOTION = 60
+_FULL_SLICE = 0.85  # of the most yarns on any slice
+
+
+@dataclass(frozen=True)
+class Lesson:
+    """A model, and the last tracks that it was learnt from, as points in the stack."""
+
+    model: Model
+    points: Points
+
+
+def follow_crops(
+    crops: TrainingCrops, reader: AnyReader, dynamics: Dynamics, metric: Floats
+) -> Tracks:
+    """Smooth tracks in the crops' slabs and pixels, with their log-odds as confidence."""
+    pieces, readings = Pieces(), readings_of(crops, reader, metric)
+    with ThreadPoolExecutor(cores()) as pool:
+        for k in Passes(pieces, Following(readings, dynamics, metric), 0):
+            readings.prepare(k, 1, pool)
+    if isinstance(reader, BlobReader):  # its odds are too rough to trim by
+        strands = strands_of(pieces, crops.shape[0])
+    else:
+        strands = cleaned_strands(pieces, crops.shape[0], metric, None)
+    return Tracks.of(
+        Track(index, strand.first, smoothed(strand.rows, dynamics.stiffness), strand.rows["odds"])
+        for index, strand in enumerate(strands)
+        if len(strand.rows) > 1
+    )
+
+
+def convincing(tracks: Tracks, crops: TrainingCrops) -> Tracks:
+    shortest = min(_CONVINCING[0], crops.shape[0] // 2)
+    return Tracks.of(
+        track
+        for track in tracks
+        if len(track.centres) >= shortest and track.confidence.mean() > _CONVINCING[1]
+    )
+
+
+def few_slices(crops: TrainingCrops, tracks: Tracks) -> Points:
+    """The tracks on three slabs, as points in the stack."""
+    points = tracks.points()
+    return crops.to_stack(points[(points.slices + 1) % (crops.shape[0] // 3 + 1) == 1])
+
+
+def lesson_from(
+    points: Points,
+    around: Points,
+    section: Section,
+    sampling: Sampling,
+    reader: AnyReader,
+    dynamics: Dynamics,
+    settings: Settings,
+) -> Lesson:
+    """`points` are whole tracks with their log-odds, and `around` every yarn on a few slices."""
+    yarns = np.unique(points.yarn)
+    radius, count = settings.neighbour_radius, settings.neighbour_count
+    model = Model(
+        "default",
+        section,
+        fit_motion(points[np.isin(points.yarn, yarns[:: len(yarns) // _YARNS_FOR_MOTION + 1])]),
+        fit_arrangement(around, section.metric, radius, count),
+        sampling,
+        alpha=settings.alpha or 1.0,
+        beta=float(count != 0) if settings.beta is None else settings.beta,
+        threshold=0.5,
+        start_slice=_plainest_slice(points),
+        reader=reader,
+        dynamics=dynamics,
+    )
+    return Lesson(model, points)
+
+
+def neighbour_reach(settings: Settings, sampling: Sampling) -> float | None:
+    """The neighbour radius that a person set, in pixels."""
+    return settings.neighbour_radius and settings.neighbour_radius / min(sampling.binning[1:])
+
+
+def _plainest_slice(points: Points) -> int:
+    """The slice whose weaker yarns read best, among those that hold most of the yarns."""
+    slices, counts = np.unique(points.slices, return_counts=True)
+    slices = slices[counts >= _FULL_SLICE * counts.max()]
+    odds, every = points.extra["confidence"], points.slices
+    return int(max(slices, key=lambda z: np.quantile(odds[every == z], 0.1)))

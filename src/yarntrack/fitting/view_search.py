@@ -1,0 +1,284 @@
+"""At which scale, angle and shade the shipped network reads a scan best, found by trying them.
+
+The network says how far it trusts each of its votes, and it trusts few at a wrong scale.
+"""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from itertools import product
+
+import numpy as np
+from scipy import ndimage
+
+from yarntrack.fitting.agreement import busiest_slices
+from yarntrack.fitting.training_crops import Overview
+from yarntrack.imaging.binning import binned, tamed, to_binned, to_voxels
+from yarntrack.imaging.kernels import cores
+from yarntrack.imaging.slabs import Sampling, unfaded
+from yarntrack.model.network_views import GAIN, Sight, View, look
+from yarntrack.model.reader_network import CONTEXT, LENGTHWISE, MATRIX, RADII, grey_scale
+from yarntrack.model.votes import read_votes, votes_of
+from yarntrack.yarns import Floats, Ints, Mask, Points, Stack
+
+SCALES = (0.5, 2 / 3, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # voxels to a pixel of the network
+HEIGHTS = (7.0, 20.0)  # of a section in its pixels, between which it reads well
+_GIVEN = (4.5, 24.0)  # and within which a size that was given must come to lie
+_QUICK, _SLOW = 60e6, 0.04  # pixels that are read in a moment; the loss for each doubling beyond
+_OFF_HEIGHT, _ODD, _COARSER = 0.3, 0.01, 0.025  # what a guess loses or gains beside its sureness
+SURE = 0.5  # the sureness below which the network does not know what it sees
+_FIRST_TRIED = (1, 2, 4, 8, 16, 32)
+_CROP = 144  # pixels
+_SMALLEST_CROP = 20
+_PLACES = (0.5, 0.19, 0.77, 0.35, 0.62)  # along the part; unevenly, to miss the weave's period
+_FIRST_PLACES = 2
+_FINALISTS, _RIVAL = 3, 0.6  # at most so many guesses, with this much of the best merit, go on
+_WOVEN = 0.15  # the share of lengthwise yarns around those cut across, in a weave
+_NEARLY, _OTHER_SIZE, _OVERRULED = 0.75, 2.5, 0.65
+_SQUARE = np.radians(10)  # layers this near the rows or columns are not turned
+_FEW_YARNS = 0.04  # of a crop; less yarn than this is no more convincing for being sure
+
+
+@dataclass(frozen=True)
+class Guess:
+    scale: float
+    angle: float
+    dark: bool
+
+    @property
+    def binning(self) -> int:
+        return max(int(self.scale), 1)
+
+    @property
+    def view(self) -> View:
+        return View(self.binning / self.scale, self.angle)
+
+
+@dataclass(frozen=True)
+class Glimpse:
+    """Crops of a slab and its context in binned greys, and the clicks that fall on that slab."""
+
+    greys: Floats
+    clicks: Floats
+    z: int
+    corner: Ints
+
+
+@dataclass(frozen=True)
+class ViewTrial:
+    """What the network saw with one guess."""
+
+    guess: Guess
+    glimpses: list[Glimpse]
+    sights: list[Sight]
+    middle: float
+    spread: float
+    voxels: float  # in the whole scan
+
+    @cached_property
+    def sureness(self) -> float:
+        """The mean trust in the votes, from 0 to 1."""
+        trust, cut = (sum(getattr(s, name).sum() for s in self.sights) for name in ("trust", "cut"))
+        seen = sum(sight.classes.sum() for sight in self.sights) / 4
+        return float(trust / (cut + _FEW_YARNS * seen))
+
+    @cached_property
+    def around(self) -> Floats:
+        """The share of each class in the space around the yarns."""
+        size = int(2 * self.radii[0]) | 1
+        near = [ndimage.maximum_filter(s.trust, size) > 0.5 for s in self.sights]
+        parts = [(s.classes[:, ::2, ::2][:, at]) for s, at in zip(self.sights, near, strict=True)]
+        classes = np.concatenate(parts, axis=1).sum(axis=1)
+        return np.asarray(classes / max(classes.sum(), 1))
+
+    @property
+    def filled(self) -> float:
+        """The share of that space which yarns of any family fill."""
+        return float(1 - self.around[MATRIX])
+
+    @property
+    def height(self) -> float:
+        """Of a typical section, in voxels."""
+        return float(2 * self.radii[0] * self.guess.scale)
+
+    def overrules(self, other: ViewTrial) -> bool:
+        """A weave inside the other's sections shows that those are stacks of yarns, not yarns."""
+        woven = self.around[LENGTHWISE] > _WOVEN and self.hits >= other.hits
+        sure = self.sureness > max(SURE, _NEARLY * other.sureness)
+        return bool(woven and sure and other.height > _OTHER_SIZE * self.height)
+
+    @cached_property
+    def radii(self) -> Floats:
+        """A typical section's half-axes, in the network's pixels."""
+        weights = np.concatenate([sight.trust.ravel() for sight in self.sights]) ** 2 + 1e-12
+        radii = np.concatenate([sight.votes[RADII].reshape(2, -1) for sight in self.sights], axis=1)
+        return np.asarray(np.quantile(radii, 0.5, 1, weights=weights, method="inverted_cdf"))
+
+    @cached_property
+    def hits(self) -> float:
+        """The share of the clicks that are near the centre of a section; 1 if there are none."""
+        hits = [np.empty(0, bool)]
+        for glimpse, sight in zip(self.glimpses, self.sights, strict=True):
+            if len(glimpse.clicks):
+                found = read_votes(votes_of([sight]), glimpse.clicks)
+                hits.append((found.odds > 0) & (found.distances(glimpse.clicks) < 0.7))
+        every = np.concatenate(hits)
+        return float(every.mean()) if len(every) else 1.0
+
+    @cached_property
+    def merit(self) -> float:
+        height = 2 * self.radii[0]
+        off = max(np.log(HEIGHTS[0] / height), np.log(height / HEIGHTS[1]), 0)
+        # Of two guesses that read alike, the coarser is quicker, and the plainer likelier.
+        plain = 1 - _ODD * self.guess.dark - _ODD * (self.guess.angle != 0)
+        plain *= self.guess.scale**_COARSER * max(1 - _OFF_HEIGHT * off, 0.5)
+        pixels = self.voxels / self.guess.scale**2 / max(2 * self.guess.scale, 1)
+        plain *= 1 - _SLOW * min(np.log2(max(pixels / _QUICK, 1)), 3)
+        return float(self.sureness * plain * (0.1 + 0.9 * self.hits))
+
+    def inside(self, glimpse: Glimpse, centres: Floats, margin: Floats) -> Mask:
+        """Which centres, in voxels, lie farther than `margin` inside a glimpse's crop."""
+        corners = np.array([glimpse.corner, glimpse.corner + glimpse.greys.shape[1:] - 1])
+        low, high = to_voxels(corners, self.guess.binning)
+        return np.asarray(((centres > low + margin) & (centres < high - margin)).all(axis=1))
+
+    def sampling(self, overview: Overview, step: int) -> Sampling:
+        contrast = GAIN * self.spread * (-1 if self.guess.dark else 1)
+        binning = (step, self.guess.binning, self.guess.binning)
+        air = self.middle - contrast / 2
+        return replace(overview.sampling, binning=binning, air=air, contrast=contrast, faded=False)
+
+
+def step_for(scale: float, slices: int) -> int:
+    """Slices in a slab: two pixels' worth, unless the scan is then too few slabs long."""
+    return int(max(min(round(2 * scale), slices // 20), 1))
+
+
+class ViewSearch:
+    """`clicks` are points on yarns, and `size` a section's height and width if a person gave it."""
+
+    def __init__(
+        self, stack: Stack, overview: Overview, clicks: Points, size: tuple[float, float] | None
+    ) -> None:
+        # The network tells the families apart itself, and was never shown one faded.
+        self._stack, self._overview, self._clicks = unfaded(stack), overview, clicks
+        self._scales = [s for s in SCALES if min(stack.shape[1:]) / s >= _SMALLEST_CROP]
+        if size:
+            fitting = [s for s in SCALES if _GIVEN[0] <= min(size) / s <= _GIVEN[1]]
+            self._scales = fitting or [SCALES[0] if min(size) < _GIVEN[0] else SCALES[-1]]
+        slices = np.rint(overview.first + np.array(_PLACES) * (overview.last - overview.first))
+        slices = np.append(busiest_slices(clicks), slices)
+        self._slices = list(dict.fromkeys(slices.astype(int).tolist()))[: len(_PLACES)]
+        self._glimpses: dict[tuple[float, int], Glimpse] = {}
+
+    def best(self) -> ViewTrial:
+        return self.finalists()[0]
+
+    def finalists(self) -> list[ViewTrial]:
+        """Every other scale on two slices, then the best and their neighbours on all."""
+        scales = [s for s in self._scales if s in _FIRST_TRIED] or self._scales[:1] or [SCALES[0]]
+        guesses = [
+            Guess(scale, angle, dark)
+            for scale in scales
+            for angle, dark in product(self._angles(scale), (False, True))
+        ]
+        first = self.trials(guesses, _FIRST_PLACES)
+        first = [trial for trial in first if trial.merit >= _RIVAL * first[0].merit]
+        finer = [trial for trial in first if trial.height * _OTHER_SIZE < first[0].height]
+        trials = self.trials(list({t.guess: 0 for t in (*first[:_FINALISTS], *finer[:1])}))
+        while True:  # climb from scale to scale
+            at, tried = SCALES.index(trials[0].guess.scale), {trial.guess for trial in trials}
+            beside = [s for s in SCALES[max(at - 1, 0) : at + 2] if s in self._scales]
+            new = [g for s in beside if (g := replace(trials[0].guess, scale=s)) not in tried]
+            if not new:
+                return trials
+            trials = _ranked([*trials, *self.trials(new)])
+
+    def trials(self, guesses: list[Guess], places: int = len(_PLACES)) -> list[ViewTrial]:
+        """The best first."""
+        seen = [[self._glimpse(g.scale, z) for z in self._slices[:places]] for g in guesses]
+        with ThreadPoolExecutor(cores()) as pool:
+            voxels = np.prod(self._stack.shape, dtype=float)
+            return _ranked(list(pool.map(partial(_trial, voxels), guesses, seen)))
+
+    def _angles(self, scale: float) -> list[float]:
+        """Along the rows or the columns, and along or across the grain if that lies askew."""
+        angle = grain_angle([self._glimpse(scale, z).greys for z in self._slices[:_FIRST_PLACES]])
+        askew = abs((angle + np.pi / 4) % (np.pi / 2) - np.pi / 4) > _SQUARE
+        return [0.0, np.pi / 2, *([angle, angle + np.pi / 2] if askew else [])]
+
+    def _glimpse(self, scale: float, z: int) -> Glimpse:
+        if (scale, z) not in self._glimpses:
+            stack, factor = self._stack, max(int(scale), 1)
+            step, sound = step_for(scale, stack.shape[0]), self._overview.sampling.is_sound
+            clicks = to_binned(self._clicks.on_slice(z).centres, factor)
+            start, stop = _crop(binned(stack[z], (factor, factor)), _CROP * scale / factor, clicks)
+            window = tuple(map(slice, start * factor, stop * factor))
+            slabs = []
+            for offset in CONTEXT:
+                # A few slices stand for a thick slab: binning has already taken out the noise.
+                first = int(np.clip(z + offset * step - step // 4, 0, stack.shape[0] - 1))
+                images = [stack[j] for j in range(first, min(first + min(step, 2), stack.shape[0]))]
+                images = [image for image in images if sound(image)] or [stack[z]]
+                slabs.append(np.mean([binned(i[window], (factor, factor)) for i in images], axis=0))
+            clicks = clicks[((clicks >= start) & (clicks <= stop - 1)).all(axis=1)] - start
+            self._glimpses[scale, z] = Glimpse(tamed(np.array(slabs)), clicks, z, start)
+        return self._glimpses[scale, z]
+
+
+def _ranked(trials: list[ViewTrial]) -> list[ViewTrial]:
+    def merit(trial: ViewTrial) -> float:
+        return trial.merit * (_OVERRULED if any(t.overrules(trial) for t in trials) else 1)
+
+    return sorted(trials, key=merit, reverse=True)
+
+
+def _trial(voxels: float, guess: Guess, glimpses: list[Glimpse]) -> ViewTrial:
+    greys = [glimpse.greys[len(CONTEXT) // 2].ravel()[::3] for glimpse in glimpses]
+    middle, spread = grey_scale(np.concatenate(greys))
+    gain = np.float32((-1 if guess.dark else 1) / GAIN / spread)
+    sights = [
+        look(list((glimpse.greys - np.float32(middle)) * gain + 0.5), guess.view, variant)
+        for variant, glimpse in enumerate(glimpses)
+    ]
+    return ViewTrial(guess, glimpses, sights, middle, spread, voxels)
+
+
+def grain_angle(images: list[Floats]) -> float:
+    """The direction along which the images change least, from the columns' towards the rows'."""
+    total = 0j
+    for image in images:
+        smooth = ndimage.gaussian_filter(image[len(image) // 2], 1.5)
+        if min(smooth.shape) > 1:
+            down, across = np.gradient(smooth)
+            doubled = (down - 1j * across) ** 2
+            # A few strong edges, such as the part's own, must not outvote its layers.
+            total += (doubled / (np.abs(doubled) + np.quantile(np.abs(doubled), 0.8) + 1e-30)).sum()
+    return float(np.angle(total) / 2)
+
+
+def _crop(image: Floats, side: float, clicks: Floats) -> tuple[Ints, Ints]:
+    """The corners of a square around the clicks or, with none, on the most detail."""
+    shape = np.array(image.shape)
+    sides = np.minimum(int(side), shape)
+    if len(clicks):
+        middle = clicks[np.abs(clicks - np.median(clicks, axis=0)).sum(axis=1).argmin()]
+    elif (sides == shape).all():
+        middle = shape / 2
+    else:
+        cell = np.maximum(sides // 8, 1)
+        coarse = binned(image, np.minimum(cell, 3))
+        steps = np.abs(np.diff(coarse, axis=0, append=coarse[-1:]))
+        steps += np.abs(np.diff(coarse, axis=1, append=coarse[:, -1:]))
+        detail = binned(steps, np.maximum(cell // 3, 1))
+        # Air is flatter than the faintest weave, but may fill most of a slice.
+        detail = np.minimum(detail, np.quantile(detail, 0.9)) + 1e-30
+        grey = binned(coarse, np.maximum(cell // 3, 1))
+        detail *= 1 + (grey > (np.quantile(grey, 0.03) + np.quantile(grey, 0.97)) / 2) / 2
+        reach = np.maximum(sides / shape * detail.shape / 3, 0.5)
+        busy = ndimage.gaussian_filter(detail, reach, mode="constant")
+        middle = (np.array(np.unravel_index(busy.argmax(), busy.shape)) + 0.5) / busy.shape * shape
+    start = np.clip(np.rint(middle - sides / 2).astype(int), 0, shape - sides)
+    return start, start + sides

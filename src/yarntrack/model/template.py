@@ -1,0 +1,67 @@
+"""A reader for things that no other knows: one filter, learnt from a person's clicks.
+
+It assumes nothing about shade or shape, as it sees both the greys and the edges around a place.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage, signal
+
+from yarntrack.imaging.patches import patches
+from yarntrack.model.json_arrays import Array
+from yarntrack.model.scorer import Reading
+from yarntrack.yarns import Floats
+
+_REACH = 0.7  # sections within which a place is drawn to a peak
+_STEEPNESS = 16.0  # log-odds from no heat to a typical yarn's
+_SPREAD = 0.12  # sections; the error of a typical yarn's peak
+
+
+def features(slab: Floats) -> Floats:
+    """(2, rows, columns): the greys and the edges, both without their broad trends."""
+    edges = ndimage.gaussian_gradient_magnitude(slab, 0.7, mode="nearest")
+    both = np.stack([slab, 2 * edges])
+    return np.asarray(both - ndimage.uniform_filter(both, (1, 31, 31), mode="nearest"))
+
+
+@dataclass(frozen=True, eq=False)
+class TemplateReader:
+    """`template` is (2, rows, columns), and gives a heat of about 1 at a yarn's centre.
+
+    A peak of heat `even` is as likely a yarn as not.
+    """
+
+    template: Array
+    even: float
+
+    def heat(self, slab: Floats) -> Floats:
+        flipped = self.template[:, ::-1, ::-1]
+        return np.asarray(signal.fftconvolve(features(slab), flipped, "same", (1, 2)).sum(axis=0))
+
+    def read(self, heat: Floats, places: Floats, metric: Floats) -> Reading:
+        """The highest peak near each place."""
+        half = np.ceil(_REACH * np.abs(np.linalg.inv(metric)).sum(axis=1)).astype(int)
+        offsets = np.indices(2 * half + 1).reshape(2, -1).T - half
+        pixels = np.rint(places).astype(np.int64)
+        seen = patches([heat], pixels, (2 * half[0] + 1, 2 * half[1] + 1))
+        far = (np.linalg.norm(offsets @ metric.T, axis=1) / _REACH) ** 4 / 2
+        best = (seen.reshape(len(places), len(offsets)) - far).argmax(axis=1)
+        return self._at(heat, pixels + offsets[best], metric)
+
+    def peaks(self, heat: Floats, metric: Floats) -> Reading:
+        return self._at(
+            heat, np.argwhere((heat == ndimage.maximum_filter(heat, 3)) & (heat > 0)), metric
+        )
+
+    def _at(self, heat: Floats, pixels: np.ndarray, metric: Floats) -> Reading:
+        around = patches([heat], pixels, (3, 3))[:, 0].astype(float)
+        height = around[:, 1, 1]
+        before, after = around[:, [0, 1], [1, 0]], around[:, [2, 1], [1, 2]]
+        bend = np.maximum(2 * height[:, None] - before - after, 1e-6)
+        centres = pixels + np.clip((after - before) / 2 / bend, -0.5, 0.5)
+        spread = _SPREAD / np.linalg.norm(metric, axis=0) / np.clip(height, 0.2, 1)[:, None]
+        odds = np.clip(_STEEPNESS * (height - self.even), -8, 12)
+        return Reading(centres, spread**2, None, odds)
