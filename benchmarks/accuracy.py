@@ -6,18 +6,22 @@ import os
 from argparse import Namespace
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor
+from itertools import product
 from multiprocessing import get_context
 
 import common
+import compacted as packed
 import numpy as np
+from ablation import IDEAS
 from cases import CHANGES, Case, figures
 from common import Simulated, table
 
 from yarntrack.fitting import fit_model
 from yarntrack.io.scans import open_scan
 from yarntrack.settings import Settings
+from yarntrack.simulation.packed import PACKED_PRESETS
 from yarntrack.simulation.truth import counts_on
-from yarntrack.tracking import IDEAS, warm_up
+from yarntrack.tracking import warm_up
 from yarntrack.tracking.detection import detect
 
 SCORES = (
@@ -63,6 +67,29 @@ def methods(options: Namespace) -> None:
     )
     header = ("scan", "method", "given", *SCORES)
     table(f"Methods, mean of seeds {options.seeds}", header, means(options, rows))
+
+
+def compacted(options: Namespace) -> None:
+    """Every seed from the scan alone; the other ways on one seed if that is to be quick."""
+    jobs = {
+        weave: [
+            options.pool.submit(
+                packed.figures, weave, seed, packed.GIVEN[: 1 if options.quick and number else 3]
+            )
+            for number, seed in enumerate(options.seeds)
+        ]
+        for weave in PACKED_PRESETS
+    }
+    shares, counts = ("whole", "recall", "precision", "f1"), ("wrong_tracks", "wrong_but_confident")
+
+    def rows() -> Iterator[list]:
+        for weave, way in product(jobs, packed.GIVEN):
+            found = [job.result()[way] for job in jobs[weave] if way in job.result()]
+            means = (float(np.mean([one[name] for one in found])) for name in shares)
+            yield [weave, way, len(found), *means, *(sum(f[n] for f in found) for n in counts)]
+
+    header = ("scan", "given", "seeds", *shares, *counts)
+    table(f"Compacted textiles, seeds {options.seeds}", header, rows())
 
 
 def ablation(options: Namespace) -> None:
@@ -158,7 +185,8 @@ def detection(options: Namespace) -> None:
 
 
 PARTS = {
-    part.__name__: part for part in (methods, detection, confidence, weft, robustness, ablation)
+    part.__name__: part
+    for part in (methods, compacted, detection, confidence, weft, robustness, ablation)
 }
 
 
@@ -168,7 +196,7 @@ def main() -> None:
     add("--seeds", type=int, nargs="+", default=[11, 12, 13], help="blade takes the first only")
     add("--weaves", nargs="+", choices=common.WEAVES, help="in place of each part's own")
     add("--methods", nargs="+", default=["default", "paper", "trackpy"], help="for the first part")
-    add("--quick", action="store_const", const=1, help="one seed for robustness and the ablation")
+    add("--quick", action="store_const", const=1, help="one seed for the slower tables")
     add("--jobs", type=int, default=min(4, os.cpu_count() or 1), help="cases run at once")
     options = parser.parse_args()
     warm_up()

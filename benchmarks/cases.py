@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from ablation import leaving_out, model_without
 from common import Simulated
 from scipy import ndimage
 
@@ -28,7 +29,7 @@ class Case:
     method: str = "default"  # or "paper" or "trackpy"
     given: str = "annotations and seeds"  # or "scan alone" or "10 yarns on 3 slices"
     change: str = ""  # one of CHANGES
-    without: str = ""  # one of tracking.IDEAS
+    without: str = ""  # one of ablation.IDEAS
     weft: str = ""  # "alone" or "avoiding the warp"
 
 
@@ -36,12 +37,13 @@ def follow(
     stack: Stack, annotations: Points, seeds: Points, method: str = "default", without: str = ""
 ) -> Family:
     """What `yarntrack run` does, without the files."""
-    settings, left_out = Settings(method=method), frozenset(filter(None, [without]))
-    model = fit_model(stack, annotations, settings, seeds=seeds or None, without=left_out)
-    tracker = Tracker(stack, model, seeds, settings, without=left_out)
-    for _ in tracker:
-        pass
-    return Family(tracker.tracks(), Orientation(), model.section.radii)
+    settings = Settings(method=method)
+    with leaving_out(without):
+        model = fit_model(stack, annotations, settings, seeds=seeds or None)
+        tracker = Tracker(stack, model_without(model, without), seeds, settings)
+        for _ in tracker:
+            pass
+        return Family(tracker.tracks(), Orientation(), model.section.radii)
 
 
 def figures(case: Case) -> dict[str, float]:

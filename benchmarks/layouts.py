@@ -25,6 +25,7 @@ class Input:
 
     folder: Path
     axis: int = 0
+    clicks: bool = True  # or else it holds the scan alone
 
 
 def stored(scan: Simulated, layout: str) -> Input:
@@ -44,7 +45,7 @@ def stored(scan: Simulated, layout: str) -> Input:
     tables = {name: scan.points(name).to_scan(orientation) for name in ("annotations", "seeds")}
     packing = {"compression": "zlib", "compressionargs": {"level": 1}}
     options = packing if compression == "zlib" else {}
-    _write(made.folder, planes(), voxels.shape, dtype, tables, **options)
+    write_input(made.folder, planes(), voxels.shape, dtype, tables, **options)
     return made
 
 
@@ -66,11 +67,11 @@ def tiled(scan: Simulated, slices: int, rows: int = 1, columns: int = 1) -> Inpu
         "seeds": Points.joined(*copies),
     }
     planes = (np.tile(plane, (rows, columns)) for plane in voxels)
-    _write(made.folder, planes, (slices, rows * height, columns * width), "uint8", tables)
+    write_input(made.folder, planes, (slices, rows * height, columns * width), "uint8", tables)
     return made
 
 
-def _write(
+def write_input(
     folder: Path,
     planes: Iterable[np.ndarray],
     shape: tuple[int, ...],

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
+import io
 import os
 import statistics
 import subprocess
 import tempfile
 import time
+import zipfile
 from argparse import Namespace
 from collections.abc import Iterator
 from functools import cache
+from pathlib import Path
 
 import common
+import compacted
 import timing
 from common import Simulated, table
 from layouts import LAYOUTS, Input, stored, tiled
 
+from yarntrack.simulation.packed import PACKED_PRESETS
 from yarntrack.tracking import warm_up
 
 THREADS = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS")
@@ -53,6 +58,38 @@ def peer(options: Namespace) -> None:
         for name, seconds in times.items()
     )
     table(title, header, rows)
+
+
+def release(options: Namespace) -> None:
+    """Runs of this code and of an earlier commit's, in turn."""
+    given, root = Input(large(options).folder), Path(__file__).resolve().parents[1]
+    with tempfile.TemporaryDirectory() as folder:
+        packed = subprocess.check_output(
+            ["git", "archive", "--format=zip", options.release, "src"], cwd=root
+        )
+        with zipfile.ZipFile(io.BytesIO(packed)) as archive:
+            archive.extractall(folder)
+        earlier = {"PYTHONPATH": str(Path(folder) / "src")}
+        timing.run(small(options), **earlier)  # compiles its kernels
+        pairs = [
+            (timing.run(given, **earlier).seconds, timing.run(given).seconds) for _ in range(3)
+        ]
+    then, now = map(statistics.median, zip(*pairs, strict=True))
+    header = (f"{options.release} (s)", "this code (s)", "ratio")
+    table(f"A whole run on {options.large}, median of 3", header, [(then, now, now / then)])
+
+
+def closeup(options: Namespace) -> None:
+    def rows() -> Iterator[list[object]]:
+        for weave, shape in (("compacted", None), ("closeup", None), ("closeup", compacted.LARGE)):
+            given = compacted.on_disk(options.scans, weave, options.seed, shape)
+            run, theirs = timing.run(given), compacted.tensor_seconds(given)
+            size = " x ".join(map(str, shape or PACKED_PRESETS[weave].shape))
+            times = (f"{run.seconds:.1f}", f"{theirs:.0f}", f"{theirs / run.seconds:.1f}")
+            yield [weave, size, run.yarns, f"{run.peak:.2f}", *times]
+
+    header = ("scan", "voxels", "yarns", "peak GB", "our run (s)", "structure tensor (s)", "ratio")
+    table("Compacted textiles, with no options", header, rows())
 
 
 def stages(options: Namespace) -> None:
@@ -130,7 +167,10 @@ def threads(options: Namespace) -> None:
     table(f"Threads on {options.small}", ("threads", "digest of the tracks", "the same"), rows)
 
 
-PARTS = {part.__name__: part for part in (peer, stages, startup, threads, scaling, memory)}
+PARTS = {
+    part.__name__: part
+    for part in (peer, release, closeup, stages, startup, threads, scaling, memory)
+}
 
 
 def main() -> None:
@@ -139,6 +179,7 @@ def main() -> None:
     add("--seed", type=int, default=11)
     add("--large", choices=common.WEAVES, default="blade", help="the scan for time and memory")
     add("--small", choices=common.WEAVES, default="root", help="the scan for start-up and threads")
+    add("--release", default="4857068", help="the commit to compare with")
     add("--share", type=float, default=1.0, help="time trackpy on this share of the slices")
     add("--layouts", nargs="+", choices=LAYOUTS, default=LAYOUTS, metavar="TYPE-PACKING-AXIS")
     add("--prepare", action="store_true", help="only write the scans that the parts need")

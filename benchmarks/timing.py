@@ -40,14 +40,14 @@ class Run:
 
 
 def run(given: Input, cores: int | None = None, **environment: str) -> Run:
-    """Run with annotations and seeds into a new folder, the scan being in the page cache."""
+    """Run with any annotations and seeds into a new folder, the scan being in the page cache."""
     scan = given.folder / "scan.tif"
     with scan.open("rb") as file:
         while file.read(1 << 24):
             pass
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(1) as watcher:
         words = [*COMMAND, "run", scan, "-o", folder, "--axis", str(given.axis)]
-        for name in ("annotations", "seeds"):
+        for name in ("annotations", "seeds") if given.clicks else ():
             words += [f"--{name}", given.folder / f"{name}.csv"]
         began = time.perf_counter()
         process = psutil.Popen(
