@@ -8,8 +8,6 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 from yarntrack.errors import YarnTrackError
 from yarntrack.gui.canvas import marks
 from yarntrack.gui.jobs import CancelledError, Job
@@ -83,16 +81,11 @@ def heat(project: Project, z: int, model: Model) -> Floats:
 
 def outlines(project: Project, z: int, model: Model, tracks: Tracks | None) -> Any:
     """An RGBA picture of the sections' rims on slice `z`: the tracks', or those the model sees."""
-    from skimage.draw import ellipse
-
     from yarntrack.tracking import detection
 
     stack = computing.stack(project)
     found = detection.detect(stack, z, model) if tracks is None else tracks.on_slice(z)
-    labels = np.zeros(stack.shape[1:], np.int32)
-    for label, (y, x) in enumerate(found.centres, 1):
-        high, wide = model.section.radii
-        labels[ellipse(y, x, high, wide, labels.shape)] = label
+    labels = detection.outlines(stack, z, model, found.centres)
     return marks.edges(labels, found.yarn, model.section.radii)
 
 
