@@ -41,11 +41,13 @@ class Network:
 
     def __init__(self, patches: Floats, rng: np.random.Generator) -> None:
         self._rng = rng
-        from sklearn.decomposition import PCA
-
+        # scikit-learn's PCA signs its components otherwise, which would retrain every scorer
+        # differently and move the tracks of scans that were already run.
         sample = patches[:: len(patches) // _PCA_PATCHES + 1]
-        pca = PCA(min(_FEATURES, *sample.shape), svd_solver="covariance_eigh").fit(sample)
-        self._mean, variances, components = pca.mean_, pca.explained_variance_, pca.components_.T
+        self._mean = sample.mean(axis=0)
+        sample = sample - self._mean
+        variances, components = np.linalg.eigh(sample.T @ sample / len(sample))
+        variances, components = variances[::-1][:_FEATURES], components[:, ::-1][:, :_FEATURES]
         # The weakest components are mostly noise, so they are not raised to the others' size.
         floor = max(variances[len(variances) // 8], 1e-6)
         self._whitening = (components / np.sqrt(np.abs(variances) + floor)).astype(np.float32)
