@@ -70,21 +70,17 @@ def methods(options: Namespace) -> None:
 
 
 def compacted(options: Namespace) -> None:
-    """Every seed from the scan alone; the other ways on one seed if that is to be quick."""
+    """From the scan alone and, unless it is to be quick, in the other ways too."""
+    ways = packed.GIVEN[: options.quick]
     jobs = {
-        weave: [
-            options.pool.submit(
-                packed.figures, weave, seed, packed.GIVEN[: 1 if options.quick and number else 3]
-            )
-            for number, seed in enumerate(options.seeds)
-        ]
+        weave: [options.pool.submit(packed.figures, weave, seed, ways) for seed in options.seeds]
         for weave in PACKED_PRESETS
     }
     shares, counts = ("whole", "recall", "precision", "f1"), ("wrong_tracks", "wrong_but_confident")
 
     def rows() -> Iterator[list]:
-        for weave, way in product(jobs, packed.GIVEN):
-            found = [job.result()[way] for job in jobs[weave] if way in job.result()]
+        for weave, way in product(jobs, ways):
+            found = [job.result()[way] for job in jobs[weave]]
             means = (float(np.mean([one[name] for one in found])) for name in shares)
             yield [weave, way, len(found), *means, *(sum(f[n] for f in found) for n in counts)]
 
@@ -196,7 +192,7 @@ def main() -> None:
     add("--seeds", type=int, nargs="+", default=[11, 12, 13], help="blade takes the first only")
     add("--weaves", nargs="+", choices=common.WEAVES, help="in place of each part's own")
     add("--methods", nargs="+", default=["default", "paper", "trackpy"], help="for the first part")
-    add("--quick", action="store_const", const=1, help="one seed for the slower tables")
+    add("--quick", action="store_const", const=1, help="less of the slower tables")
     add("--jobs", type=int, default=min(4, os.cpu_count() or 1), help="cases run at once")
     options = parser.parse_args()
     warm_up()
