@@ -78,14 +78,10 @@ def fit_general(
         fitted = fit_dynamics(tracks, radii, neighbour_reach(settings, sampling))
         dynamics = replace(fitted, room=dynamics.room, together=_PRESSED * fitted.together)
         points, around = crops.to_stack(tracks.points()), few_slices(crops, tracks) or seen
-    else:  # one image shows no steps, so its yarns are taken to run straight
-        points = Points.joined(seen, replace(seen, position=seen.position + np.array([1, 0, 0])))
     half_axes, angle = axes_of(metric / slabs.factors)
     section = fit_section(stack, around, guess=half_axes)
     section = replace(section, radii=half_axes, angle=angle, dark=trial.guess.dark)
-    lesson = lesson_from(points, around, section, sampling, reader, dynamics, settings)
-    start = min(lesson.model.start_slice, stack.shape[0] - 1)
-    return replace(lesson, model=replace(lesson.model, start_slice=start))
+    return lesson_from(points, around, section, sampling, reader, dynamics, settings)
 
 
 def guess_of(model: Model) -> Guess:

@@ -66,11 +66,7 @@ def fit_template(
     against = list(_shown(slabs, unwanted))
     reader = _reader(_aligned(shown, half_axes), against, half_axes)
     dynamics, points, around = unknown_dynamics(half_axes), clicks, clicks
-    if stack.shape[0] < 3:
-        position = np.concatenate([clicks.position, clicks.position + np.array([1, 0, 0])])
-        points = Points(np.tile(np.arange(len(clicks)), 2), position)
-        points = replace(points, extra={"confidence": np.ones(len(points))})
-    else:
+    if stack.shape[0] > 2:
         crops = take_crops(stack, slabs.sampling, clicks, (overview.first, overview.last), _CROP)
         for last in (False, True):
             tracks = convincing(follow_crops(crops, reader, dynamics, metric), crops)
@@ -83,9 +79,7 @@ def fit_template(
                 reader = _reader(more, against, half_axes)
         points, around = crops.to_stack(tracks.points()), few_slices(crops, tracks) or clicks
     section = replace(fit_section(stack, around, guess=radii), radii=radii, angle=0.0)
-    lesson = lesson_from(points, around, section, slabs.sampling, reader, dynamics, settings)
-    start = min(lesson.model.start_slice, stack.shape[0] - 1)
-    return replace(lesson, model=replace(lesson.model, start_slice=start))
+    return lesson_from(points, around, section, slabs.sampling, reader, dynamics, settings)
 
 
 def plain_sampling(stack: Stack, overview: Overview) -> Sampling:

@@ -13,7 +13,7 @@ from yarntrack.imaging.slabs import Sampling
 from yarntrack.model import AnyReader, Model
 from yarntrack.model.arrangement import fit_arrangement
 from yarntrack.model.dynamics import Dynamics
-from yarntrack.model.motion import fit_motion
+from yarntrack.model.motion import fit_motion, splines
 from yarntrack.model.scorer import BlobReader
 from yarntrack.model.section import Section
 from yarntrack.settings import Settings
@@ -83,11 +83,14 @@ def lesson_from(
 ) -> Lesson:
     """`points` are whole tracks with their log-odds, and `around` every yarn on a few slices."""
     yarns = np.unique(points.yarn)
+    moving = points[np.isin(points.yarn, yarns[:: len(yarns) // _YARNS_FOR_MOTION + 1])]
+    if next(splines(moving), None) is None:  # one image shows no steps
+        moving = Points(np.zeros(2, np.int64), np.array([[0.0, 0, 0], [1, 0, 0]]))
     radius, count = settings.neighbour_radius, settings.neighbour_count
     model = Model(
         "default",
         section,
-        fit_motion(points[np.isin(points.yarn, yarns[:: len(yarns) // _YARNS_FOR_MOTION + 1])]),
+        fit_motion(moving),
         fit_arrangement(around, section.metric, radius, count),
         sampling,
         alpha=settings.alpha or 1.0,
@@ -109,5 +112,5 @@ def _plainest_slice(points: Points) -> int:
     """The slice whose weaker yarns read best, among those that hold most of the yarns."""
     slices, counts = np.unique(points.slices, return_counts=True)
     slices = slices[counts >= _FULL_SLICE * counts.max()]
-    odds, every = points.extra["confidence"], points.slices
+    odds, every = points.extra.get("confidence", np.ones(len(points))), points.slices
     return int(max(slices, key=lambda z: np.quantile(odds[every == z], 0.1)))

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
     from yarntrack.model import Model
 
 UNKNOWN_RADIUS = 4.0  # voxels; it sizes marks and clicks until a section has been learnt
-SURE = 0.95  # the default method's score is a probability, which never quite reaches 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,13 +60,8 @@ class Work:
     @property
     def threshold(self) -> float:
         """The score that a spot must reach to be taken for a yarn."""
-        return self.level(self.settings.threshold)
-
-    def level(self, threshold: float | None) -> float:
-        """The same for another value of the setting."""
-        if threshold is None:
-            return self.fitted.threshold
-        return SURE if self.fitted.method == "default" and SURE < threshold <= 1 else threshold
+        given = self.settings.threshold
+        return self.fitted.threshold if given is None else given
 
     @property
     def radii(self) -> Floats:

@@ -131,7 +131,13 @@ def _rows(points: Points) -> NDArray[np.float64]:
 def simulate(
     preset: str | Preset = "small", seed: int | None = None, defects: Iterable[Defect] = ()
 ) -> Sample:
-    """Simulate a scan of a woven preform. The same preset and seed give the same scan."""
+    """Simulate a scan of a woven preform. The same preset and seed give the same scan.
+
+    Args:
+        preset: A weave, or its name in `PRESETS`.
+        seed: Of the random draws; by default the preset's own.
+        defects: Faults to plant in the warp.
+    """
     if isinstance(preset, str):
         if preset not in PRESETS:
             raise YarnTrackError(f"There is no preset '{preset}': choose {', '.join(PRESETS)}.")

@@ -161,9 +161,7 @@ class Initialise(Step):
         if work.model is not None and (len(found) or self.threshold.isSliderDown()):
             every = self._candidates(z, work.model)  # asked for early, to be there when wanted
             if every is not None and self.threshold.isSliderDown():
-                found = every[
-                    every.extra["score"] >= work.level(self.threshold.sliderPosition() / 100)
-                ]
+                found = every[every.extra["score"] >= self.threshold.sliderPosition() / 100]
                 found = found[standing(found, placed, work.rejected, work.metric)]
         return placed, found
 
