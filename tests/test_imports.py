@@ -28,7 +28,7 @@ LAYERS = [
     "tracking",
     "model",
     "imaging",
-    "settings",
+    "settings fabric",
     "yarns",
     "errors _version",
 ]

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft, ndimage
 
+from yarntrack.fabric import Curve, Fabric
 from yarntrack.simulation.layouts import BINDER, LAYOUTS, WARP, Textile
 from yarntrack.simulation.packing import Material, pack
 from yarntrack.simulation.placement import Placement
@@ -18,6 +19,7 @@ _WHOLE = 0.98  # of a yarn's slices, on which one track must lie in it
 _SHORTEST = 30  # slices; a yarn that only grazes the scan is not counted
 _STRAY = 0.9  # a track that lies in no one yarn for this much of its length is wrong
 _CONFIDENT = 0.9
+_FAMILIES = ("warp", "weft", "binder")
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,7 @@ class PackedSample:
         )
         self.families = np.array([-1, *(tow.family for tow in packing.tows)])
         self.labels = packing.labels[..., margin:-margin]
+        self._tows = [replace(tow, path=tow.path - (0, 0, margin)) for tow in packing.tows]
         self._density = packing.density[..., margin:-margin]
 
         rows, grid = [], np.indices(shape[1:]).reshape(2, -1)
@@ -125,6 +128,23 @@ class PackedSample:
         slip = self._rng.normal(0, 0.1, marked.position.shape) * (0, *p.textile.radii)
         marked = Points(marked.yarn, marked.position + slip)
         return marked[marked.inside(p.shape)]
+
+    def fabric(self, voxel_size: tuple[float, float, float] | None = None) -> Fabric:
+        """The true labels, with each tow's path as it was drawn."""
+        shape, curves = self.preset.shape, []
+        for label in np.unique(self.labels[self.labels > 0]).tolist():
+            tow = self._tows[label - 1]
+            run = np.append(0, np.cumsum(np.linalg.norm(np.diff(tow.path, axis=0), axis=1)))
+            path = np.column_stack([np.interp(np.arange(run[-1]), run, a) for a in tow.path.T])
+            held = np.clip(path, 0, np.subtract(shape, 1))
+            away = np.linalg.norm(path - held, axis=1)
+            inside = np.flatnonzero(away <= away.min() + (away.min() > 0) * tow.radii[0])
+            path = held[inside[0] : inside[-1] + 1]
+            family, sure = _FAMILIES[tow.family], np.ones(len(path))
+            curves.append(Curve(label - 1, label, family, path, sure, tow.radii, away.min() > 0))
+        curves.sort(key=lambda curve: _FAMILIES.index(curve.family))
+        region = (slice(0, shape[0]), slice(0, shape[1]), slice(0, shape[2]))
+        return Fabric(tuple(curves), self.labels, region, 1, voxel_size)
 
     def score(self, tracks: Tracks) -> dict[str, float]:
         """A centre is right inside its yarn. Binders, and places near the sides, are not judged."""
