@@ -23,7 +23,7 @@ LAYERS = [
     "project",
     "io",
     "simulation",
-    "evaluation measurement",
+    "evaluation measurement segmentation",
     "fitting",
     "tracking",
     "model",

@@ -11,9 +11,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from yarntrack.yarns import Floats, Ints
+from yarntrack.yarns import Floats, Ints, Tracks
 
 Box3 = tuple[slice, slice, slice]
+
+FAMILIES = ("warp", "weft", "binder", "bias1", "bias2")  # tracks.csv holds a family's index
+_BIAS = 0.2  # voxels a slice by which a braid's yarns drift at least
+_BRAIDED = 0.2  # the share of all yarn that must drift each way
 
 
 class Labels(Protocol):
@@ -80,3 +84,21 @@ class Fabric:
         table = np.full(labels.max(initial=0) + 1, -1, np.int32)
         table[labels] = np.arange(len(labels))
         return table
+
+
+def bias_of(tracks: Tracks, metric: Floats) -> Ints:
+    """For each track the index of "warp" or, in a braid, of its direction.
+
+    `metric` is the section's, whose long axis lies in the layers.
+    """
+    ends = tracks.centres[tracks.offsets[1:] - 1] - tracks.centres[tracks.offsets[:-1]]
+    across = np.linalg.svd(metric)[2][1]
+    across = across * np.sign(across[np.abs(across).argmax()])
+    drift = ends @ across / np.maximum(tracks.lengths - 1, 1)
+    ways = [drift > _BIAS, drift < -_BIAS]
+    if min(tracks.lengths[way].sum() for way in ways) < _BRAIDED * len(tracks.centres):
+        return np.zeros(len(tracks), np.int64)
+    # Unless much of the yarn runs straight, a slower track is a short one of either bias.
+    if tracks.lengths[np.abs(drift) <= _BIAS].sum() < _BRAIDED * len(tracks.centres):
+        ways = [drift > 0, drift <= 0]
+    return np.select(ways, [FAMILIES.index("bias1"), FAMILIES.index("bias2")], 0)

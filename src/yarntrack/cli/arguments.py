@@ -39,7 +39,7 @@ def parser(words: Sequence[str]) -> Parser:
 
     command("demo", "track the warp and weft of a simulated scan, and show them", _demo)
     command("info", "say what would be opened, and its voxel size", _info, _opening)
-    command("run", "fit, track, score and write the report", _inputs, _reference, _model)
+    command("run", "fit, track, score and write the report", _inputs, _reference, _model, _all)
     command("view", "open a scan or a project in napari", _view, _scan)
     command("fit", "learn the model of the yarns", _inputs)
     command(
@@ -154,6 +154,11 @@ def _kind(field: dict[str, Any]) -> dict[str, Any]:
 
 def _model(one: Parser) -> None:
     _file(one, "--model", "apply the model of this project, and fit none", "DIR")
+
+
+def _all(one: Parser) -> None:
+    text = "find and track every family: warp, weft, binders, both directions of a braid"
+    one.add_argument("--all", action="store_true", help=text)
 
 
 def _reference(one: Parser) -> None:

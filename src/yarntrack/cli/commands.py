@@ -18,6 +18,7 @@ from yarntrack.io.scans import open_scan
 from yarntrack.io.scans.single_image import open_scan_or_image
 from yarntrack.project import Project
 from yarntrack.settings import Settings
+from yarntrack.workflow import fabrics
 from yarntrack.workflow.inputs import prepare, saved_model, stack_slice
 from yarntrack.workflow.judging import judge_image
 
@@ -49,6 +50,8 @@ def _prepared(options: Namespace, terminal: Terminal) -> tuple[Project, Model | 
             source, **{key: given.get(key) for key in ("shape", "dtype", "offset", "dataset")}
         )
     passed = {name: given[name] for name in _PASSED_ON.intersection(given)}
+    if given.get("all") and not {"axis", "annotations", "seeds", "reference"} & set(given):
+        passed["axis"] = "auto"
     terminal.patient_in = workflow.TRACKING
     return prepare(source, given.get("output"), tell=terminal.note, **passed), model
 
@@ -65,12 +68,14 @@ def _opened(options: Namespace, terminal: Terminal) -> Project:
 def _tell(project: Project, terminal: Terminal) -> None:
     for note in workflow.notes(project):
         terminal.note(note)
-    for warning in project.warnings():
+    for warning in fabrics.warnings(project):
         terminal.note(str(warning))
 
 
-def _run(project: Project, terminal: Terminal, model: Model | None = None) -> None:
-    evaluation = workflow.run(project, terminal, model)
+def _run(
+    project: Project, terminal: Terminal, model: Model | None = None, everything: bool = False
+) -> None:
+    evaluation = workflow.run(project, terminal, model, all_families=everything)
     _tell(project, terminal)
     terminal.result(summaries.tracks(project, project.family().tracks))
     terminal.result(summaries.scores(evaluation))
@@ -79,7 +84,7 @@ def _run(project: Project, terminal: Terminal, model: Model | None = None) -> No
 
 def run(options: Namespace, terminal: Terminal) -> None:
     project, model = _prepared(options, terminal)
-    _run(project, terminal, model)
+    _run(project, terminal, model, options.all)
 
 
 def fit(options: Namespace, terminal: Terminal) -> None:
@@ -135,7 +140,7 @@ def evaluate(options: Namespace, terminal: Terminal) -> None:
     _tell(project, terminal)
     figures = evaluation.to_dict(project.orientation)
     if options.json:
-        warnings = [asdict(warning) for warning in project.warnings()]
+        warnings = [asdict(warning) for warning in fabrics.warnings(project)]
         terminal.result(json.dumps({"version": 1, **figures, "warnings": warnings}))
     else:
         if figures["slices"]:

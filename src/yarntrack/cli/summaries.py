@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from yarntrack.evaluation.matching import Counts
 from yarntrack.evaluation.validity import Evaluation
 from yarntrack.project import Project
+from yarntrack.workflow.fabrics import fabric
 from yarntrack.yarns import Tracks
 
 if TYPE_CHECKING:
@@ -26,6 +28,10 @@ def model(project: Project, fitted: Model) -> str:
 
 
 def tracks(project: Project, found: Tracks) -> str:
+    if project.is_whole:
+        counts = Counter(curve.family for curve in fabric(project).curves if not curve.offcut)
+        each = ", ".join(f"{count:,} {family}" for family, count in counts.items())
+        return f"{counts.total():,} yarns ({each}): {project.folder / 'tracks.csv'}"
     return f"{len(found):,} yarns, {len(found.centres):,} centres: {project.folder / 'tracks.csv'}"
 
 

@@ -160,7 +160,12 @@ class ViewSearch:
     """`clicks` are points on yarns, and `size` a section's height and width if a person gave it."""
 
     def __init__(
-        self, stack: Stack, overview: Overview, clicks: Points, size: tuple[float, float] | None
+        self,
+        stack: Stack,
+        overview: Overview,
+        clicks: Points,
+        size: tuple[float, float] | None,
+        places: tuple[float, ...] = _PLACES,
     ) -> None:
         # The network tells the families apart itself, and was never shown one faded.
         self._stack, self._overview, self._clicks = unfaded(stack), overview, clicks
@@ -168,9 +173,9 @@ class ViewSearch:
         if size:
             fitting = [s for s in SCALES if _GIVEN[0] <= min(size) / s <= _GIVEN[1]]
             self._scales = fitting or [SCALES[0] if min(size) < _GIVEN[0] else SCALES[-1]]
-        slices = np.rint(overview.first + np.array(_PLACES) * (overview.last - overview.first))
+        slices = np.rint(overview.first + np.array(places) * (overview.last - overview.first))
         slices = np.append(busiest_slices(clicks), slices)
-        self._slices = list(dict.fromkeys(slices.astype(int).tolist()))[: len(_PLACES)]
+        self._slices = list(dict.fromkeys(slices.astype(int).tolist()))[: len(places)]
         self._glimpses: dict[tuple[float, int], Glimpse] = {}
 
     def best(self) -> ViewTrial:

@@ -69,7 +69,7 @@ class Votes:
 def votes_of(sights: Sequence[Sight]) -> Votes:
     """In each region only the view that is surest there votes."""
     parts = []
-    for sight, own in zip(sights, _regions(sights), strict=True):
+    for sight, own in zip(sights, regions_of(sights), strict=True):
         cut = sight.cut
         rows, cols = np.nonzero((cut > _FAINTEST) & own)
         centres, radii, slopes = sight.ballots(rows, cols)
@@ -91,7 +91,7 @@ def votes_of(sights: Sequence[Sight]) -> Votes:
     return Votes(votes[np.argsort(votes[:, 0])], matrix < 0.5)
 
 
-def _regions(sights: Sequence[Sight]) -> list[Mask]:
+def regions_of(sights: Sequence[Sight]) -> list[Mask]:
     regions = [np.ones(sight.votes.shape[1:], bool) for sight in sights]
     for index, sight in enumerate(sights if len(sights) > 1 else ()):
         places = sight.to_slab(2.0 * np.indices(regions[index].shape).reshape(2, -1).T + 0.5)
@@ -167,7 +167,7 @@ def sections_in(slab: Votes, least: float = 0.0, taken: Floats | None = None) ->
 def labels_of(sights: Sequence[Sight], centres: Floats, places: Floats) -> Ints:
     """For each place, one more than the index of the centre whose section holds it, or 0."""
     labels = np.zeros(len(places), np.int32)
-    for sight, own in zip(sights, _regions(sights), strict=True) if len(centres) else ():
+    for sight, own in zip(sights, regions_of(sights), strict=True) if len(centres) else ():
         pixels = sight.from_slab(places)
         cut = ndimage.map_coordinates(sight.classes[CUT], pixels.T, order=1, mode="nearest")
         blocks = np.clip(np.rint((pixels - 0.5) / 2), 0, np.subtract(own.shape, 1)).astype(int)

@@ -9,10 +9,10 @@ from yarntrack.errors import YarnTrackError
 from yarntrack.io.files import PathLike, atomic, writing
 from yarntrack.io.regions import RegionLike, region_of
 from yarntrack.io.scans import Scan
+from yarntrack.project.families import Families
 from yarntrack.project.folder import ProjectBusyError, ScanMissingError
 from yarntrack.project.manifest import Manifest, Place
 from yarntrack.project.point_tables import digest
-from yarntrack.project.results import Results
 from yarntrack.settings import Settings
 
 __all__ = ["Project", "ProjectBusyError", "ScanMissingError"]
@@ -31,7 +31,7 @@ RESERVED = (
 )
 
 
-class Project(Results):
+class Project(Families):
     """A scan, what a person marked in it, and what was computed from both."""
 
     @classmethod

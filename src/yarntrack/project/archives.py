@@ -77,13 +77,15 @@ def read_arrays(path: Path) -> Arrays:
         return {name: archive[name] for name in archive.files if name != _RECORD}
 
 
-def write_arrays(path: Path, arrays: Mapping[str, NDArray[Any]], **record: Any) -> None:
+def write_arrays(
+    path: Path, arrays: Mapping[str, NDArray[Any]], compressed: bool = False, /, **record: Any
+) -> None:
     text = json.dumps({"version": VERSION, **record}).encode()
     content: dict[str, Any] = {_RECORD: np.frombuffer(text, np.uint8), **arrays}
     if any(np.asarray(array).dtype.hasobject for array in arrays.values()):
         raise TypeError("Arrays of objects would be pickled.")
     with atomic(path) as temporary:
-        np.savez(temporary, **content)
+        (np.savez_compressed if compressed else np.savez)(temporary, **content)
 
 
 def track_arrays(tracks: Tracks) -> Arrays:

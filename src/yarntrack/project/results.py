@@ -99,7 +99,12 @@ class Results(PointTables):
             except archives.DamagedResultError:
                 if not table.exists():
                     raise
-        return Tracks.through(self._visible(self._stored(table))) if table.exists() else None
+        if not table.exists():
+            return None
+        return Tracks.through(self._visible(self._own_rows(self._stored(table))))
+
+    def _own_rows(self, table: Points) -> Points:
+        return table
 
     def save_tracks(self, tracks: Tracks | None, csv: bool = True) -> None:
         """Save `tracks` as made from the present inputs. None removes them.

@@ -13,6 +13,7 @@ from yarntrack.workflow.steps import (
     start_points,
     start_slice,
     track,
+    track_others,
     write_overlay,
     write_report,
 )
@@ -31,6 +32,7 @@ __all__ = [
     "start_points",
     "start_slice",
     "track",
+    "track_others",
     "write_overlay",
     "write_report",
 ]

@@ -162,6 +162,8 @@ class Run:
                 "No yarn could be followed: check the axis, the region and the threshold, "
                 "or annotate a few yarns."
             )
+        if not len(self._own) and (first := self._project.first_id()):
+            found = replace(found, yarn=found.yarn + first)
         return self._corrected(found), tuple(judge(self._project, found, stack(self._project)))
 
     def _save_checkpoint(self) -> None:

@@ -29,7 +29,7 @@ def prepare(
     seeds: PathLike | None = None,
     reference: PathLike | None = None,
     complete: Iterable[int] | Literal["all"] | None = None,
-    axis: int | None = None,
+    axis: int | Literal["auto"] | None = None,
     region: RegionLike = None,
     voxel_size: float | Iterable[float] | None = None,
     avoid: PathLike | None = None,
@@ -45,7 +45,8 @@ def prepare(
         seeds: A file with centres to start from, whose ids are kept.
         reference: A file with true centres, used only for scores.
         complete: The reference slices on which every yarn is marked, or "all".
-        axis: The scan's axis that the yarns run along; 0 for a new project.
+        axis: The scan's axis that the yarns run along; 0 for a new project. With "auto",
+            another is taken if yarns do not run along that one.
         region: A box to work in, as "0:500,:,100:", three slices or three pairs.
         voxel_size: One side or three along z, y and x, in microns; by default the file's.
         avoid: The project of the other family, whose yarns are in the way.
@@ -53,7 +54,7 @@ def prepare(
         **settings: Fields of `Settings`.
     """
     if not isinstance(source, Scan) and Project.is_project(source):
-        project = _reopened(source, folder, axis, region)
+        project = _reopened(source, folder, None if axis == "auto" else axis, region)
         kept = project.settings.model_dump()
     else:
         project, kept = _started(source, folder, axis or 0, region, avoid, settings), {}
@@ -106,7 +107,7 @@ def saved_model(folder: PathLike) -> Model:
 def _started(
     source: PathLike | Scan,
     folder: PathLike | None,
-    axis: int,
+    axis: int | Literal["auto"],
     region: RegionLike,
     avoid: PathLike | None,
     settings: Mapping[str, Any],
@@ -115,6 +116,11 @@ def _started(
     if folder is None:
         raise YarnTrackError("The results need a folder: name one with -o DIR.")
     checked = _settings(settings).model_copy(update={"start_slice": None})
+    if axis == "auto":
+        from yarntrack.fitting.family_search import first_axis
+
+        begun = Project.is_project(folder) and Project.open(folder).tracks() is not None
+        axis = Project.open(folder).axis if begun else first_axis(scan.along(0, region))
     if avoid is not None:
         _avoidable(avoid, Path(folder), scan.shape, axis)
     return Project.create(folder, scan, axis=axis, region=region, settings=checked)

@@ -18,6 +18,7 @@ from yarntrack.project.document import load
 from yarntrack.project.edits import centres
 from yarntrack.project.work import Work
 from yarntrack.workflow import computing
+from yarntrack.workflow.all_families import complete
 from yarntrack.workflow.computing import stack
 from yarntrack.yarns import Points, Progress, Stack, Tracks
 
@@ -123,6 +124,11 @@ def track(project: Project, progress: Progress | None = None) -> Tracks:
     return tracks
 
 
+def track_others(project: Project, progress: Progress | None = None) -> None:
+    """Add every other family to a tracked project, and all their yarns to its tracks.csv."""
+    complete(project, track, progress or _silent)
+
+
 def evaluate(project: Project, tracks: Tracks | None = None) -> validity.Evaluation:
     """Score tracks against the project's reference or, if it has none, its annotations.
 
@@ -180,7 +186,11 @@ def write_overlay(project: Project, z: int, found: Points) -> Path:
 
 
 def run(
-    project: Project, progress: Progress | None = None, model: Model | None = None
+    project: Project,
+    progress: Progress | None = None,
+    model: Model | None = None,
+    *,
+    all_families: bool = False,
 ) -> validity.Evaluation:
     """Fit, track, score and write the report, keeping other runs out of the folder meanwhile.
 
@@ -188,6 +198,7 @@ def run(
         project: What `prepare` returned.
         progress: As for `track`.
         model: Another project's `model()`, to be applied in place of a fit.
+        all_families: Whether to go on to the weft and the binders, as `track_others` does.
     """
     progress = progress or _silent
     with project.lock():
@@ -197,6 +208,8 @@ def run(
         elif project.checkpoint() is None:
             fit(project, progress)
         evaluation = evaluate(project, track(project, progress))
+        if all_families:
+            track_others(project, progress)
         progress("Writing the report", 0.0)
         write_report(project, evaluation)
     return evaluation

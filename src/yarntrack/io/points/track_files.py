@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from yarntrack.fabric import FAMILIES, Curve
 from yarntrack.io.files import PathLike, atomic
-from yarntrack.yarns import Floats, Orientation, Tracks
+from yarntrack.yarns import Floats, Ints, Orientation, Tracks
 
 _BLOCK = 2**15  # rows
 _THOUSANDTHS = np.array([b".%03d" % value for value in range(1000)])
+_FAMILIES = np.array([b",%d" % index for index in range(len(FAMILIES))])
 
 
 def write_tracks(path: PathLike, tracks: Tracks, orientation: Orientation | None = None) -> None:
@@ -22,7 +24,22 @@ def write_tracks(path: PathLike, tracks: Tracks, orientation: Orientation | None
         file.writelines(_blocks(tracks, orientation or Orientation()))
 
 
-def _blocks(tracks: Tracks, orientation: Orientation) -> Iterator[bytes]:
+def write_families(
+    path: PathLike, tracked: Sequence[tuple[Tracks, Orientation, Ints]], curves: Sequence[Curve]
+) -> None:
+    """The same with a column `family`, for tracks with each one's family, and for free curves."""
+    with atomic(path) as temporary, temporary.open("wb") as file:
+        file.write(b"yarn,z,y,x,confidence,family\n")
+        for tracks, orientation, families in tracked:
+            file.writelines(_blocks(tracks, orientation, families))
+        for curve in curves:
+            row = f"{curve.yarn},%.3f,%.3f,%.3f,%.3f,{FAMILIES.index(curve.family)}"
+            np.savetxt(file, np.column_stack([curve.path, curve.confidence]), row)
+
+
+def _blocks(
+    tracks: Tracks, orientation: Orientation, families: Ints | None = None
+) -> Iterator[bytes]:
     if not len(tracks.centres):
         return
     first, top, left = (orientation.origin[axis] for axis in orientation.order)
@@ -49,6 +66,8 @@ def _blocks(tracks: Tracks, orientation: Orientation) -> Iterator[bytes]:
         position.insert(orientation.axis, [slices.take(z)])
         fields = [ids.take(owner), *position[0], *position[1], *position[2]]
         fields += decimal(tracks.confidence[rows])
+        if families is not None:
+            fields.append(_FAMILIES.take(families).take(owner))
         # Each field is padded with zero bytes to a fixed width, and one pass drops them all.
         yield np.rec.fromarrays(fields).tobytes().translate(None, b"\0")[1:] + b"\n"
 

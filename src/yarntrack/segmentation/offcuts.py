@@ -1,0 +1,82 @@
+"""Yarns whose centre lies beyond a side of the scan. They have no track, but do have voxels."""
+
+from __future__ import annotations
+
+from itertools import product
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from yarntrack.imaging.slabs import Slabs
+from yarntrack.model import Model
+from yarntrack.model.general_reader import GeneralReader, wide_context
+from yarntrack.model.votes import sections_in
+from yarntrack.yarns import Floats, Ints, Points, Stack, Tracks
+
+_STRIP = (2.0, 16)  # half-axes, and pixels more, that are read along a side
+_NEAR = 3.5  # half-axes from a side within which tracks show that the textile reaches it
+_EVERY, _GAP = 2, 5  # slabs from one reading to the next; readings that a yarn may miss
+_LEAST_ODDS = -5.0  # a sliver of a section has few votes
+_INSIDE = 0.15  # half-axes inside the scan at which a track may already have stopped
+_SAME = 0.9  # half-axes
+_FEWEST = 4  # readings
+
+
+def find_offcuts(stack: Stack, model: Model, tracks: Tracks) -> Tracks:
+    """Their paths along the sides, numbered from 0. Only the general reader sees them."""
+    if not isinstance(model.reader, GeneralReader) or not len(tracks):
+        return Tracks.of()
+    metric, sides = model.section.metric, np.array(stack.shape[1:])
+    extents = np.sqrt(np.diag(np.linalg.inv(metric.T @ metric)))
+    pixel = model.sampling.binning[1] / model.reader.views[0].zoom
+    found: list[Points] = []
+    for axis, far in product((0, 1), (False, True)):
+        inward = np.abs(tracks.centres[:, axis] - far * (sides[axis] - 1))
+        if np.mean(inward < _NEAR * extents[axis]) * len(tracks) < 0.2:
+            continue
+        depth = min(int(_STRIP[0] * extents[axis] + _STRIP[1] * pixel), sides[axis])
+        window = [slice(None), slice(None)]
+        window[axis] = slice(sides[axis] - depth, None) if far else slice(depth)
+        slabs, seen = Slabs(stack, model.sampling, (window[0], window[1])), []
+        for k in sorted({*range(0, slabs.shape[0], _EVERY), slabs.shape[0] - 1}):
+            if (context := wide_context(slabs, k)) is not None:
+                votes = model.reader.votes(context, k // _EVERY)
+                centres = slabs.to_voxels(sections_in(votes, _LEAST_ODDS).centres)
+                inward = sides[axis] - 1 - centres[:, axis] if far else centres[:, axis]
+                centres = centres[inward < _INSIDE * extents[axis]].clip(0, sides - 1)
+                last = k + 1 == slabs.shape[0]
+                seen.append((slabs.slices(k)[-1] if last else k * slabs.step, centres))
+        found += _linked(seen, metric, len(found))
+    return Tracks.through(Points.joined(*found))
+
+
+def _linked(seen: list[tuple[int, Floats]], metric: Floats, first_id: int) -> list[Points]:
+    chains: list[list[tuple[int, float, float, float]]] = []
+    for reading, (z, centres) in enumerate(seen):
+        living = [chain for chain in chains if reading - chain[-1][0] <= _GAP]
+        for centre in centres:  # the plainest come first
+            gaps = [np.linalg.norm(metric @ (centre - chain[-1][2:])) for chain in living]
+            if gaps and min(gaps) < _SAME:
+                living.pop(int(np.argmin(gaps))).append((reading, z, *centre))
+            else:
+                chains.append([(reading, z, *centre)])
+    kept = [np.array(chain)[:, 1:] for chain in chains if len(chain) >= _FEWEST]
+    return [Points(np.full(len(path), yarn), path) for yarn, path in enumerate(kept, first_id)]
+
+
+def continued(offcuts: Tracks, tracks: Tracks, metric: Floats, step: int) -> Ints:
+    """For each offcut, the index of the track that it is more of, or -1."""
+    owners = np.full(len(offcuts), -1)
+    reach = _EVERY * _GAP * step
+    for index, offcut in enumerate(offcuts):
+        every = range(offcut.first - reach, offcut.last + reach + 1, step)
+        gaps = np.full(len(tracks), np.inf)
+        for z in every:
+            frame = tracks.on_slice(z)
+            if len(frame.yarn):
+                row = int(np.clip(z - offcut.first, 0, len(offcut.centres) - 1))
+                gap, which = KDTree(frame.centres @ metric.T).query(metric @ offcut.centres[row])
+                np.minimum.at(gaps, np.searchsorted(tracks.yarn, frame.yarn[which]), gap)
+        if gaps.min(initial=np.inf) < _SAME:
+            owners[index] = gaps.argmin()
+    return owners
