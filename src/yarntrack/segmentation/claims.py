@@ -28,7 +28,7 @@ _LANDING = 1.1  # half-axes from a centre within which a cell's vote must land
 _FOLLOWED = 0.8  # the share of a vote that is followed; the rest breaks ties by nearness
 _CORE = 0.2  # half-axes that a track keeps whatever is seen, so that its yarn never breaks
 _RIM, _SOFT = 1.12, 0.5  # half-axes at which a section read from its greys must end; over how many
-_SMOOTHING = 0.6  # cells
+_SMOOTHING, _ALONG = 0.6, 3  # cells over which greys are smoothed, and chances along a yarn
 _BINDER_REACH = 1.6  # half-widths
 _FULL = 255
 
@@ -64,7 +64,12 @@ def share_out(
         weights /= 1 + _CROSSWISE * (len({families[i].orientation.axis for i in readers}) - 1)
         weights[len(families) :, BINDER] = 1 / len(readers)
         _by_network(grid, block.turned(order), family, _FULL * weights, seen, mine)
+    for index in readers:  # the slabs' mirrors differ, and so do their errors
+        axis = families[index].orientation.axis
+        chances[index] = ndimage.uniform_filter1d(chances[index], _ALONG, axis, mode="nearest")
     if binders:
+        # Where a binder runs flat it is read as warp, though no track of the warp is there.
+        chances[-1] += np.minimum(chances[0] * (labels[0] == 0), _FULL - chances[-1])
         _nearest_binders(grid, block, binders, chances[-1], labels[-1])
     won, margin = np.empty(shape, dtype), np.empty(shape, np.uint8)
     _decide(chances.reshape(count, -1), labels.reshape(count, -1), won.ravel(), margin.ravel())
@@ -131,6 +136,10 @@ def _nearest_binders(
     names = np.repeat([b.label for b in binders], [len(b.path) for b in binders])
     reach = _BINDER_REACH * max(binder.radii[1] for binder in binders) / grid.factor
     near = ((places > -reach) & (places < np.add(labels.shape, reach))).all(axis=1)
+    core = 2 * _CORE * binders[0].radii[0] / grid.factor
+    ball = np.argwhere(np.ones((2 * int(core) + 1,) * 3)) - int(core)
+    cells = np.rint(places[near, None] + ball[np.linalg.norm(ball, axis=1) <= core]).astype(int)
+    chances[*cells[((cells >= 0) & (cells < labels.shape)).all(axis=2)].T] = _FULL
     cells = np.argwhere(chances > _FULL // 8)
     if near.any() and len(cells):
         nearest = KDTree(places[near]).query(cells, distance_upper_bound=reach)[1]
