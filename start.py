@@ -25,8 +25,8 @@ QT_PACKAGES = [
     *("libxkbcommon-x11-0", "libxcb-cursor0", "libxcb-icccm4", "libxcb-keysyms1", "libxcb-shape0"),
 ]
 XVFB_PACKAGES = ["xvfb", "xauth"]
-# The tests open exports in ImageJ, and write the container of a Zeiss file with gsf.
-PEER_PACKAGES = ["imagej", "libgsf-bin"]
+# The tests open exports in ImageJ and CalculiX, and write the container of a Zeiss file with gsf.
+PEER_PACKAGES = ["imagej", "calculix-ccx", "libgsf-bin"]
 
 
 def call(*command: str | Path, cwd: Path | None = None) -> int:

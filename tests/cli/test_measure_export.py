@@ -3,6 +3,7 @@
 import json
 import shutil
 
+import meshio
 import pandas as pd
 import pytest
 import tifffile
@@ -47,8 +48,9 @@ def test_the_report_has_maps_of_both_families(tracked):
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_kind_is_written_and_states_its_unit(tracked, inspection, kind, tmp_path):
     path = tmp_path / f"modèle 1{KINDS[kind].suffixes[-1]}"
+    options = {"region": "30:70,30:70,60:100"} if "region" in KINDS[kind].options else {}
     for overwrite in (False, True):
-        said = export(tracked[1], kind, path, inspection=inspection, overwrite=overwrite)
+        said = export(tracked[1], kind, path, inspection=inspection, overwrite=overwrite, **options)
     assert list(tmp_path.iterdir()) == [path]
     assert ("voxels" if kind in ("labels", "rois") else "in mm") in said
     assert "warp" in said and "weft" in said
@@ -64,6 +66,23 @@ def test_the_warps_project_takes_the_weft_along(tracked, tmp_path, capsys):
     assert "thinned to 0.1 mm" in capsys.readouterr().out
     assert list(rows[0]["family"].unique()) == ["warp", "weft"]
     assert len(rows[1]) == sum(len(p.tracks().centres) for p in tracked) > 4 * len(rows[0])
+
+
+def test_a_voxel_mesh_of_a_box_agrees_with_the_labels(tracked, tmp_path, capsys):
+    weft, region = tracked[1], tracked[1].region
+    options = ("--element-size", 0.14, "--region", "40:64,30:60,60:80", "--thickness-along-z")
+    assert command("export", weft.folder, tmp_path / "mesh.inp", *options) == 0
+    assert "14,400 elements of 0.14 mm" in capsys.readouterr().out
+    assert Project.open(weft.folder).region == region
+    export(weft, None, tmp_path / "labels.tif")
+    labels = tifffile.imread(tmp_path / "labels.tif")
+    mesh = meshio.read(tmp_path / "mesh.inp")
+    z, x, y = (mesh.points[mesh.cells[0].data].mean(axis=1) / 0.14).round().astype(int).T
+    assert (z.min(), y.min(), x.min()) == (40, 30, 60)
+    found = {name: set(labels[z, y, x][cells[0]]) for name, cells in mesh.cell_sets.items()}
+    yarns = {name: values for name, values in found.items() if name[-1].isdigit()}
+    assert {name[:4] for name in yarns} == {"WARP", "WEFT"} and found["MATRIX"] == {0}
+    assert yarns == {name: {int(name[5:]) + (1 if "WARP" in name else 101)} for name in yarns}
 
 
 def test_a_region_of_unknown_voxel_size(tracked, sample, sample_folder, tmp_path):
@@ -101,7 +120,11 @@ def test_nothing_is_overwritten_unasked(tracked, tmp_path):
 @pytest.mark.parametrize(
     ("words", "cure"),
     [
-        (["model.stl"], "end it in"),
+        (["model.obj"], "end it in"),
+        (["model.tg3", "--element-size", "1"], "export voxels or stl"),
+        (["model.vti", "--element-size", "0"], "give above 0"),
+        (["model.inp", "--element-size", "0.001"], "give --element-size"),
+        (["model.stl", "--region", "0:999,:,:"], "within 0:101"),
         (["model.csv", "--kind", "texgen"], "end it in .tg3"),
         (["model.inp", "--tolerance", "nan"], "0 or more"),
     ],

@@ -26,11 +26,20 @@ def test_defects_maps_exports_and_the_report(
     user.click_plot(figures.MAP, 80, 60)
     assert user.z == 80
 
-    user.choose(user.bench.measure.kind, "Abaqus beams")
+    user.choose(user.bench.measure.export.kind, "Abaqus beams")
     answer("new_file", tmp_path / "beams")
     user.press("Export…")
     assert "*element" in (tmp_path / "beams.inp").read_text().lower()
     assert "in mm" in user.told[-1]
+    form = user.bench.measure.export
+    assert not form.element_size.isVisible()
+    user.choose(form.kind, "Voxel mesh for CalculiX, Abaqus or ParaView")
+    assert form.element_size.isVisible()
+    form.element_size.setText("0.28")
+    form.region.setText("0:20,40:60,60:80")
+    answer("new_file", tmp_path / "mesh.vti")
+    user.press("Export…")
+    assert "1,000 elements of 0.28 mm" in user.told[-1]
 
     opened = []
     monkeypatch.setattr("yarntrack.gui.docks.measure._browse", opened.append)

@@ -184,11 +184,19 @@ def _measure(one: Parser) -> None:
 
 
 def _export(one: Parser) -> None:
+    from yarntrack.io.exports import KINDS
+
     _file(one, "file", "what to write; its suffix chooses the kind")
-    text = "yarns, paths, defects, maps, centrelines, surfaces, texgen, abaqus, labels or rois"
-    one.add_argument("--kind", help=text)
+    one.add_argument("--kind", help=f"one of {', '.join(KINDS)}")
     text = "how far a thinned path may stray; in voxels if their size is unknown"
     one.add_argument("--tolerance", type=float, metavar="MM", help=text)
+    text = "of a voxel mesh or of STL facets; default: a quarter or a sixth of a yarn's height"
+    one.add_argument("--element-size", type=float, metavar="MM", help=text)
+    text = "make a model of this box of the scan only, as in 0:200,:,100:300"
+    # Under the name `region`, it would change the project's own.
+    one.add_argument("--region", dest="box", metavar="Z0:Z1,Y0:Y1,X0:X1", help=text)
+    text = "turn a model so that Z runs through the textile, as TexGen's mesher needs"
+    one.add_argument("--thickness-along-z", action="store_true", help=text)
     one.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
 
 

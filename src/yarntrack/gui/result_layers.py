@@ -36,7 +36,7 @@ def add_result_layers(session: Session) -> None:
             (points.position, {"name": "Yarn points", "features": features}, "points"),
         ]
         layers[1][1].update(size=stage.diameter, visible=False)
-        said = ["These layers are a copy, in which a yarn's label is its number plus 1."]
+        said = ["These layers are a copy, in which the yarns have the labels of an export."]
         if every > 1:
             said.append(f"The points and tracks hold one slice in {every}; the labels hold all.")
         if session.project.axis == 0:
@@ -56,18 +56,13 @@ def _labels(project: Project) -> Any:
     """A volume of the scan's shape, each slice of which is drawn when it is looked at."""
     import dask.array
 
-    from yarntrack.io.exports.labels import FREE, Painter
-    from yarntrack.io.exports.strands import labels_of
-    from yarntrack.workflow.measuring import measure
+    from yarntrack.workflow.fabrics import fabric
 
-    weaves = measure(project, sections=False).weaves
-    weave = next(each for each in weaves if each.orientation == project.orientation)
-    painter, (slices, *sides) = Painter(weave, labels_of([weave])[0]), project.shape
+    labels, (slices, *sides) = fabric(project).labels, project.shape
 
     def draw(block_id: tuple[int, ...]) -> Any:
-        image = np.full(sides, FREE)
-        painter.paint(image, block_id[0])
-        return image.astype(np.uint32)[None]
+        box = slice(block_id[0], block_id[0] + 1), slice(0, sides[0]), slice(0, sides[1])
+        return labels[box].astype(np.uint32)
 
     chunks = ((1,) * slices, *((side,) for side in sides))
     return dask.array.map_blocks(draw, chunks=chunks, meta=np.empty((0, 0, 0), np.uint32))

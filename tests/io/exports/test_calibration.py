@@ -7,10 +7,9 @@ import pytest
 import SimpleITK
 import tifffile
 
+from yarntrack.fabric import Curve, Fabric
 from yarntrack.io.exports.labels import write_labels
 from yarntrack.io.scans import open_scan
-from yarntrack.measurement import Weave
-from yarntrack.yarns import Family, Orientation, Track, Tracks
 
 SHAPE = (12, 25, 19)
 MICRONS = (200, 127, 150)
@@ -23,9 +22,13 @@ print(nSlices, getPixel(5, 14), x, y, z, unit);
 
 
 def labels(path, yarn=7, voxel_size=MICRONS):
-    track = Track(yarn, 7, np.full((5, 2), (14.0, 5.0)), np.ones(5))
-    family = Family(Tracks.of([track]), Orientation(), np.array([2.1, 3.1]))
-    write_labels(path, [Weave(family, SHAPE, voxel_size)], SHAPE, "From pièce <2>.")
+    volume = np.zeros(SHAPE, np.uint32)
+    volume[7:, 12:17, 2:9] = yarn + 1
+    curve = Curve(
+        yarn, yarn + 1, "warp", np.linspace((7, 14, 5), (11, 14, 5), 5), np.ones(5), (2, 3)
+    )
+    fabric = Fabric((curve,), volume, tuple(map(slice, SHAPE)), 1, voxel_size)
+    write_labels(path, fabric, "From pièce <2>.")
     return path
 
 

@@ -15,6 +15,7 @@ from yarntrack import workflow
 from yarntrack.gui import dialogs, figures
 from yarntrack.gui.canvas import marks
 from yarntrack.gui.canvas.marks import Marks, Style
+from yarntrack.gui.docks.export_form import ExportForm
 from yarntrack.gui.docks.scan import ScanStep
 from yarntrack.gui.docks.step import DONE, STALE, STALE_TRACKS, TO_DO, Step, warning
 from yarntrack.gui.docks.track import tracked_marks
@@ -57,7 +58,7 @@ class Measure(Step):
             0, QHeaderView.ResizeMode.ResizeToContents
         )
         self.table.picked.connect(self._go_to_defect)
-        self.kind = choice("What to export.", *(kind.title for kind in KINDS.values()))
+        self.export = ExportForm()
         self.scheduler = tipped(QLineEdit(), "The address of a dask scheduler, for a cluster.")
         self.scheduler.setPlaceholderText("this computer")
         add, ready = self.action, (self.no_tracks, self.busy)
@@ -103,7 +104,8 @@ class Measure(Step):
         self.lay_out(
             row(measure, report),
             row("Map", self.shown),
-            row(self.kind, export),
+            row(self.export.kind, export),
+            self.export.options,
             row(weft, both),
             row(previous, following),
             self.table,
@@ -225,11 +227,8 @@ class Measure(Step):
         self._submit("Writing the report", lambda _: workflow.write_report(project), _browse)
 
     def _export(self) -> None:
-        name, project, also = (
-            list(KINDS)[self.kind.currentIndex()],
-            self.session.project,
-            self._also(),
-        )
+        name, options = self.export.name, self.export.arguments()
+        project, options["also"] = self.session.project, self._also()
         suffixes = KINDS[name].suffixes
         suggestion = project.folder.with_name(f"{project.folder.name}_{name}{suffixes[0]}")
         chosen = dialogs.new_file(self, KINDS[name].title, suggestion, suffixes)
@@ -241,7 +240,7 @@ class Measure(Step):
             from yarntrack.workflow.exporting import export
 
             asked = path == chosen  # only then has the dialog asked about replacing it
-            return export(project, name, path, also=also, overwrite=asked, progress=job.progress)
+            return export(project, name, path, overwrite=asked, progress=job.progress, **options)
 
         self._submit("Exporting", compute, tell)
 

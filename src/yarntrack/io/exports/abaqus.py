@@ -3,14 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
 
-from yarntrack.io.exports.strands import Strands
+from yarntrack.io.exports.axes import AS_SCANNED, Axes
+from yarntrack.io.exports.node_values import NodeValues
+from yarntrack.io.exports.set_names import set_name
+from yarntrack.io.exports.strands import YarnNodes, with_length
 from yarntrack.io.files import atomic
+from yarntrack.yarns import Floats
 
-_MATERIAL = """\
+_ABOUT = """\
+** Beams for Abaqus only: CalculiX reads neither parameters nor these general sections.
+** For CalculiX, export the voxel mesh.
 ** A scan shows no material: replace these three placeholders.
 *PARAMETER
 young = 1.0
@@ -19,22 +26,23 @@ density = 1.0
 """
 
 
-def write_abaqus(path: Path, families: Sequence[Strands], note: str) -> None:
+def write_abaqus(
+    path: Path, strands: Sequence[YarnNodes], values: NodeValues, note: str, axes: Axes = AS_SCANNED
+) -> None:
     with atomic(path) as temporary, temporary.open("w", encoding="ascii", newline="\n") as file:
-        file.write(f"*HEADING\n{note}\n{_MATERIAL}")
-        file.writelines(_model(families))
+        file.write(f"*HEADING\n{note}\n{_ABOUT}")
+        file.writelines(_model(with_length(strands), values, axes))
 
 
-def _model(families: Sequence[Strands]) -> Iterator[str]:
-    yarns = [(strands, *yarn) for strands in families for yarn in strands.yarns()]
-    counts = [nodes.stop - nodes.start for *_, nodes in yarns]
+def _model(strands: Sequence[YarnNodes], values: NodeValues, axes: Axes) -> Iterator[str]:
+    counts = [len(strand.position) for strand in strands]
     # Every yarn has one beam fewer than it has nodes.
     first_nodes = np.cumsum([1, *counts]).tolist()
     first_beams = [node - index for index, node in enumerate(first_nodes)]
 
     yield "*NODE, NSET=ALL_NODES\n"
-    for (strands, _, nodes), first in zip(yarns, first_nodes, strict=False):
-        for node, (x, y, z) in enumerate(strands.position[nodes].tolist(), first):
+    for strand, first in zip(strands, first_nodes, strict=False):
+        for node, (x, y, z) in enumerate(strand.position.tolist(), first):
             yield f"{node}, {x:.7g}, {y:.7g}, {z:.7g}\n"
     yield "*ELEMENT, TYPE=B31\n"
     for count, node, beam in zip(counts, first_nodes, first_beams, strict=False):
@@ -44,21 +52,50 @@ def _model(families: Sequence[Strands]) -> Iterator[str]:
         start, stop = first_beams[first], first_beams[last + 1]
         return f"*ELSET, ELSET={name}, GENERATE\n{start}, {stop - 1}, 1\n"
 
-    for family in families:
-        if members := [index for index, yarn in enumerate(yarns) if yarn[0] is family]:
-            yield element_set(family.weave.name.upper(), members[0], members[-1])
-    for index, (strands, yarn, nodes) in enumerate(yarns):
-        name = f"{strands.weave.name.upper()}_{yarn}".replace("-", "M")
-        yield element_set(name, index, index)
-        yield _section(name, strands, nodes)
+    for family, group in groupby(range(len(strands)), lambda index: strands[index].curve.family):
+        members = list(group)
+        yield element_set(set_name(family), members[0], members[-1])
+        sizes = _sizes([strands[index] for index in members], values)
+        for index, size in zip(members, sizes, strict=True):
+            strand = strands[index]
+            name = set_name(family, strand.curve.yarn)
+            yield element_set(name, index, index)
+            yield _section(name, size, _side(strand, values.layer_normal(strand.curve)[[*axes]]))
 
 
-def _section(name: str, strands: Strands, nodes: slice) -> str:
+def _sizes(family: Sequence[YarnNodes], values: NodeValues) -> Floats:
+    """Each yarn's mean width and height, or else its family's, or else its curve's."""
+    fabric = values.fabric
+    sides = (
+        np.delete(fabric.voxel, fabric.thickness_axis).mean(),
+        fabric.voxel[fabric.thickness_axis],
+    )
+    sizes = 2 * np.array([strand.curve.radii[::-1] for strand in family]) * sides
+    along = [values.along(strand) for strand in family]
+    for size, name in zip(sizes.T, ("width", "height"), strict=True):
+        measured = [each.get(f"{name}_{values.unit}", np.empty(0)) for each in along]
+        measured = [each[np.isfinite(each)] for each in measured]
+        if len(every := np.concatenate(measured)):
+            usual = np.median(every)
+            size[:] = [each.mean() if len(each) else usual for each in measured]
+    return sizes
+
+
+def _side(strand: YarnNodes, normal: Floats) -> Floats:
+    """The direction in the layers that is most nearly square to all of a yarn's beams."""
+    steps = np.diff(strand.position, axis=0)
+    spread = steps.T @ steps
+    level = np.linalg.svd(normal[None])[2][1:]
+    side = np.linalg.eigh(level @ spread @ level.T)[1][:, 0] @ level
+    return side * np.sign(side[np.abs(side).argmax()])
+
+
+def _section(name: str, size: Floats, side: Floats) -> str:
     """The section's first axis runs along the yarn's width."""
-    a, b = strands.width[nodes].mean() / 2, strands.height[nodes].mean() / 2
+    a, b = size / 2
     area = np.pi * a * b
     torsion = area * (a * b) ** 2 / (a**2 + b**2)
-    x, y, z = strands.side[nodes].mean(axis=0)
+    x, y, z = side
     return (
         f"*BEAM GENERAL SECTION, ELSET={name}, SECTION=GENERAL, DENSITY=<density>\n"
         f"{area:.6g}, {area * b**2 / 4:.6g}, 0., {area * a**2 / 4:.6g}, {torsion:.6g}\n"

@@ -9,20 +9,19 @@ from pathlib import Path
 import numpy as np
 from roifile import ROI_OPTIONS, ROI_TYPE, ImagejRoi
 
-from yarntrack.io.exports.strands import Strands
+from yarntrack.io.exports.strands import YarnNodes, with_length
 from yarntrack.io.files import atomic
 
 
-def write_rois(path: Path, families: Sequence[Strands], note: str) -> None:
+def write_rois(path: Path, strands: Sequence[YarnNodes], note: str) -> None:
     with (
         atomic(path) as temporary,
         zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED) as archive,
     ):
         archive.comment = note.encode()
-        for strands in families:
-            for yarn, nodes in strands.yarns():
-                name = f"{strands.weave.name}_{yarn}"
-                archive.writestr(f"{name}.roi", _points(name, strands.voxels[nodes]).tobytes())
+        for strand in with_length(strands):
+            name = f"{strand.curve.family}_{strand.curve.yarn}"
+            archive.writestr(f"{name}.roi", _points(name, strand.voxels).tobytes())
 
 
 def _points(name: str, voxels: np.ndarray) -> ImagejRoi:

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.io.exports.strands import Strands, labels_of
+from yarntrack.io.exports.node_values import NodeValues
+from yarntrack.io.exports.strands import YarnNodes, labels_of
 from yarntrack.io.files import atomic, spreadsheet_text
 from yarntrack.measurement.inspection import Inspection
 
@@ -26,13 +27,13 @@ def yarn_table(inspection: Inspection) -> pd.DataFrame:
     return pd.concat(parts)
 
 
-def path_table(families: Sequence[Strands]) -> pd.DataFrame:
-    def part(strands: Strands) -> pd.DataFrame:
-        weave, values = strands.weave, strands.values()
-        place = {f"{a}_{weave.unit}": v for a, v in zip("xyz", strands.position.T, strict=True)}
-        return pd.DataFrame({"family": weave.name, "yarn": values.pop("yarn"), **place, **values})
-
-    return pd.concat(map(part, families))
+def path_table(strands: Sequence[YarnNodes], values: NodeValues) -> pd.DataFrame:
+    columns = values.table(strands)
+    counts = [len(strand.position) for strand in strands]
+    family = np.array([strand.curve.family for strand in strands], object).repeat(counts)
+    position = np.concatenate([strand.position for strand in strands])
+    place = {f"{axis}_{values.unit}": along for axis, along in zip("xyz", position.T, strict=True)}
+    return pd.DataFrame({"family": family, "yarn": columns.pop("yarn"), **place, **columns})
 
 
 def defect_table(inspection: Inspection) -> pd.DataFrame:
