@@ -88,6 +88,19 @@ def compacted(options: Namespace) -> None:
     table(f"Compacted textiles, seeds {options.seeds}", header, rows())
 
 
+def families(options: Namespace) -> None:
+    names = ("warp", "weft", "binder")
+    jobs = {
+        weave: [options.pool.submit(packed.whole_textile, weave, seed) for seed in options.seeds]
+        for weave in ("compacted", "closeup", "plies", "orthogonal", "braid")
+    }
+    rows = (
+        [weave, *(float(np.mean([job.result().get(n, np.nan) for job in runs])) for n in names)]
+        for weave, runs in jobs.items()
+    )
+    table(f"Dice scores with --all, seeds {options.seeds}", ("scan", *names), rows)
+
+
 def ablation(options: Namespace) -> None:
     """The warp from the scan alone, and the weft, which needs ideas that the warp does not."""
     weaves, seeds = options.weaves or SMALL, options.seeds[: options.quick]
@@ -182,7 +195,7 @@ def detection(options: Namespace) -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (methods, compacted, detection, confidence, weft, robustness, ablation)
+    for part in (methods, compacted, families, detection, confidence, weft, robustness, ablation)
 }
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -12,7 +13,11 @@ from cases import follow
 from common import say
 from layouts import Input, write_input
 
+import yarntrack
+from yarntrack.io.scans import Scan
 from yarntrack.simulation.packed import PACKED_PRESETS, PackedSample
+from yarntrack.workflow import track_others
+from yarntrack.workflow.fabrics import fabric
 from yarntrack.yarns import Points
 
 GIVEN = ("scan alone", "rows and columns swapped", "annotations")
@@ -31,9 +36,19 @@ def figures(weave: str, seed: int, ways: tuple[str, ...]) -> dict[str, dict[str,
     return found
 
 
+def whole_textile(weave: str, seed: int) -> dict[str, float]:
+    """The Dice scores of `run --all`."""
+    sample = PackedSample(replace(PACKED_PRESETS[weave], seed=seed))
+    with tempfile.TemporaryDirectory() as folder:
+        project = yarntrack.prepare(Scan.of(sample.scan), folder, axis="auto")
+        yarntrack.track(project)
+        track_others(project)
+        return sample.dice(fabric(project).labels[:, :, :])
+
+
 def on_disk(scans: Path, weave: str, seed: int, shape: tuple[int, int, int] | None = None) -> Input:
     """In eight bits. A larger `shape` is filled with mirror images, so that the yarns run on."""
-    made = Input(scans / f"{weave}{seed}{'-large' if shape else ''}", clicks=False)
+    made = Input(scans / f"{weave}{seed}{f'-{shape[0]}' if shape else ''}", clicks=False)
     if not (made.folder / "scan.tif").exists():
         say(f"Simulating {made.folder}")
         scan = (PackedSample(replace(PACKED_PRESETS[weave], seed=seed)).scan >> 8).astype(np.uint8)

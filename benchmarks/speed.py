@@ -83,13 +83,34 @@ def closeup(options: Namespace) -> None:
     def rows() -> Iterator[list[object]]:
         for weave, shape in (("compacted", None), ("closeup", None), ("closeup", compacted.LARGE)):
             given = compacted.on_disk(options.scans, weave, options.seed, shape)
-            run, theirs = timing.run(given), compacted.tensor_seconds(given)
+            run, theirs = run_once(given), compacted.tensor_seconds(given)
             size = " x ".join(map(str, shape or PACKED_PRESETS[weave].shape))
             times = (f"{run.seconds:.1f}", f"{theirs:.0f}", f"{theirs / run.seconds:.1f}")
             yield [weave, size, run.yarns, f"{run.peak:.2f}", *times]
 
     header = ("scan", "voxels", "yarns", "peak GB", "our run (s)", "structure tensor (s)", "ratio")
     table("Compacted textiles, with no options", header, rows())
+
+
+def families(options: Namespace) -> None:
+    """`run --all` against a run of one family, at two sizes of each kind of scan."""
+    scan, (slices, *sides) = large(options), compacted.LARGE
+    given = {
+        f"{options.large}, first tenth": tiled(scan, scan.preset.shape[0] // 10),
+        options.large: Input(scan.folder),
+        "large closeup, first tenth": compacted.on_disk(
+            options.scans, "closeup", options.seed, (slices // 10, *sides)
+        ),
+        "large closeup": compacted.on_disk(options.scans, "closeup", options.seed, compacted.LARGE),
+    }
+
+    def rows() -> Iterator[list[object]]:
+        for name, each in given.items():
+            one, every = run_once(each), timing.run(each, everything=True)
+            times = (one.seconds, every.seconds, every.seconds / one.seconds)
+            yield [name, *(f"{value:.1f}" for value in times), f"{every.peak:.2f}"]
+
+    table("All families", ("scan", "one family (s)", "--all (s)", "ratio", "peak GB"), rows())
 
 
 def stages(options: Namespace) -> None:
@@ -169,7 +190,7 @@ def threads(options: Namespace) -> None:
 
 PARTS = {
     part.__name__: part
-    for part in (peer, release, closeup, stages, startup, threads, scaling, memory)
+    for part in (peer, release, closeup, families, stages, startup, threads, scaling, memory)
 }
 
 
@@ -190,6 +211,7 @@ def main() -> None:
         small(options), sizes(options)
         for layout in options.layouts:
             stored(large(options), layout)
+        compacted.on_disk(options.scans, "closeup", options.seed, compacted.LARGE)
         return
     warm_up()
     common.run_parts(PARTS, options)

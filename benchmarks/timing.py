@@ -39,7 +39,9 @@ class Run:
         return self.stages[TRACKING]
 
 
-def run(given: Input, cores: int | None = None, **environment: str) -> Run:
+def run(
+    given: Input, cores: int | None = None, everything: bool = False, **environment: str
+) -> Run:
     """Run with any annotations and seeds into a new folder, the scan being in the page cache."""
     scan = given.folder / "scan.tif"
     with scan.open("rb") as file:
@@ -47,6 +49,7 @@ def run(given: Input, cores: int | None = None, **environment: str) -> Run:
             pass
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(1) as watcher:
         words = [*COMMAND, "run", scan, "-o", folder, "--axis", str(given.axis)]
+        words += ["--all"] * everything
         for name in ("annotations", "seeds") if given.clicks else ():
             words += [f"--{name}", given.folder / f"{name}.csv"]
         began = time.perf_counter()

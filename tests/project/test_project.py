@@ -199,7 +199,7 @@ def test_damaged_results_cost_nothing_that_a_person_made(project, refusal):
 
 
 def test_a_project_from_a_newer_version_is_left_alone(project, scan, refusal):
-    (project.folder / "yarntrack.json").write_text('{"version": 2, "scans": []}')
+    (project.folder / "yarntrack.json").write_text('{"version": 3, "scans": []}')
     before = contents(project.folder)
     assert "upgrade" in refusal(Project.open, project.folder)
     assert "upgrade" in refusal(Project.create, project.folder, scan)

@@ -23,7 +23,7 @@ from yarntrack.fitting.view_search import Guess, ViewTrial, step_for
 from yarntrack.imaging.binning import to_voxels
 from yarntrack.imaging.slabs import Slabs
 from yarntrack.model import Model
-from yarntrack.model.dynamics import ROOM, fit_dynamics, unknown_dynamics
+from yarntrack.model.dynamics import ROOM, fit_dynamics, stiff_sideways, unknown_dynamics
 from yarntrack.model.general_reader import GeneralReader, wide_context
 from yarntrack.model.network_views import View, look
 from yarntrack.model.reader_network import RADII, SLOPE
@@ -66,7 +66,9 @@ def fit_general(
     metric = _metric(sections)
     radii = extents(metric)
     dynamics = replace(unknown_dynamics(radii), room=_room(seen, metric / slabs.factors))
-    points = around = seen
+    # Views at other angles hold tows that lie another way.
+    ribbons = radii if len({view.angle for view in reader.views}) == 1 else np.ones(2)
+    dynamics, points, around = stiff_sideways(dynamics, ribbons), seen, seen
     if stack.shape[0] > 2:
         z, reach = busiest_slices(seen)[0], _CROP[1] * slabs.step // 2
         first = max(min(z - reach, overview.last - 2 * reach), overview.first)
@@ -77,6 +79,7 @@ def fit_general(
             return None
         fitted = fit_dynamics(tracks, radii, neighbour_reach(settings, sampling))
         dynamics = replace(fitted, room=dynamics.room, together=_PRESSED * fitted.together)
+        dynamics = stiff_sideways(dynamics, ribbons)
         points, around = crops.to_stack(tracks.points()), few_slices(crops, tracks) or seen
     half_axes, angle = axes_of(metric / slabs.factors)
     section = fit_section(stack, around, guess=half_axes)

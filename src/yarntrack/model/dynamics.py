@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -13,6 +13,7 @@ from yarntrack.yarns import Floats, Tracks
 
 ROOM = 2.05  # sections; yarns touch at 2, and a blurred pair reads as closer than it is
 _LEAST_BEND = 0.035  # radii a slab; one yarn may be wavy in a weave where the rest are straight
+_FLAT, _RIBBON = 2.0, 3.0  # the width over height of a flat tow, and the power of it in its bends
 _SECTORS = 18
 _MOMENTUM = 0.9
 _LIVELY = (0.07, 0.25)  # radii a slab: the bends and slopes assumed before any are known
@@ -29,7 +30,7 @@ class Dynamics:
 
     `slopes` is the variance of steps. Yarns within `reach` are neighbours; `together[s]` is the
     precision of the difference of their steps when the direction between them is in sector s.
-    Two centres keep `room` sections apart.
+    Two centres keep `room` sections apart. Along `straight_axis` a step does not fade at all.
     """
 
     momentum: float
@@ -38,6 +39,11 @@ class Dynamics:
     reach: float
     together: Array
     room: float = ROOM
+    straight_axis: int | None = None
+
+    @property
+    def momenta(self) -> Floats:
+        return np.where(np.arange(2) == self.straight_axis, 1.0, self.momentum)
 
     @property
     def stiffness(self) -> Floats:
@@ -57,6 +63,19 @@ def unknown_dynamics(radii: Floats) -> Dynamics:
         0.0,
         np.zeros((_SECTORS, 2, 2)),
     )
+
+
+def stiff_sideways(dynamics: Dynamics, radii: Floats) -> Dynamics:
+    """A flat tow bends easily through its thickness and hardly in its plane, as a ribbon does.
+
+    That is what keeps it from turning into the tow that it crosses.
+    """
+    thin, wide = np.argsort(radii).tolist()
+    if radii[wide] < _FLAT * radii[thin]:
+        return dynamics
+    agility = np.array(dynamics.agility)
+    agility[wide] = min(agility[wide], agility[thin] * (radii[thin] / radii[wide]) ** _RIBBON)
+    return replace(dynamics, agility=agility, straight_axis=wide)
 
 
 def fit_dynamics(tracks: Tracks, radii: Floats, reach: float | None = None) -> Dynamics:

@@ -106,6 +106,21 @@ class Families(Results):
             tracks = replace(tracks, yarn=tracks.yarn - tracks.yarn.min() + next_round(highest))
         return weft, tracks
 
+    def without_crowns(self, tracks: Tracks) -> Tracks:
+        """Its own `tracks` but for those on a binder, which looks like warp where it runs flat."""
+        if not (binders := self.binders()):
+            return tracks
+        from scipy.spatial import KDTree
+
+        near = KDTree(self.orientation.to_stack(np.concatenate([b.path for b in binders])))
+        reach = binders[0].radii[1]
+        crowns = [
+            track.yarn
+            for track in tracks
+            if np.median(near.query(track.position[:: len(track.centres) // 9 + 1])[0]) < reach
+        ]
+        return tracks.replaced(without=crowns) if crowns else tracks
+
     def directions(self, tracks: Tracks) -> Ints:
         """The index into `FAMILIES` of each of its own `tracks`: warp, or one bias of a braid."""
         model = self.model()
@@ -125,7 +140,8 @@ class Families(Results):
         if not self.is_whole:
             super()._write_table(tracks)
         else:
-            parts = [(tracks, self.orientation, self.directions(tracks))]
+            warp = self.without_crowns(tracks)
+            parts = [(warp, self.orientation, self.directions(warp))]
             if found := self.weft_tracks(int(tracks.yarn.max(initial=0))):
                 weft, theirs = found
                 parts.append(
@@ -135,5 +151,5 @@ class Families(Results):
             write_families(self.folder / "tracks.csv", parts, self.binders(first))
             self._remove(self.computed / "tracks.pending")
         with suppress(YarnTrackError):  # its own table is written, which is what was asked
-            if (whole := self.whole()) and whole.is_whole and (warp := whole.tracks()):
-                whole._write_table(warp)
+            if (whole := self.whole()) and whole.is_whole and (first_family := whole.tracks()):
+                whole._write_table(first_family)

@@ -17,7 +17,7 @@ from yarntrack.io.regions import region_of
 from yarntrack.io.text import read_text
 from yarntrack.settings import Positive, Settings
 
-VERSION = 1
+VERSION = 2  # adds settings, a raw offset and other families; version 1 is a valid version 2
 NAME = "yarntrack.json"
 SPARE = "computed/manifest-copy.json"  # a copy, from which a damaged manifest is restored
 
@@ -76,7 +76,7 @@ class Manifest(BaseModel):
         return self
 
     def changed(self, **fields: Any) -> Manifest:
-        return Manifest(**{**dict(self), **fields, "written_by": __version__})
+        return Manifest(**{**dict(self), **fields, "version": VERSION, "written_by": __version__})
 
     def write(self, folder: Path) -> None:
         text = json.dumps(self.model_dump(mode="json"), indent=1) + "\n"

@@ -100,7 +100,7 @@ def _pieces(spots: Ints, chances: Floats) -> Iterator[tuple[Floats, Floats]]:
         if ring.max() >= _PIECE:
             values = np.column_stack([spots[rows], chances[rows]])
             path = np.column_stack([np.bincount(ring, v) for v in values.T])
-            path /= np.bincount(ring)[:, None]
+            path = path / np.bincount(ring)[:, None]
             path = ndimage.gaussian_filter1d(path, 1, axis=0, mode="nearest")
             area = len(rows) / max(length_of(path), 1)
             yield path, _half_axes(spots[rows] - path[ring, :3], area)

@@ -68,9 +68,9 @@ def share_out(
         axis = families[index].orientation.axis
         chances[index] = ndimage.uniform_filter1d(chances[index], _ALONG, axis, mode="nearest")
     if binders:
-        # Where a binder runs flat it is read as warp, though no track of the warp is there.
-        chances[-1] += np.minimum(chances[0] * (labels[0] == 0), _FULL - chances[-1])
-        _nearest_binders(grid, block, binders, chances[-1], labels[-1])
+        spare = chances[0] * (labels[0] == 0)
+        axis = families[0].orientation.axis
+        _nearest_binders(grid, block, binders, axis, spare, chances[-1], labels[-1])
     won, margin = np.empty(shape, dtype), np.empty(shape, np.uint8)
     _decide(chances.reshape(count, -1), labels.reshape(count, -1), won.ravel(), margin.ravel())
     return won, margin
@@ -130,8 +130,15 @@ def _by_greys(grid: Grid, block: Block, family: Tracked, chances: Ints, labels: 
 
 
 def _nearest_binders(
-    grid: Grid, block: Block, binders: Sequence[Curve], chances: Ints, labels: Ints
+    grid: Grid,
+    block: Block,
+    binders: Sequence[Curve],
+    axis: int,
+    spare: Ints,
+    chances: Ints,
+    labels: Ints,
 ) -> None:
+    """Where a binder runs flat along `axis` it is read as warp, whose `spare` chances it takes."""
     places = grid.to_cells(np.concatenate([binder.path for binder in binders])) - block.low
     names = np.repeat([b.label for b in binders], [len(b.path) for b in binders])
     reach = _BINDER_REACH * max(binder.radii[1] for binder in binders) / grid.factor
@@ -140,10 +147,13 @@ def _nearest_binders(
     ball = np.argwhere(np.ones((2 * int(core) + 1,) * 3)) - int(core)
     cells = np.rint(places[near, None] + ball[np.linalg.norm(ball, axis=1) <= core]).astype(int)
     chances[*cells[((cells >= 0) & (cells < labels.shape)).all(axis=2)].T] = _FULL
-    cells = np.argwhere(chances > _FULL // 8)
+    cells = np.argwhere(np.maximum(chances, spare) > _FULL // 8)
     if near.any() and len(cells):
         nearest = KDTree(places[near]).query(cells, distance_upper_bound=reach)[1]
         labels[*cells.T] = np.append(names[near], 0)[nearest]
+        steps = np.abs(np.gradient(places, axis=0))[near]
+        flat = tuple(cells[np.append(steps.argmax(axis=1) == axis, False)[nearest]].T)
+        chances[flat] += np.minimum(spare[flat], _FULL - chances[flat])
 
 
 @kernel

@@ -27,8 +27,8 @@ class Block:
         return tuple(map(slice, self.low - self.corner, self.high - self.corner))
 
     def turned(self, order: Sequence[int]) -> Block:
-        places = (corner[list(order)] for corner in (self.low, self.high, self.corner))
-        return Block(*places, self.greys.transpose(order))  # type: ignore[call-arg]
+        axes = list(order)
+        return Block(self.low[axes], self.high[axes], self.corner[axes], self.greys.transpose(axes))
 
 
 class Grid:
@@ -71,7 +71,7 @@ class Grid:
             images = [i for i in every if self._sampling is None or self._sampling.is_sound(i)]
             sound[index], images = bool(images), images or every
             greys[index] = sum(binned(i[window], (side, side)) for i in images) / len(images)
-        for index in np.flatnonzero(~sound) if sound.any() else ():
+        for index in np.flatnonzero(~sound).tolist() if sound.any() else ():
             kept = np.flatnonzero(sound)
             greys[index] = greys[kept[np.abs(kept - index).argmin()]]
         return Block(low, high, start, greys)

@@ -51,7 +51,7 @@ def find_offcuts(stack: Stack, model: Model, tracks: Tracks) -> Tracks:
 
 
 def _linked(seen: list[tuple[int, Floats]], metric: Floats, first_id: int) -> list[Points]:
-    chains: list[list[tuple[int, float, float, float]]] = []
+    chains: list[list[tuple[float, ...]]] = []
     for reading, (z, centres) in enumerate(seen):
         living = [chain for chain in chains if reading - chain[-1][0] <= _GAP]
         for centre in centres:  # the plainest come first

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import threading
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import product
 from typing import Any, Protocol
 
@@ -57,7 +57,7 @@ class TiledLabels:
         """The same for a small box, at the cost of that box only. Rims may differ by a voxel."""
         return self._labelled(box, self._made)
 
-    def _labelled(self, box: Box3, cells_of: Any) -> Ints:
+    def _labelled(self, box: Box3, cells_of: Callable[[Ints, Ints], Tile]) -> Ints:
         grid = self._grid
         start, stop, steps = np.transpose(
             [s.indices(n) for s, n in zip(box, self.shape, strict=True)]
@@ -77,7 +77,8 @@ class TiledLabels:
             if grid.factor == 1:
                 part[...] = labels
             else:
-                _enlarge(labels, margin, *(p - a for p, a in zip(places, low, strict=True)), part)
+                zs, ys, xs = (along - a for along, a in zip(places, low, strict=True))
+                _enlarge(labels, margin, zs, ys, xs, part)
         return found[:: steps[0], :: steps[1], :: steps[2]]
 
     def _tiled(self, low: Ints, high: Ints) -> Tile:

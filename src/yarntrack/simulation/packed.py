@@ -13,7 +13,7 @@ from yarntrack.fabric import Curve, Fabric
 from yarntrack.simulation.layouts import BINDER, LAYOUTS, WARP, Textile
 from yarntrack.simulation.packing import Material, pack
 from yarntrack.simulation.placement import Placement
-from yarntrack.yarns import Points, Tracks
+from yarntrack.yarns import Ints, Points, Tracks
 
 _WHOLE = 0.98  # of a yarn's slices, on which one track must lie in it
 _SHORTEST = 30  # slices; a yarn that only grazes the scan is not counted
@@ -63,6 +63,13 @@ PACKED_PRESETS = {
         _CLOSE, shape=(420, 250, 460),
         textile=Textile(
             "orthogonal", (11, 30), (1, 1), 5, 3.8, column_pitch=2.7, pick_pitch=2.7, squareness=3.5
+        ),
+    ),
+    "braid": replace(
+        _CLOSE, shape=(400, 150, 420), annotated_every=16,
+        textile=Textile(
+            "braid", (6, 22), layers=4, layer_pitch=3.9, column_pitch=2.25, crimp=1, shear=30,
+            squareness=2,
         ),
     ),
 }
@@ -141,10 +148,24 @@ class PackedSample:
             inside = np.flatnonzero(away <= away.min() + (away.min() > 0) * tow.radii[0])
             path = held[inside[0] : inside[-1] + 1]
             family, sure = _FAMILIES[tow.family], np.ones(len(path))
-            curves.append(Curve(label - 1, label, family, path, sure, tow.radii, away.min() > 0))
+            curves.append(Curve(label - 1, label, family, path, sure, tow.radii, bool(away.min())))
         curves.sort(key=lambda curve: _FAMILIES.index(curve.family))
         region = (slice(0, shape[0]), slice(0, shape[1]), slice(0, shape[2]))
         return Fabric(tuple(curves), self.labels, region, 1, voxel_size)
+
+    def dice(self, labels: Ints) -> dict[str, float]:
+        """For each family the mean, by volume, of its yarns' Dice scores with their best label."""
+        ids, index = np.unique(labels[::2], return_inverse=True)
+        pairs = self.labels[::2].ravel().astype(np.int64) * len(ids) + index.ravel()
+        shared = np.bincount(pairs, minlength=len(self.families) * len(ids)).reshape(-1, len(ids))
+        sizes = shared.sum(axis=1)
+        scores = 2 * shared / np.maximum(sizes[:, None] + shared.sum(axis=0), 1)
+        best = scores[:, ids > 0].max(axis=1, initial=0)
+        return {
+            name: float(np.average(best, weights=weights))
+            for family, name in enumerate(_FAMILIES)
+            if (weights := sizes * (self.families == family)).any()
+        }
 
     def score(self, tracks: Tracks) -> dict[str, float]:
         """A centre is right inside its yarn. Binders, and places near the sides, are not judged."""

@@ -47,7 +47,7 @@ class Following:
         self.shape = self.readings.slabs.shape
 
     def advance(self, k: int, direction: int, heads: Table, settled: Table) -> Floats:
-        step = self.dynamics.momentum * direction * heads["slope"]
+        step = self.dynamics.momenta * direction * heads["slope"]
         spread, cross, step_spread = self._uncertainty(heads)
         expected = heads["centre"] + step
         everyone = np.arange(len(heads))
@@ -110,7 +110,7 @@ class Following:
 
     def _uncertainty(self, heads: Table) -> tuple[Floats, Floats, Floats]:
         """A Kalman filter's prediction, for each yarn and axis, of what `HEAD["filter"]` holds."""
-        momentum, agility = self.dynamics.momentum, self.dynamics.agility
+        momentum, agility = self.dynamics.momenta, self.dynamics.agility
         new = heads["filter"][:, 0, 0] == 0
         heads["filter"][new] = (agility, (0, 0), self.dynamics.slopes)
         spread, cross, step_spread = heads["filter"].transpose(1, 0, 2).copy()

@@ -21,6 +21,7 @@ _FIRMNESS = 15.0  # the precision, by squared section, with which that room is k
 _FAINT_TIE = 5.0  # a precision; neighbours tied less than this say little about a yarn
 _LASTING = 0.7  # the share of a difference in slope that neighbours keep
 _TOGETHER = 0.3  # of the learnt precision, since one lasting difference is met on many slabs
+_PASSING = 0.6  # pixels a slab by which flat tows that cross draw apart
 _YIELDING = 0.8  # of its trust is left to a track that gives way
 
 
@@ -62,7 +63,10 @@ class NeighbourTerms:
 
     def room(self) -> list[Term]:
         """Where columns merge, two old yarns are pushed apart along the line between them."""
-        pairs, gaps, apart = _rows(self._apart < self._room, self._pairs, self._will, self._apart)
+        close = self._apart < self._room
+        if (axis := self._dynamics.straight_axis) is not None:  # a braid's yarns pass each other
+            close &= np.abs(self._will - self._was)[:, axis] < _PASSING
+        pairs, gaps, apart = _rows(close, self._pairs, self._will, self._apart)
         pairs, gaps, apart = _rows(self._rank[pairs].all(axis=1) & (apart > 0), pairs, gaps, apart)
         normals = gaps @ (self._metric.T @ self._metric) / apart[:, None]
         precisions = _FIRMNESS * normals[:, :, None] * normals[:, None, :]

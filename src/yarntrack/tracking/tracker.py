@@ -35,6 +35,7 @@ from yarntrack.tracking.readings import read_ahead
 from yarntrack.tracking.smoothing import track_of
 from yarntrack.yarns import NO_ID, Frame, Points, Stack, Tracks
 
+_TOUCHING = 1.5  # sections over which the general reader's pieces are joined at most
 _STUB = 5  # slabs; nearer the scan's end the general reader may take lasting noise for a yarn
 
 
@@ -122,6 +123,8 @@ class Tracker:
         else:
             order, metric = model.arrangement.strength, model.pixel_metric
             bridge = bridge_for(order, slabs.step)
+            if not model.is_self_taught:  # where tows touch, the next one is that near
+                bridge = replace(bridge, sections=min(bridge.sections, _TOUCHING))
             stub = 1 if model.is_self_taught else _STUB
             strands = cleaned_strands(self._pieces, slabs.shape[0], metric, bridge, stub)
             weigh_ends(strands, self._pieces, slabs.shape[0], metric, order)

@@ -67,6 +67,7 @@ def members(project: Project, also: Sequence[PathLike] = ()) -> tuple[list[Membe
     names += [f"family{number}" for number in range(3, len(found) + 1)]
     listed, offset = [], 0
     for (each, family), name in zip(sorted(found.values(), key=lambda f: rank(f[0])), names):  # noqa: B905
+        family = replace(family, tracks=each.without_crowns(family.tracks))
         ids, model = family.tracks.yarn, each.model()
         assert model is not None
         if not len(ids):
@@ -145,11 +146,13 @@ def _with_offcuts(member: Member, first_label: int) -> tuple[Tracked, list[Curve
     from yarntrack.segmentation.claims import Tracked
     from yarntrack.segmentation.offcuts import continued
 
-    model, tracks, offcuts = member.model, member.family.tracks, member.project.offcuts()
-    orientation = member.project.orientation
+    model, tracks, orientation = member.model, member.family.tracks, member.project.orientation
+    offcuts = member.project.without_crowns(member.project.offcuts())
     if not len(offcuts):
         return Tracked(model, orientation, tracks, member.labels), []
     owners = continued(offcuts, tracks, model.section.metric, model.sampling.binning[0])
+    if member.project.directions(tracks).any():  # a lone corner of a braid's yarn has no direction
+        offcuts, owners = offcuts.replaced(without=offcuts.yarn[owners < 0]), owners[owners >= 0]
     labels = np.where(owners < 0, first_label - 1 + np.cumsum(owners < 0), member.labels[owners])
     low, high = sorted(member.family.radii.tolist())
     loose = [

@@ -36,12 +36,19 @@ def read_points(
     runs along the yarns, and is inferred if left out. `z` is the slice of points that name none.
     Text names get their ids from `names`: pass the same one for files that belong together.
     `voxel_size`, in microns, converts columns titled with a unit. Remarks are added to `notes`.
+
+    The tracks.csv of a whole textile keeps its order; with an `axis`, only the families that were
+    tracked along it are read.
     """
     path = Path(path).expanduser()
     names = Names() if names is None else names
     found = _read(path, shape, axis or 0, voxel_size)
     if not len(found.position):
         raise YarnTrackError(f"{path} holds no points: mark some yarns in it, or leave it out.")
+    if {"confidence", "family"} <= set(found.extra) and np.ptp(found.extra["family"]):
+        if shape is not None:
+            checks.check_inside(found, path, shape, axis or 0)
+        return _of_families(Points(found.ids(names), found.position, found.extra), path, axis)
     if axis is None:
         axis = 0 if found.clicked_along_z else next(iter(checks.whole_axes(found.position)), 0)
     checks.fill_slice(found, path, axis, z)
@@ -54,6 +61,16 @@ def read_points(
     if notes is not None:
         notes += found.notes
     return Points(yarn, found.position, found.extra)[order]
+
+
+def _of_families(points: Points, path: Path, axis: int | None) -> Points:
+    if axis is None:
+        return points
+    family = points.extra["family"]
+    points = points[~np.isin(family, family[points.position[:, axis] % 1 != 0])]
+    if not len(points):
+        raise YarnTrackError(f"No family in {path} was tracked along axis {axis}: give its axis.")
+    return points[np.lexsort((points.yarn, points.position[:, axis]))]
 
 
 def _read(
