@@ -10,19 +10,24 @@ import time
 from argparse import Namespace
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import common
 import numpy as np
 from common import Simulated, table
+from compacted_truth import true_inspection, true_label
 
 from yarntrack import workflow
 from yarntrack.measurement import Weave
 from yarntrack.measurement.inspection import Inspection
 from yarntrack.project import Project
 from yarntrack.simulation import PRESETS, Defect, Preset, Sample, simulate
-from yarntrack.workflow import inputs
-from yarntrack.workflow.measuring import measure
+from yarntrack.simulation.packed import PACKED_PRESETS, PackedSample
+from yarntrack.workflow import fabrics, inputs
+from yarntrack.workflow.measuring import measure, solid_yarns
 from yarntrack.yarns import Track
 
 WEAVES = ("root", "airfoil", "steep", "coupon")
@@ -31,11 +36,17 @@ HEADINGS = (
     *("misalignment_deg", "layer_spacing_voxels", "column_spacing_voxels"),
     *("width_voxels", "height_voxels"),
 )
+SECTIONS = ("area_voxels2", "twist_deg", "contact_percent")
+ERRORS = "Error in %: the median yarn's (and the size that 9 yarns in 10 stay under)"
+FLAGS = "defects (and unsure places) a sound scan"
 KINDS = {"missing": "missing", "broken": "broken", "wavy": "waviness", "displaced": "spacing"}
 
 
 def tracked(scan: Path, out: Path, weft: bool) -> Project:
     """The warp's project or, avoiding it, the weft's, from the simulated clicks."""
+    last = out / ("weft" if weft else "warp")
+    if (last / "tracks.csv").exists():
+        return Project.open(last)
     common.say(f"Tracking {scan}")
     clicks = {name: scan / f"{name}.csv" for name in ("annotations", "seeds")}
     project = inputs.prepare(scan / "scan.tif", out / "warp", **clicks)
@@ -45,6 +56,12 @@ def tracked(scan: Path, out: Path, weft: bool) -> Project:
         project = inputs.prepare(scan / "scan.tif", out / "weft", axis=2, **clicks)
         workflow.track(project)
     return project
+
+
+@contextmanager
+def run_folder(options: Namespace, name: str) -> Iterator[Path]:
+    with tempfile.TemporaryDirectory() as out:
+        yield Path(options.keep or out, name)
 
 
 def arc(position: np.ndarray) -> float:
@@ -111,27 +128,78 @@ def accuracy(options: Namespace) -> None:
         for name in options.weaves:
             pooled: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
             for seed in options.seeds:
-                with tempfile.TemporaryDirectory() as out:
+                with run_folder(options, f"{name}{seed}") as out:
                     scan = Simulated.cached(options.scans, name, seed)
-                    inspection = measure(tracked(scan.folder, Path(out), weft=True))
+                    inspection = measure(tracked(scan.folder, out, weft=True))
                 for weave in inspection.weaves:
                     for heading, values in errors(simulate(name, seed), weave).items():
                         pooled[weave.name][heading] += values
-                    flags = sum(defect.family == weave.name for defect in inspection.defects)
-                    pooled[weave.name]["flags"].append(flags)
+                    count_flags(inspection, weave.name, pooled[weave.name])
             for family, found in pooled.items():
-                yield [f"{name} {family}", *cells(found), f"{np.mean(found['flags']):.1f}"]
+                place = f"{np.mean(found['place']):.1%}" if found["place"] else "-"
+                yield [f"{name} {family}", *cells(found, HEADINGS), place, flags(found)]
 
-    names = [heading.rsplit("_", 1)[0].replace("_", " ") for heading in HEADINGS]
-    title = "Error in %: the median yarn's (and the size that 9 yarns in 10 stay under)"
-    table(title, ["", *names, "right place", "defects a sound scan"], rows())
+    table(ERRORS, ["", *titles(HEADINGS), "right place", FLAGS], rows())
 
 
-def cells(found: dict[str, list[float]]) -> Iterator[str]:
-    for heading in HEADINGS:
+def count_flags(inspection: Inspection, family: str, found: dict[str, list[float]]) -> None:
+    for kind in ("defects", "unsure"):
+        found[kind].append(sum(each.family == family for each in getattr(inspection, kind)))
+
+
+def flags(found: dict[str, list[float]]) -> str:
+    return f"{np.mean(found['defects']):.2g} ({np.mean(found['unsure']):.3g})"
+
+
+def titles(headings: tuple[str, ...]) -> list[str]:
+    return [heading.rsplit("_", 1)[0].replace("_", " ") for heading in headings]
+
+
+def cells(found: dict[str, list[float]], headings: tuple[str, ...]) -> Iterator[str]:
+    for heading in headings:
         error = 100 * np.array(found[heading])
         yield f"{np.median(error):+.1f} ({np.quantile(abs(error), 0.9):.0f})" if len(error) else "-"
-    yield f"{np.mean(found['place']):.1%}" if found["place"] else "-"
+
+
+def whole_textile(sample: PackedSample, out: Path) -> Project:
+    """What `run --all` tracks, from the scan alone."""
+    if Project.is_project(out) and Project.open(out).is_whole:
+        return Project.open(out)
+    common.say(f"Tracking {out.name}")
+    project = inputs.prepare(sample.scan, out)
+    workflow.track(project)
+    workflow.track_others(project)
+    return project
+
+
+def compacted(options: Namespace) -> None:
+    pooled: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+    shares = []
+    for name, seed in product(options.compacted, options.seeds):
+        sample = PackedSample(replace(PACKED_PRESETS[name], seed=seed))
+        with run_folder(options, f"{name}{seed}") as out:
+            project = whole_textile(sample, out)
+            found, curves = measure(project), fabrics.fabric(project).curves
+        true = true_inspection(sample)
+        owners = {curve.label: true_label(sample, curve.path) for curve in curves}
+        for family, rows in found.tables.items():
+            into, exact = pooled[f"{name} {family}"], true.tables[family]
+            pairs = np.equal.outer([owners[label] for label in rows["label"]], exact["label"])
+            mine, theirs = np.nonzero(pairs)
+            for heading in {*HEADINGS, *SECTIONS} & set(rows):
+                error = rows[heading][mine] / exact[heading][theirs] - 1
+                into[heading] += error[np.isfinite(error)].tolist()
+            count_flags(found, family, into)
+        both = [each.solids.filling for each in (found, true) if each.solids]
+        fillings = [[*map(f.families.get, ("warp", "weft", "binder")), f.porosity] for f in both]
+        said = ("-" if a is None else f"{a:.3g} ({b:.3g})" for a, b in zip(*fillings, strict=True))
+        shares.append([f"{name} {seed}", *said])
+    for headings in (HEADINGS[:-2], (*HEADINGS[-2:], *SECTIONS)):
+        errors = ([name, *cells(found, headings)] for name, found in pooled.items())
+        table(ERRORS, ["", *titles(headings)], errors)
+    table("Flags", ["", FLAGS], ([name, flags(found)] for name, found in pooled.items()))
+    header = ["", "warp", "weft", "binder", "porosity"]
+    table("Percent of the part's volume (and the truth)", header, shares)
 
 
 def planted(p: Preset, seed: int) -> list[Defect]:
@@ -178,8 +246,9 @@ def defects(options: Namespace) -> None:
             for seed in options.seeds:
                 faults = planted(PRESETS[name], seed)
                 sample = simulate(name, seed, faults)
-                with tempfile.TemporaryDirectory() as out:
-                    project = tracked(sample.write(Path(out, "scan")), Path(out), weft=False)
+                with run_folder(options, f"{name}{seed}-faults") as out:
+                    scan = out / "scan"
+                    project = tracked(scan if scan.exists() else sample.write(scan), out, False)
                     results.append(detections(sample, faults, measure(project, sections=False)))
             found = np.sum([hits for hits, _ in results], axis=0)
             counts = (f"{n}" if n == named else f"{n} ({named})" for n, named in found)
@@ -201,6 +270,7 @@ def cost(options: Namespace) -> None:
                 project = tracked(scan.folder, Path(out), weft=False)
                 times.append(time.perf_counter())
                 weave_section(measure(project, sections=False))
+                solid_yarns(project)
                 times.append(time.perf_counter())
                 measure(project)
             yield [name, *np.diff([*times, time.perf_counter()]).tolist()]
@@ -209,8 +279,11 @@ def cost(options: Namespace) -> None:
 
 
 if __name__ == "__main__":
-    PARTS = {"accuracy": accuracy, "defects": defects, "cost": cost}
+    PARTS = {"accuracy": accuracy, "compacted": compacted, "defects": defects, "cost": cost}
     parser = common.parser(__doc__, PARTS)
     parser.add_argument("--seeds", type=int, nargs="+", default=[11, 12, 13])
     parser.add_argument("--weaves", nargs="+", default=WEAVES, choices=PRESETS)
+    presets = ("compacted", "closeup", "plies", "orthogonal")
+    parser.add_argument("--compacted", nargs="+", default=presets, choices=PACKED_PRESETS)
+    parser.add_argument("--keep", type=Path, help="a folder whose tracked projects are used again")
     common.run_parts(PARTS, parser.parse_args())

@@ -27,8 +27,12 @@ def inspection(tracked):
 
 
 def test_measure_covers_both_families_in_millimetres(tracked, capsys):
-    assert command("measure", tracked[1].folder, "--json") == 0
+    assert (
+        command("measure", tracked[1].folder, "--json", "--tex", "warp=900", "--density", 1.8) == 0
+    )
     warp, weft = json.loads(capsys.readouterr().out)["families"].values()
+    assert warp["fibre_fraction_percent"] == pytest.approx(50 / warp["area_mm2"], rel=0.02)
+    assert "fibre_fraction_percent" not in weft
     true = {"length_mm": 100.7, "layer_spacing_mm": 13, "column_spacing_mm": 12.5}
     true |= {"width_mm": 10.15, "height_mm": 6.87}
     assert {key: warp[key] / 0.14 for key in true} == pytest.approx(true, rel=0.05)
@@ -37,6 +41,7 @@ def test_measure_covers_both_families_in_millimetres(tracked, capsys):
     folder = tracked[1].folder / "measurements"
     counts = pd.read_csv(folder / "yarns.csv")["family"].value_counts().to_dict()
     assert counts == {"warp": warp["yarns"], "weft": weft["yarns"]}
+    assert set(pd.read_csv(folder / "contacts.csv")["other_family"]) >= {"weft"}
     assert (folder / "index.html").read_text(encoding="utf-8").count("Section width. ") == 2
 
 

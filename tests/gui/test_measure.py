@@ -16,7 +16,10 @@ def test_defects_maps_exports_and_the_report(
     project.update(voxel_size=140)
     project.save_tracks(sample.truth.replaced(without=[gone.yarn]))
     user.open(tracked_project).tab("Measure")
+    user.bench.measure.tex.setText("900")
+    user.bench.measure.density.setText("1.8")
     user.key("M")
+    assert "fibre fraction" in user.status and "Of the part's volume" in user.status
     assert "1 defect found" in user.status
     assert "crimp" in user.status
     user.viewer.scene.camera.center = (0, 0)

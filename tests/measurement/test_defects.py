@@ -127,7 +127,27 @@ def test_a_weave_without_regular_columns_is_still_searched(faulty):
     moved = (replace(t, centres=t.centres + s) for t, s in zip(faulty.truth, shifts, strict=True))
     tracks = Tracks.of(track for track in moved if len(track.centres) > 110)
     weave = Weave(replace(faulty.warp, tracks=tracks), faulty.preset.shape)
-    found, (note,) = find_defects(weave)
+    found, _, (note,) = find_defects(weave)
     assert "missing yarns are not searched for" in note
     seen = {(defect.kind, defect.yarns[0]) for defect in found}
     assert {("broken", faulty.preset.yarn(9, 4)), ("waviness", faulty.preset.yarn(12, 5))} <= seen
+
+
+def test_what_rests_on_an_unsure_track_is_no_defect(faulty):
+    def findings(tracks):
+        return find_defects(Weave(replace(faulty.warp, tracks=tracks), faulty.preset.shape))[:2]
+
+    def lost(column, layer):
+        track = faulty.truth[faulty.preset.yarn(column, layer)]
+        return replace(track, confidence=np.where(track.position[:, 0] > 100, 0.05, 0.5))
+
+    # The yarn that stops, the wavy one, and the neighbours of the missing and the displaced ones.
+    tracks = faulty.truth.replaced([lost(9, 4), lost(12, 5), lost(3, 5), lost(15, 5)])
+    defects, unsure = findings(tracks)
+    assert [(d.kind, is_at(d, faulty, PLANTED[1][1])) for d in defects] == [("broken", True)]
+    assert {place.kind for place in unsure} == {"unsure"}
+    for _, fault in (PLANTED[0], *PLANTED[2:]):
+        assert any(is_at(place, faulty, fault) for place in unsure), fault
+    alone = [p for p in unsure if p.yarns == (faulty.preset.yarn(3, 5),)]
+    assert [place.position[0] for place in alone] == [101]
+    assert findings(faulty.truth)[1] == []

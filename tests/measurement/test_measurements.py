@@ -179,3 +179,13 @@ def test_strayed_tracks_do_not_renumber_the_columns():
     family = replace(sample.warp, tracks=sample.truth.replaced(strays))
     table = Weave(family, sample.preset.shape).table()
     assert np.mean(table["column"] * 14 + table["layer"] == table["yarn"]) > 0.98
+
+
+def test_a_centroid_that_jumps_sideways_adds_no_crimp():
+    z = np.arange(600)
+    wave, jumps = 6 * np.sin(2 * np.pi * z / 150), 4.0 * (z % 75 < 15)
+    smooth, squeezed = (
+        Weave(family_of([np.column_stack([wave, x])], radii=(6, 30)), (600, 99, 99)).table()
+        for x in (0 * z, jumps)
+    )
+    assert squeezed["crimp_percent"] == pytest.approx(smooth["crimp_percent"], rel=0.03)

@@ -2,9 +2,13 @@ import re
 import shutil
 from html.parser import HTMLParser
 
+import numpy as np
+
 import yarntrack
 from yarntrack import Points, Project, Tracks
+from yarntrack.report import solid_pictures
 from yarntrack.report.markup import document
+from yarntrack.segmentation.tiled_labels import TiledLabels
 
 
 class Page(HTMLParser):
@@ -70,3 +74,29 @@ def test_names_stay_text(finished, sample, sample_folder, tmp_path):
     project.save_tracks(sample.truth)
     text = Page(yarntrack.write_report(project)).text
     assert "R&amp;D é.tif" in text and name in text
+
+
+def test_solid_yarns_come_from_a_small_block_alone(copied, monkeypatch):
+    made, original = [], TiledLabels._made
+
+    def counted(self, low, high):
+        made.append(np.prod((high - low) / self._grid.shape))
+        return original(self, low, high)
+
+    monkeypatch.setattr(TiledLabels, "_made", counted)
+    text = Page(yarntrack.write_report(Project.open(copied))).text
+    assert 0 < sum(made) < 0.2
+    share = float(re.search(r"Solid yarns.*?\|([\d.]+)%\|yarns\|", text, re.S)[1])
+    assert 28 < share < 40  # sections of 6.9 by 10.1 voxels, 13 by 12.5 apart
+    assert text.count("Outlines at") == 2
+
+
+def test_the_nearer_yarn_hides_the_further():
+    labels = np.zeros((40, 40, 40), np.uint8)
+    labels[:10], labels[10:] = 1, 2
+    colours = np.array([(0, 0, 0), (255, 0, 0), (0, 0, 255)])
+    picture = np.array(solid_pictures.solids(labels, colours, np.ones(3))).astype(int)
+    height, width = picture.shape[:2]
+    front, far = picture[height * 5 // 8, width // 4], picture[height // 5, width * 5 // 8]
+    assert front[0] > 100 > front[2] and far[2] > 100 > far[0]
+    assert (picture[0, 0] == 255).all()

@@ -179,8 +179,12 @@ def _also(one: Parser) -> None:
 
 
 def _measure(one: Parser) -> None:
-    text = "skip the sections' width and height, for which the scan is read"
+    text = "skip the sections, contacts and volumes, for which the scan is read"
     one.add_argument("--no-sections", action="store_true", help=text)
+    text = "the yarns' grams a kilometre, for the fibre fraction: 800, or warp=800,weft=400"
+    one.add_argument("--tex", metavar="G/KM", default="", help=text)
+    text = "the fibres' density, likewise for all families or for each"
+    one.add_argument("--density", metavar="G/CM3", default="", help=text)
 
 
 def _export(one: Parser) -> None:

@@ -169,11 +169,18 @@ def study(options: Namespace, terminal: Terminal) -> None:
 
 
 def measure(options: Namespace, terminal: Terminal) -> None:
+    from yarntrack.measurement.fibres import by_family
     from yarntrack.workflow import measuring
 
+    tex, density = by_family(options.tex), by_family(options.density)
     project = _opened(options, terminal)
     found = measuring.measure(
-        project, sections=not options.no_sections, also=options.also, progress=terminal
+        project,
+        sections=not options.no_sections,
+        also=options.also,
+        progress=terminal,
+        tex=tex,
+        density=density,
     )
     page = measuring.save_measurements(project, found)
     if options.json:

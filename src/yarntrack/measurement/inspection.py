@@ -3,32 +3,99 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
-from yarntrack.measurement import Weave
+import numpy as np
+
+from yarntrack.measurement import Table, Weave
 from yarntrack.measurement.defects import Finding, find_defects, is_woven
+from yarntrack.measurement.fibres import DENSEST_PACKING
+from yarntrack.measurement.filling import NO_AIR
+from yarntrack.measurement.weave import medians
+
+if TYPE_CHECKING:
+    from yarntrack.measurement.solids import Solids
 
 DEFECT_KINDS = ("missing", "broken", "waviness", "spacing")
 LISTED = 20  # defects in a terminal
 
 
 class Inspection:
-    """`weaves` has one entry a family. `notes` are sentences for the user."""
+    """`weaves` are the families tracked one point a slice, and `diving` has a table of each other.
 
-    def __init__(self, weaves: Sequence[Weave], notes: Iterable[str] = ()) -> None:
+    `unsure` are places where the tracks, and so the measurements, are in doubt: they say nothing
+    of the part. `notes` are sentences for the user.
+    """
+
+    def __init__(
+        self,
+        weaves: Sequence[Weave],
+        notes: Iterable[str] = (),
+        solids: Solids | None = None,
+        diving: Mapping[str, Table] | None = None,
+    ) -> None:
         self.weaves, self.notes = tuple(weaves), list(notes)
+        self.solids, self.diving = solids, dict(diving or {})
         self.unit = weaves[0].unit
         self.searched = any(map(is_woven, weaves))
         self.defects: list[Finding] = []
+        self.unsure: list[Finding] = []
         for weave in weaves:
-            defects, remarks = find_defects(weave)
+            defects, unsure, remarks = find_defects(weave)
             self.defects += defects
+            self.unsure += unsure
             self.notes += remarks
             if weave.lattice and not weave.paths.undulates:
                 self.notes.append(
                     f"No whole wave shows in the {weave.name}, so undulation is not measured."
                 )
+        if solids:
+            self.notes += [NO_AIR] if solids.filling.porosity is None else []
+            self.notes += [
+                f"The {name} comes out at more fibre than can be packed: check its tex, its "
+                "density and the voxel size."
+                for name, figures in self.families.items()
+                if figures.get("fibre_fraction_percent", 0) > DENSEST_PACKING
+            ]
+
+    @cached_property
+    def tables(self) -> dict[str, Table]:
+        """One row a yarn, for every family."""
+        tables = {weave.name: weave.table() | {"label": weave.labels} for weave in self.weaves}
+        tables |= self.diving
+        if solids := self.solids:
+            return {
+                name: rows | solids.table(rows["label"]) | rows for name, rows in tables.items()
+            }
+        return tables
+
+    @cached_property
+    def families(self) -> dict[str, dict[str, float]]:
+        """Each family's counts, its median yarn's measurements, and its share of the part."""
+        figures = {weave.name: weave.summary() for weave in self.weaves}
+        for name, table in self.tables.items():
+            figures[name] = {"yarns": len(table["yarn"])} | figures.get(name, {})
+            figures[name] |= medians(table, self.unit)
+            if self.solids:
+                figures[name]["volume_fraction_percent"] = self.solids.filling.families[name]
+        return figures
+
+    def part(self) -> dict[str, float]:
+        """What is known of the part as a whole."""
+        if not self.solids:
+            return {}
+        filling = self.solids.filling
+        figures = {f"volume_{self.unit}3": filling.volume}
+        figures["between_yarns_percent"] = filling.between_yarns
+        if filling.porosity is not None:
+            figures["porosity_percent"] = filling.porosity
+        fibre = sum(
+            each["volume_fraction_percent"] * each.get("fibre_fraction_percent", np.nan) / 100
+            for each in self.families.values()
+        )
+        return figures | ({"fibre_fraction_percent": fibre} if np.isfinite(fibre) else {})
 
     def counts(self) -> dict[str, int]:
         """The number of defects of each kind."""
@@ -40,24 +107,32 @@ class Inspection:
         return {
             "version": 1,
             "unit": self.unit,
-            "families": {weave.name: weave.summary() for weave in self.weaves},
+            "families": self.families,
+            "part": self.part(),
             "defects": [vars(defect) for defect in self.defects],
+            "unsure": [vars(place) for place in self.unsure],
             "notes": self.notes,
         }
 
     def text(self) -> str:
         """The same for a terminal."""
-        lines = []
-        for weave in self.weaves:
-            lines.append(f"{weave.name.capitalize()} (the median yarn's measurements):")
-            lines += [f"  {name:<24}{value:.5g}" for name, value in weave.summary().items()]
+        lines, each = [], self.families.items()
+        blocks = {f"{name.capitalize()} (the median yarn's measurements)": v for name, v in each}
+        for title, figures in (blocks | {"The part": self.part()}).items():
+            lines += [f"{title}:"] if figures else []
+            lines += [f"  {name:<25}{value:.5g}" for name, value in figures.items()]
         lines.append(
             f"Defects: {len(self.defects) or ('none' if self.searched else 'not searched for')}"
         )
-        for defect in self.defects[:LISTED]:
-            place = ", ".join(f"{a} {v:.0f}" for a, v in zip("zyx", defect.position, strict=True))
-            family = f"{defect.family}, " if len(self.weaves) > 1 else ""
-            lines.append(f"  {family}{defect.kind} at {place}: {defect.message}")
-        if len(self.defects) > LISTED:
-            lines.append(f"  and {len(self.defects) - LISTED} more")
-        return "\n".join(lines + self.notes)
+        lines += self._listed(self.defects, LISTED)
+        if self.unsure:
+            lines.append(f"Unsure places, where the tracks may be at fault: {len(self.unsure)}")
+        return "\n".join(lines + self._listed(self.unsure, LISTED // 4) + self.notes)
+
+    def _listed(self, findings: Sequence[Finding], most: int) -> list[str]:
+        lines = []
+        for found in findings[:most]:
+            place = ", ".join(f"{a} {v:.0f}" for a, v in zip("zyx", found.position, strict=True))
+            family = f"{found.family}, " if len(self.weaves) > 1 else ""
+            lines.append(f"  {family}{found.kind} at {place}: {found.message}")
+        return lines + [f"  and {len(findings) - most} more"] * (len(findings) > most)

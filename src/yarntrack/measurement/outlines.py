@@ -115,6 +115,11 @@ def cut_outlines(
     )
 
 
+def curve_length(fabric: Fabric, curve: Curve) -> float:
+    """In the fabric's unit, with the steps from voxel to voxel smoothed out."""
+    return float(_stations(fabric, curve, None)[0][-1])
+
+
 def _stations(
     fabric: Fabric, curve: Curve, step: float | None
 ) -> tuple[Floats, Floats, Floats, Floats, Mask]:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 from scipy import fft, ndimage
 
@@ -11,10 +13,13 @@ from yarntrack.yarns import Floats, Tracks
 SAMPLES_A_WAVE = 24
 STRONG = 0.25  # the share of the main wave's power at which a shorter one counts too
 RIPPLE = 2.8  # what is this many times shorter than any strong wave is tracking noise
+STIFF = 4.0  # the shortest wave of a yarn: in its heights up and down, and its widths sideways
+KEPT = 2.5  # a wave this many times longer than what is smoothed away keeps 99.6% of its height
+FLAT = 1.25  # the width over the height from which a section shows the plane of the textile
 
 
-def slope_likeness(tracks: Tracks, baseline: int) -> Floats:
-    """How alike the longer yarns' slopes, taken over `baseline` slices, are at each lag."""
+def slope_likeness(tracks: Tracks, baseline: int, axes: Floats) -> Floats:
+    """How alike the longer yarns' slopes along `axes`, over `baseline` slices, are at each lag."""
     longer = np.argsort(-tracks.lengths, kind="stable")[: -(-len(tracks) // 2)]
     chosen = longer[:: -(-len(longer) // 64)]
     reach = int(0.8 * (np.median(tracks.lengths[chosen]) - baseline))
@@ -23,7 +28,7 @@ def slope_likeness(tracks: Tracks, baseline: int) -> Floats:
     likeness, pairs = np.zeros(reach), np.zeros(reach)
     for index in chosen[tracks.lengths[chosen] > reach + baseline]:
         centres = tracks.centres[tracks.offsets[index] : tracks.offsets[index + 1]].astype(float)
-        slope = centres[baseline:] - centres[:-baseline]
+        slope = (centres[baseline:] - centres[:-baseline]) @ axes.T
         slope -= slope.mean(axis=0)
         ramp = np.linspace(-1, 1, len(slope))
         slope -= np.outer(ramp, ramp @ slope / (ramp @ ramp))  # the curve of the part
@@ -62,21 +67,40 @@ def shortest_wave(likeness: Floats, repeat: float) -> float:
 class Paths:
     """Smoothed paths in physical units. `spacing` is a voxel's (slice, row, column) size.
 
+    `size` is the sections' height and width, and `axes` their directions in (row, column).
     A yarn's course is its path averaged over one wave: where it would run without its crimp.
     """
 
-    def __init__(self, tracks: Tracks, spacing: Floats, thickness: float) -> None:
+    def __init__(self, tracks: Tracks, spacing: Floats, size: Floats, axes: Floats) -> None:
         self.spacing = spacing
-        baseline = max(round(thickness / spacing[0]), 1)
-        likeness = slope_likeness(tracks, baseline)
+        height, width = size / spacing[0]
+        baseline, flat = max(round(height), 1), width > FLAT * height
+        likeness = slope_likeness(
+            tracks, baseline, axes[: 1 if flat else 2] * spacing[1:] / spacing[0]
+        )
         repeat = repeat_length(likeness, baseline)
         self.undulates = repeat is not None
         self.repeat = repeat or float(
             np.clip(np.median(tracks.lengths), 4 * baseline, 30 * baseline)
         )
         wave = shortest_wave(likeness, self.repeat)
-        self.samples = samples = Samples(tracks, max(int(wave / SAMPLES_A_WAVE), 1))
-        self.centres = samples.smoothed(samples.centres() * spacing[1:], wave / RIPPLE)
+        self.samples = Samples(tracks, max(int(wave / SAMPLES_A_WAVE), 1))
+        # Where a neighbour squeezes a yarn, its centroid jumps and its fibres do not.
+        ripple = max(wave / RIPPLE, min(STIFF * height, wave / KEPT if repeat else np.inf))
+        self._axes, self._ripples = axes, (ripple, max(ripple, flat * STIFF * width))
+        self._follow(self.samples.centres())
+
+    def moved(self, shifts: Floats) -> Paths:
+        """The same yarns, with each sample moved by a (row, column) in voxels."""
+        other = copy(self)
+        other._follow(self.samples.centres() + shifts)
+        return other
+
+    def _follow(self, centres: Floats) -> None:
+        samples, spacing = self.samples, self.spacing
+        place = centres * spacing[1:] @ self._axes.T
+        parts = [samples.smoothed(place[:, [i]], self._ripples[i]) for i in range(2)]
+        self.centres = np.hstack(parts) @ self._axes
         self.slope = samples.slope(self.centres) / spacing[0]
         self.course = self._course()
         self.course_slope = samples.slope(self.course) / spacing[0]

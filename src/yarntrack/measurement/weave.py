@@ -20,6 +20,9 @@ from yarntrack.yarns import Family, Floats, Ints, Mask, Progress, Stack
 
 Table = dict[str, NDArray[Any]]
 
+UNSURE = 0.3  # below this confidence, a track may have left its yarn
+_OVERSHOOT = 1.05  # of the labels' height, beyond which a profile's is not believed
+
 # What is known all along a yarn: its title, and its unit if that is not a length.
 QUANTITIES = {
     "crimp": ("Crimp", "percent"),
@@ -30,7 +33,33 @@ QUANTITIES = {
     "column_spacing": ("Spacing of columns", None),
     "width": ("Section width", None),
     "height": ("Section height", None),
+    "area": ("Section area", "{}2"),
+    "twist": ("Section twist", "deg"),
+    "contact": ("Outline in contact", "percent"),
+    "fibre_fraction": ("Fibre fraction", "percent"),
 }
+
+
+def unit_of(quantity: str, length: str) -> str:
+    """A quantity's unit, where lengths are in `length`."""
+    return (QUANTITIES[quantity][1] or "{}").format(length)
+
+
+def symbol(unit: str) -> str:
+    """A unit as it is shown."""
+    return {"percent": "%", "deg": "°"}.get(unit, unit.replace("2", "²"))
+
+
+def heading(quantity: str, length: str) -> str:
+    """A quantity's name with its unit, as in `width_mm`."""
+    return f"{quantity}_{unit_of(quantity, length)}"
+
+
+def medians(table: Table, length: str) -> dict[str, float]:
+    """The median yarn's length and quantities. What no yarn has is left out."""
+    headings = (f"length_{length}", *(heading(name, length) for name in QUANTITIES))
+    known = (name for name in headings if name in table and np.isfinite(table[name]).any())
+    return {name: float(np.nanmedian(table[name])) for name in known}
 
 
 @dataclass(frozen=True)
@@ -53,6 +82,7 @@ class Weave:
 
     `shape` is the stack's and `voxel_size` the scan's (z, y, x) in microns. `metric` is the
     model's, and tells how the sections are turned; without it their axes are the slice's.
+    `labels` are the tracks' values in the label volume.
     """
 
     def __init__(
@@ -63,28 +93,38 @@ class Weave:
         metric: Floats | None = None,
         name: str = "yarns",
         yarn_names: Mapping[int, str] | None = None,
+        labels: Ints | None = None,
     ) -> None:
         if not len(family.tracks):
             raise YarnTrackError("There are no tracks to measure; track the yarns first.")
         self.tracks, self.orientation = family.tracks, family.orientation
         self.shape, self.name, self.yarn_names = shape, name, yarn_names or {}
+        self.labels = self.tracks.yarn + 1 if labels is None else labels
         self.unit = "voxels" if voxel_size is None else "mm"
         self.voxel = np.ones(3) if voxel_size is None else np.array(voxel_size) / 1000
         self.spacing = self.voxel[self.orientation.order]
         metric = np.diag(1 / np.asarray(family.radii, float)) if metric is None else metric
         _, inverse_radii, axes = np.linalg.svd(metric / self.spacing[1:])
         self.size = 2 / inverse_radii  # the model's height and width
-        self.paths = Paths(self.tracks, self.spacing, self.size[0])
+        self.paths = Paths(self.tracks, self.spacing, self.size, axes)
         self.samples = self.paths.samples
         if self.size[1] < 1.1 * self.size[0]:  # a round section does not show which way is up
             axes = self.paths.wave_direction()[[[0, 1], [1, 0]]] * [[1, 1], [-1, 1]]
         # Unit vectors in (row, column), through the thickness and across it.
         self.axes = axes * np.sign(axes[[0, 1], np.abs(axes).argmax(axis=1)])[:, None]
         self.sections: dict[str, Floats] = {}
+        self.centred = self.paths  # through the true sections' centroids, once those are known
 
     def measure_sections(self, stack: Stack, progress: Progress | None = None) -> None:
-        """Add width and height, which unlike the rest are read from the image."""
-        self.sections = measure_sections(stack, self.paths, self.axes, self.size, progress)
+        """Read width and height from grey profiles, which in an open weave is finer than labels."""
+        found = measure_sections(stack, self.paths, self.axes, self.size, progress)
+        for name, values in found.items():
+            labelled = self.sections.get(name, values)
+            known = np.isfinite(labelled + values)
+            # With yarns against both its faces, a profile runs on into them.
+            crowded = name == "height" and known.any()
+            if not (crowded and np.median(values[known] / labelled[known]) > _OVERSHOOT):
+                self.sections[name] = np.where(known, values, np.nan)
 
     @cached_property
     def lattice(self) -> Lattice | None:
@@ -98,7 +138,7 @@ class Weave:
 
     @cached_property
     def _from_paths(self) -> dict[str, Floats]:
-        paths, lattice = self.paths, self.lattice
+        paths, lattice = self.centred, self.lattice
         excess = 100 * (paths.stretch / paths.course_stretch - 1)
         crimp = np.maximum(paths.local_mean(excess[:, None])[:, 0], 0)
         gaps = [np.full(len(self.samples), np.nan)] * 2
@@ -120,7 +160,7 @@ class Weave:
 
     def heading(self, quantity: str) -> str:
         """A quantity's name with its unit, as in `width_mm`."""
-        return f"{quantity}_{QUANTITIES[quantity][1] or self.unit}"
+        return heading(quantity, self.unit)
 
     def end_positions(self) -> Floats:
         """(2, n, 3): where each yarn starts and stops, in the scan's voxels."""
@@ -168,7 +208,7 @@ class Weave:
 
     def table(self) -> Table:
         """One row a yarn."""
-        samples, paths, along = self.samples, self.paths, self.along
+        samples, paths, along = self.samples, self.centred, self.along
         column, layer = self.places()
         table: Table = {"yarn": self.tracks.yarn}
         if self.yarn_names:
@@ -200,14 +240,12 @@ class Weave:
         )
 
     def summary(self) -> dict[str, float]:
-        """Counts, and the median yarn's measurements. What no yarn has is left out."""
+        """Counts, and the median yarn's measurements."""
         table = self.table()
         summary: dict[str, float] = {"yarns": len(self.tracks)}
         if self.lattice:
             summary |= {f"{name}s": int(table[name].max()) + 1 for name in ("column", "layer")}
-        for heading in (f"length_{self.unit}", *map(self.heading, self.along)):
-            if np.isfinite(table[heading]).any():
-                summary[heading] = float(np.nanmedian(table[heading]))
+        summary |= medians(table, self.unit)
         return summary | {f"ends_{k}": int((self.ends == k).sum()) for k in ("surface", "inside")}
 
     def maps(self) -> dict[str, Map]:
@@ -240,8 +278,8 @@ class Weave:
             if known.any():
                 number = total(index, known)
                 mean = total(index, np.where(known, values, 0)) / np.where(number, number, np.nan)
-                title, unit = QUANTITIES[name]
-                maps[name] = Map(title, unit or self.unit, mean, axes, (first, second))
+                title, unit = QUANTITIES[name][0], unit_of(name, self.unit)
+                maps[name] = Map(title, unit, mean, axes, (first, second))
         ends = self.orientation.to_stack(self.end_positions())[self.ends != "border"]
         number = np.where(total(index), total(cells(ends[:, 0], ends[:, across])), np.nan)
         return maps | {"ends": Map("Yarn ends", "count", number, axes, (first, second))}

@@ -41,6 +41,10 @@ def side_by_side(parts_html: Iterable[str]) -> str:
     return f'<div class="row">{"".join(parts_html)}</div>'
 
 
+def grid(parts_html: Iterable[str]) -> str:
+    return f'<div class="grid">{"".join(parts_html)}</div>'
+
+
 def folded(title: str, content_html: str) -> str:
     return f"<details><summary>{escape(title)}</summary>{content_html}</details>"
 

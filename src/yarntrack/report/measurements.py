@@ -11,67 +11,101 @@ from PIL import Image, ImageColor
 
 from yarntrack.measurement import QUANTITIES, Map, Weave
 from yarntrack.measurement.defects import Finding
+from yarntrack.measurement.filling import Filling
 from yarntrack.measurement.inspection import Inspection
-from yarntrack.report.markup import data_address, document, figure, paragraph, section, table, tiles
+from yarntrack.measurement.weave import heading, symbol, unit_of
+from yarntrack.report.markup import (
+    data_address,
+    document,
+    figure,
+    grid,
+    paragraph,
+    section,
+    table,
+    tiles,
+)
 from yarntrack.report.overlays import SCALE, scale_key
 
 DEFECTS_LISTED = 200
-SYMBOLS = {"percent": "%", "deg": "°"}
 _COLOURS = np.array([ImageColor.getrgb(colour) for colour in SCALE])
-_GRID = "display:grid;grid-template-columns:repeat(auto-fill,minmax(300px,1fr));gap:0 20px"
 
 
 def weave_section(inspection: Inspection) -> str:
     """A section for a page that has the report's style."""
     parts = [paragraph(note, "note") for note in inspection.notes]
-    parts += _defects(inspection)
-    for weave in inspection.weaves:
-        title = weave.name.capitalize() if len(inspection.weaves) > 1 else "Measurements"
-        parts += [f"<h3>{escape(title)}</h3>", *_measurements(weave)]
-        listed = enumerate(inspection.defects[:DEFECTS_LISTED], 1)
-        marked = [(number, defect) for number, defect in listed if defect.family == weave.name]
-        maps = "".join(_map(found, weave, marked) for found in weave.maps().values())
-        parts.append(f'<div style="{_GRID}">{maps}</div>')
+    parts += [*_part(inspection), *_defects(inspection), *_unsure(inspection)]
+    weaves = {weave.name: weave for weave in inspection.weaves}
+    for name in inspection.tables:
+        title = name.capitalize() if len(inspection.tables) > 1 else "Measurements"
+        parts += [f"<h3>{escape(title)}</h3>", *_measurements(inspection, name)]
+        if weave := weaves.get(name):
+            listed = enumerate(inspection.defects[:DEFECTS_LISTED], 1)
+            marked = [(number, defect) for number, defect in listed if defect.family == name]
+            parts.append(grid(_map(found, weave, marked) for found in weave.maps().values()))
     words = "Maps are means through the thickness, on the scan's voxel axes. Rings mark defects."
     if not any(weave.sections for weave in inspection.weaves):
-        words += " For section widths and heights, run: yarntrack measure DIR"
+        words += " For sections, contacts and the whole part's volumes, run: yarntrack measure DIR"
     return section("The weave", *parts, paragraph(words, "quiet"))
+
+
+def filling_tiles(filling: Filling, fibre: float | None = None) -> str:
+    shares = [*filling.families.items(), ("outside the tracked yarns", filling.between_yarns)]
+    figures = [(f"{share:.1f}%", name) for name, share in shares]
+    if filling.porosity is not None:
+        figures.append((f"{filling.porosity:.2f}%", "porosity: as dark as air"))
+    return tiles(figures + ([] if fibre is None else [(f"{fibre:.1f}%", "fibre")]))
 
 
 def weave_page(name: str, inspection: Inspection) -> str:
     return document(f"Measurements of {name}", weave_section(inspection))
 
 
+def _part(inspection: Inspection) -> Iterator[str]:
+    if inspection.solids:
+        yield "<h3>Shares of the part's volume</h3>"
+        fibre = inspection.part().get("fibre_fraction_percent")
+        yield filling_tiles(inspection.solids.filling, fibre)
+
+
 def _defects(inspection: Inspection) -> Iterator[str]:
-    defects = inspection.defects
     yield "<h3>Defects</h3>"
-    if not defects:
+    if not inspection.defects:
         yield paragraph("None found." if inspection.searched else "Not searched for.")
         return
     yield tiles((str(count), kind) for kind, count in inspection.counts().items())
+    yield from _listed(inspection.defects, "A lost track can look like a defect")
+
+
+def _unsure(inspection: Inspection) -> Iterator[str]:
+    if inspection.unsure:
+        yield f"<h3>Unsure places: {len(inspection.unsure):,}</h3>"
+        yield from _listed(inspection.unsure, "These are doubts about the tracks, not the part")
+
+
+def _listed(findings: Sequence[Finding], caution: str) -> Iterator[str]:
     rows = (
         (number, d.family, d.kind, *(round(value) for value in d.position), d.message)
-        for number, d in enumerate(defects[:DEFECTS_LISTED], 1)
+        for number, d in enumerate(findings[:DEFECTS_LISTED], 1)
     )
     yield table(("", "Family", "Kind", "z", "y", "x", "Finding"), rows)
-    words = "A lost track can look like a defect: see each place in the viewer."
-    if len(defects) > DEFECTS_LISTED:
-        words += f" These are the first {DEFECTS_LISTED}; the exported table of defects has all."
+    words = f"{caution}: see each place in the viewer."
+    if len(findings) > DEFECTS_LISTED:
+        words += f" These are the first {DEFECTS_LISTED}; yarntrack measure writes a table of all."
     yield paragraph(words, "quiet")
 
 
-def _measurements(weave: Weave) -> Iterator[str]:
-    yarns, summary = weave.table(), weave.summary()
+def _measurements(inspection: Inspection, family: str) -> Iterator[str]:
+    yarns, summary, unit = inspection.tables[family], inspection.families[family], inspection.unit
     counts = {"yarns": "yarns", "columns": "columns", "layers": "layers"}
     counts |= {"ends_surface": "ends at the surface", "ends_inside": "ends inside the part"}
     yield tiles((f"{summary[key]:,}", label) for key, label in counts.items() if key in summary)
-    titles = {f"length_{weave.unit}": f"Length ({weave.unit})"}
-    for name, (title, unit) in QUANTITIES.items():
-        titles[weave.heading(name)] = f"{title} ({SYMBOLS.get(unit or '', weave.unit)})"
+    titles = {f"length_{unit}": f"Length ({unit})"}
+    for name, (title, _) in QUANTITIES.items():
+        titles[heading(name, unit)] = f"{title} ({symbol(unit_of(name, unit))})"
     rows = (
-        (title, *(f"{value:.4g}" for value in np.nanquantile(yarns[heading], (0.5, 0.05, 0.95))))
-        for heading, title in titles.items()
-        if heading in summary
+        (title, *(f"{value:.4g}" for value in np.nanquantile(yarns[column], (0.5, 0.05, 0.95))))
+        for column, title in titles.items()
+        if column in summary
     )
     yield table(("Over the yarns", "Median", "5% are below", "5% are above"), rows)
 
@@ -108,5 +142,5 @@ def _map(found: Map, weave: Weave, defects: Sequence[tuple[int, Finding]]) -> st
         f'<image width="{width}" height="{height:.0f}" preserveAspectRatio="none" '
         f'style="image-rendering:pixelated" href="{address}"/>{marks}</svg>'
     )
-    key = scale_key(SYMBOLS.get(found.unit, found.unit), f"{low:.3g}", f"{high:.3g}")
+    key = scale_key(symbol(found.unit), f"{low:.3g}", f"{high:.3g}")
     return figure(picture + key, f"{found.title}. Rightwards {along}, downwards {across}.")

@@ -25,19 +25,22 @@ CREDIT = (
 )
 
 
-def page(result: Result, avoided: Result | None, notes: list[str], weave_html: str) -> str:
-    """The report on `result`, with the family that it avoided and the weave's measurements."""
+def page(
+    result: Result, other: Result | None, notes: list[str], solids_html: str, weave_html: str
+) -> str:
+    """The report on `result`, with the family that crosses it, the solids and the measurements."""
     path = result.project.scan.path
     parts = [paragraph(str(warning), "warning") for warning in result.project.warnings()]
-    if avoided:
-        doubts = avoided.project.warnings()
-        parts += [paragraph(f"{warning} ({avoided.name})", "warning") for warning in doubts]
+    if other:
+        doubts = other.project.warnings()
+        parts += [paragraph(f"{warning} ({other.name})", "warning") for warning in doubts]
     parts.append(paragraph(_setting(result), "quiet"))
     parts += [paragraph(note, "note") for note in notes]
-    for family in filter(None, (result, avoided)):
-        parts += [f"<h3>{escape(family.name)}</h3>" if avoided else "", _summary(family)]
-    if avoided:
-        parts.append(_both(avoided, result))
+    for family in filter(None, (result, other)):
+        parts += [f"<h3>{escape(family.name)}</h3>" if other else "", _summary(family)]
+    parts.append(solids_html)
+    if other:
+        parts.append(_both(other, result))
     parts += [scores(result), _confidence(result), weave_html, _model(result)]
     parts.append(paragraph(f"Yarn Tracker {__version__}. {CREDIT}", "quiet"))
     return document(f"Yarn tracks of {path.name if path else result.project.folder.name}", *parts)
@@ -78,10 +81,9 @@ def _both(first: Result, second: Result) -> str:
         marks = [Symbols(cut.tracks.on_slice(z).centres, GREEN, "dot", cut.name)]
         caption = f"Slice {cut.slice_name(z)}. Orange lines: {crossing.name}, where near the slice."
         pictures.append(figure(cut.picture(z, marks, lines), caption))
-    rest = (
-        f"The scores, confidence and model below are for the yarns along {second.axes[0]}. "
-        f"The others' are in the report of the project {first.project.folder.name}."
-    )
+    rest = f"The scores, confidence and model below are for the yarns along {second.axes[0]}."
+    if (first.project.folder / "report.html").exists():
+        rest += f" The others' are in the report of the project {first.project.folder.name}."
     return section("Both families", first.gallery(pictures), paragraph(rest))
 
 

@@ -124,6 +124,11 @@ class PackedSample:
             )
         return scan
 
+    @property
+    def air(self) -> NDArray[np.bool_]:
+        """The voxels that are more air than resin or, in a dry preform, than yarn."""
+        return self._density < (self.preset.material.matrix or 1) / 2
+
     @cached_property
     def annotations(self) -> Points:
         """Ten to forty yarns on some slices of the first half, with click error."""

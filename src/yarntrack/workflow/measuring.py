@@ -2,15 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from yarntrack.errors import YarnTrackError
+from yarntrack.fabric import FAMILIES, Fabric
 from yarntrack.io.files import PathLike, write_text
 from yarntrack.measurement import Weave
+from yarntrack.measurement.fibres import ByFamily, fibre_areas
 from yarntrack.measurement.inspection import Inspection
 from yarntrack.project import Project
-from yarntrack.yarns import Progress
+from yarntrack.workflow import fabrics
+from yarntrack.yarns import Progress, Stack, Tracks
 
 
 def measure(
@@ -19,51 +25,80 @@ def measure(
     sections: bool = True,
     also: Sequence[PathLike] = (),
     progress: Progress | None = None,
+    tex: ByFamily = None,
+    density: ByFamily = None,
 ) -> Inspection:
-    """Measure the yarns of a project and of the family that it avoids, and look for defects.
+    """Measure every family of a project, and any that it avoids, and look for defects.
 
     Args:
         project: A project that has been tracked.
-        sections: Whether to add widths and heights, without which no voxel is read.
+        sections: Whether to add sections, contacts and volumes, without which no voxel is read.
         also: The folders of other projects on the same scan, to be measured with it.
         progress: Called often with a few words and the share that is done.
+        tex: The yarns' grams a kilometre, for the fibre fraction; or one for each family's name.
+        density: Likewise, the fibres' grams a cubic centimetre.
     """
-    projects, notes = _families(project, also)
-    voxel_size = project.voxel_size or next((p.voxel_size for p in projects if p.voxel_size), None)
+    members, notes = fabrics.members(project, also)
+    sizes = (one.voxel_size for one in (project, *(member.project for member in members)))
+    voxel_size = next(filter(None, sizes), None)
     if voxel_size is None:
         notes.append("The voxel size is not known, so lengths are in voxels: give --voxel-size.")
-    names = ["yarns"] if len(projects) == 1 else ["warp", "weft"]
-    names += [f"family{number}" for number in range(3, len(projects) + 1)]
-    weaves = []
-    for each, name in zip(projects, names, strict=True):
-        family, model = each.family(), each.model()
-        shape = tuple(each.region[a][1] - each.region[a][0] for a in each.orientation.order)
-        metric = model.section.metric if model else None
-        weaves.append(Weave(family, shape, voxel_size, metric, name, each.names))
-        if sections:
-            share = part_of(progress, len(weaves) - 1, len(projects))
-            weaves[-1].measure_sections(project.scan.along(each.axis, each.region), share)
-    return Inspection(weaves, notes)
+    each = [(member, weave) for member in members for weave in _weaves(member, voxel_size)]
+    weaves = [weave for _, weave in each]
+    if not sections and (tex is not None or density is not None):
+        raise YarnTrackError("The fibre fraction needs the sections: leave out --no-sections.")
+    if not sections and not members[0].project.binders():
+        return Inspection(weaves, notes)
+
+    from yarntrack.measurement.diving import curve_table
+    from yarntrack.measurement.solids import Solids
+
+    fabric, solids = fabrics.fabric(project, also), None
+    others = {curve.family for curve in fabric.curves if not curve.offcut}
+    others -= {weave.name for weave in weaves}
+    if sections:
+        fibres = fibre_areas(tex, density, fabric.families, fabric.unit)
+        solids = Solids(fabric, _greys(project, fabric), fibres, progress)
+        for member, weave in each:
+            solids.describe(weave)
+            if member.model.is_self_taught:
+                weave.measure_sections(member.project.stack, progress)
+    diving = {family: curve_table(fabric, family) for family in sorted(others)}
+    return Inspection(weaves, notes, solids, diving)
 
 
-def _families(project: Project, also: Sequence[PathLike]) -> tuple[list[Project], list[str]]:
-    """The projects to measure together, the warp first."""
-    projects, notes = [project, *map(Project.open, also)], []
-    if project.avoid:
-        try:
-            other = Project.open(project.avoid)
-            other.family()
-            projects.insert(0, other)
-        except YarnTrackError:
-            notes.append(f"The other family is left out: {project.avoid} has no tracks any more.")
-    projects = list({each.folder.resolve(): each for each in projects}.values())
-    for each in projects:
-        if each.shape != project.shape:
-            raise YarnTrackError(
-                f"{each.folder} is a project on another scan: "
-                f"give one that was tracked on the same scan as {project.folder}."
-            )
-    return sorted(projects, key=lambda each: (each.avoid is not None, each.axis)), notes
+def _weaves(
+    member: fabrics.Member, voxel_size: tuple[float, float, float] | None
+) -> Iterator[Weave]:
+    """The member's yarns, with each direction of a braid apart."""
+    project, tracks = member.project, member.family.tracks
+    names = np.full(len(tracks), member.name)
+    if project.is_whole:
+        names = np.take(FAMILIES, project.directions(tracks))
+    shape = tuple(
+        stop - start
+        for start, stop in np.take(project.region, project.orientation.order, 0).tolist()
+    )
+    for name in np.unique(names).tolist():
+        own = names == name
+        some = tracks if own.all() else Tracks.of(map(tracks.__getitem__, tracks.yarn[own]))
+        family, metric = replace(member.family, tracks=some), member.model.section.metric
+        yield Weave(family, shape, voxel_size, metric, name, project.names, member.labels[own])
+
+
+def _greys(project: Project, fabric: Fabric) -> Stack:
+    return project.scan.along(0, [(part.start, part.stop) for part in fabric.region])
+
+
+def solid_yarns(project: Project) -> str:
+    """The report's section on the yarns as solids, for which only a small block is labelled."""
+    from yarntrack.report.solid_yarns import sample_block, solid_section
+    from yarntrack.segmentation.tiled_labels import TiledLabels
+
+    fabric = fabrics.fabric(project)
+    assert isinstance(fabric.labels, TiledLabels)
+    box = sample_block(fabric)
+    return solid_section(fabric, box, fabric.labels.alone(box), project.scan.array[box])
 
 
 def part_of(progress: Progress | None, index: int, count: int) -> Progress | None:
@@ -80,6 +115,13 @@ def save_measurements(project: Project, inspection: Inspection) -> Path:
     folder = project.folder / "measurements"
     spreadsheets.write_table(folder / "yarns.csv", spreadsheets.yarn_table(inspection))
     spreadsheets.write_table(folder / "defects.csv", spreadsheets.defect_table(inspection))
+    spreadsheets.write_table(folder / "unsure.csv", spreadsheets.defect_table(inspection, True))
     spreadsheets.write_table(folder / "maps.csv", spreadsheets.map_table(inspection))
+    if inspection.solids:
+        spreadsheets.write_table(
+            folder / "contacts.csv", spreadsheets.contact_table(inspection.solids)
+        )
+    else:  # those of earlier tracks must not pass for these
+        (folder / "contacts.csv").unlink(missing_ok=True)
     write_text(folder / "index.html", weave_page(project.folder.name, inspection))
     return folder / "index.html"

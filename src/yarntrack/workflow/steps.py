@@ -160,18 +160,22 @@ def write_report(project: Project, evaluation: validity.Evaluation | None = None
     """
     from yarntrack.report.measurements import weave_section
     from yarntrack.report.page import page
-    from yarntrack.workflow.measuring import measure
+    from yarntrack.workflow.measuring import measure, solid_yarns
 
     seen: Stack = project.stack
-    avoided = None
+    crossing = None
     if project.avoid is not None:
         with suppress(YarnTrackError):  # it has gone, and the weave's section says so
             seen, other = stack(project), Project.open(project.avoid)
-            avoided = _result(other, other.stack)
+            crossing = _result(other, other.stack)
+    elif project.is_whole and (weft := project.weft()) and weft.tracks():
+        crossing = _result(weft, weft.stack)
     result = _result(project, seen, evaluation)
-    weave = weave_section(measure(project, sections=False)) if len(result.tracks) else ""
+    solids = weave = ""
+    if len(result.tracks):
+        solids, weave = solid_yarns(project), weave_section(measure(project, sections=False))
     path = project.folder / "report.html"
-    write_text(path, page(result, avoided, [*project.scan.notes, *notes(project)], weave))
+    write_text(path, page(result, crossing, [*project.scan.notes, *notes(project)], solids, weave))
     return path
 
 

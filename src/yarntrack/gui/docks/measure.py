@@ -24,17 +24,22 @@ from yarntrack.gui.jobs import Job, same
 from yarntrack.gui.messages import tell, worded
 from yarntrack.gui.session import Session
 from yarntrack.io.exports import KINDS
+from yarntrack.measurement.fibres import by_family
+from yarntrack.measurement.weave import symbol
 from yarntrack.yarns import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from yarntrack.measurement.defects import Finding
     from yarntrack.measurement.inspection import Inspection
     from yarntrack.workflow.batch import Batch
 
 DEFECT_SLICES = 10  # a defect's ring is drawn this far to either side
+MEDIANS = ("length", "crimp", "width", "height", "area", "fibre")
 COLUMNS = {
-    "Defect": "A yarn that is missing or broken, or unusual waviness or spacing.",
+    "Defect": "A yarn that is missing or broken, or unusual waviness or spacing. "
+    "An unsure place is a doubt about the tracks, not the part.",
     "Family": "Warp or weft.",
     "At z, y, x": "Its place in the scan, in voxels.",
 }
@@ -50,6 +55,7 @@ class Measure(Step):
         self.inspection: Inspection | None = None
         self._measured: tuple[Any, ...] = ()
         self._maps: list[Any] = []
+        self._findings: list[Finding] = []
         self.shown = choice("The measurement to map over the part, under the image.")
         self.shown.activated.connect(lambda _: session.changed.emit())
         self.detail = note(rich=False)
@@ -59,12 +65,15 @@ class Measure(Step):
         )
         self.table.picked.connect(self._go_to_defect)
         self.export = ExportForm()
+        each = ": one number, or one for each family as in warp={},weft={}."
+        self.tex = tipped(QLineEdit(), "The yarns' grams a kilometre" + each.format(800, 400))
+        self.density = tipped(QLineEdit(), "The fibres' g/cm³" + each.format(1.78, 2.55))
         self.scheduler = tipped(QLineEdit(), "The address of a dask scheduler, for a cluster.")
         self.scheduler.setPlaceholderText("this computer")
         add, ready = self.action, (self.no_tracks, self.busy)
         measure = add(
             "Measure",
-            "Measure every yarn's length, crimp, spacing and section, and look for defects.",
+            "Measure every yarn's crimp, spacing, section and contacts, and look for defects.",
             self._measure,
             "M",
             *ready,
@@ -96,6 +105,11 @@ class Measure(Step):
             self._no_model,
             self.busy,
         )
+        self.fibres = folded(
+            "Fibre fraction",
+            "With these and the voxel size, Measure adds the share of each section that is fibre.",
+            row("Tex", self.tex, "Density", self.density),
+        )
         self.batches = folded(
             "Batch of parts",
             "Apply this model to many scans, and compare them in one table.",
@@ -110,6 +124,7 @@ class Measure(Step):
             row(previous, following),
             self.table,
             self.detail,
+            self.fibres,
             self.batches,
             stretchy=self.table,
         )
@@ -121,7 +136,7 @@ class Measure(Step):
         return DONE if same(self._measured, (work.tracks, str(work.voxel_size))) else STALE
 
     def reset(self) -> None:
-        self.inspection, self._maps = None, []
+        self.inspection, self._maps, self._findings = None, [], []
         self.shown.clear()
         self.detail.clear()
         self.table.fill()
@@ -134,31 +149,24 @@ class Measure(Step):
             return self.no_tracks() or f"{stale}Press Measure, or export the yarns."
         if self.state() == STALE:
             return warning("The tracks or the voxel size have changed: measure again.")
-        return f"{stale}{count(len(self.inspection.defects), 'defect')} found. {self._medians()}"
-
-    def _medians(self) -> str:
-        said = []
-        for weave in self.inspection.weaves if self.inspection else ():
-            summary = weave.summary()
-            shown = [
-                name for name in summary if name.startswith(("length", "crimp", "width", "height"))
-            ]
-            figures = (_in_words(name, summary[name]) for name in shown)
-            said.append(f"Median of the {weave.name}: {', '.join(figures)}.")
-        return "<br>".join(["", *said])
+        found = f"{count(len(self.inspection.defects), 'defect')} found"
+        if self.inspection.unsure:
+            found += f", and {count(len(self.inspection.unsure), 'unsure place')}"
+        return f"{stale}{found}. {_medians(self.inspection)}"
 
     def _places(self) -> Floats:
-        defects = self.inspection.defects if self.inspection else []
-        position = np.reshape([defect.position for defect in defects], (-1, 3))
+        position = np.reshape([finding.position for finding in self._findings], (-1, 3))
         return self.session.stage.orientation.to_stack(position)
 
     def legend(self) -> list[Style]:
-        return [marks.DEFECT]
+        return [marks.DEFECT, marks.UNSURE_PLACE]
 
     def marks(self, z: int) -> list[Marks]:
         places = self._places()
-        near = places[np.abs(places[:, 0] - z) <= DEFECT_SLICES, 1:]
-        return [*tracked_marks(self.session, z), Marks(marks.DEFECT, near)]
+        near = np.abs(places[:, 0] - z) <= DEFECT_SLICES
+        unsure = np.array([finding.kind == "unsure" for finding in self._findings], bool)
+        rings = [(marks.DEFECT, near & ~unsure), (marks.UNSURE_PLACE, near & unsure)]
+        return [*tracked_marks(self.session, z), *(Marks(s, places[on, 1:]) for s, on in rings)]
 
     def _submit(
         self, title: str, compute: Callable[[Job], Any], done: Callable[[Any], Any]
@@ -178,11 +186,14 @@ class Measure(Step):
 
     def _measure(self) -> None:
         document, work, also = self.session.document, self.session.work, self._also()
+        tex, density = by_family(self.tex.text()), by_family(self.density.text())
 
         def compute(job: Job) -> tuple[Inspection, dict[str, Any]]:
             from yarntrack.workflow.measuring import measure, save_measurements
 
-            inspection = measure(document.project, also=also, progress=job.progress)
+            inspection = measure(
+                document.project, also=also, progress=job.progress, tex=tex, density=density
+            )
             if document.refusal is None:
                 save_measurements(document.project, inspection)
             weaves = inspection.weaves
@@ -195,7 +206,7 @@ class Measure(Step):
             self.inspection, self._maps = result[0], [*result[1].values()]
             self._measured = work.tracks, str(work.voxel_size)
             self.shown.addItems(list(result[1]))
-            defects = self.inspection.defects
+            defects = self._findings = [*self.inspection.defects, *self.inspection.unsure]
             order = np.argsort(self._places()[:, 0])
             places = [", ".join(f"{at:.0f}" for at in defects[row].position) for row in order]
             self.table.fill(
@@ -210,14 +221,14 @@ class Measure(Step):
     def _no_defects(self) -> str | None:
         if self.inspection is None:
             return "Press Measure first."
-        return None if self.inspection.defects else "No defect was found."
+        return None if self._findings else "No defect was found."
 
     def _no_model(self) -> str | None:
         return "Fit a model first." if self.session.work.model is None else None
 
     def _go_to_defect(self, row: int) -> None:
         if self.inspection is not None:
-            self.detail.setText(self.inspection.defects[row].message)
+            self.detail.setText(self._findings[row].message)
             place = self._places()[row]
             self.session.stage.go_to(round(place[0]), place[1:], close_up=True)
 
@@ -282,9 +293,25 @@ class Measure(Step):
         stage.go_to(round(place[0]), place[1:])
 
 
+def _medians(inspection: Inspection) -> str:
+    said = []
+    for family, summary in inspection.families.items():
+        shown = (name for name in summary if name.startswith(MEDIANS))
+        figures = ", ".join(_in_words(name, summary[name]) for name in shown)
+        said.append(f"Median of the {family}: {figures}.")
+    if inspection.solids:
+        filling = inspection.solids.filling
+        shares = {**filling.families, "porosity": filling.porosity}
+        known = (
+            f"{name} {share:.3g}&nbsp;%" for name, share in shares.items() if share is not None
+        )
+        said.append(f"Of the part's volume: {', '.join(known)}.")
+    return "<br>".join(["", *said])
+
+
 def _in_words(column: str, value: float) -> str:
     name, _, unit = column.rpartition("_")
-    return f"{name.replace('_', ' ')} {value:.3g}&nbsp;{'%' if unit == 'percent' else unit}"
+    return f"{name.replace('_', ' ')} {value:.3g}&nbsp;{symbol(unit)}"
 
 
 def _browse(page: Path) -> None:

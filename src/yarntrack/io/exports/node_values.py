@@ -24,7 +24,7 @@ class NodeValues:
             for index, start in enumerate(weave.end_positions()[0]):
                 self._tracks[_key(int(weave.tracks.yarn[index]), start)] = weave, index
             self._along[weave] = {weave.heading(name): v for name, v in weave.along.items()}
-            self._whole[weave] = *weave.places(), weave.paths.length, weave.paths.crimp
+            self._whole[weave] = *weave.places(), weave.centred.length, weave.centred.crimp
         self._headings = list(dict.fromkeys(h for each in self._along.values() for h in each))
 
     def _track(self, curve: Curve) -> tuple[Weave | None, int]:

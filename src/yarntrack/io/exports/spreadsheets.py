@@ -11,20 +11,23 @@ import pandas as pd
 
 from yarntrack.errors import YarnTrackError
 from yarntrack.io.exports.node_values import NodeValues
-from yarntrack.io.exports.strands import YarnNodes, labels_of
+from yarntrack.io.exports.strands import YarnNodes
 from yarntrack.io.files import atomic, spreadsheet_text
 from yarntrack.measurement.inspection import Inspection
+from yarntrack.measurement.solids import Solids
 
 EXCEL_ROWS = 1_048_576
 
 
 def yarn_table(inspection: Inspection) -> pd.DataFrame:
-    weaves = inspection.weaves
-    parts = (
-        pd.DataFrame({"family": weave.name, **weave.table(), "label": labels})
-        for weave, labels in zip(weaves, labels_of(weaves), strict=True)
-    )
-    return pd.concat(parts)
+    tables = inspection.tables.items()
+    table = pd.concat(pd.DataFrame({"family": name, **rows}) for name, rows in tables)
+    # Binders have no place, and an empty cell must not turn the others' into fractions.
+    return table.astype({"column": "Int64", "layer": "Int64"})
+
+
+def contact_table(solids: Solids) -> pd.DataFrame:
+    return pd.DataFrame(solids.contacts())
 
 
 def path_table(strands: Sequence[YarnNodes], values: NodeValues) -> pd.DataFrame:
@@ -36,7 +39,7 @@ def path_table(strands: Sequence[YarnNodes], values: NodeValues) -> pd.DataFrame
     return pd.DataFrame({"family": family, "yarn": columns.pop("yarn"), **place, **columns})
 
 
-def defect_table(inspection: Inspection) -> pd.DataFrame:
+def defect_table(inspection: Inspection, unsure: bool = False) -> pd.DataFrame:
     voxel = inspection.weaves[0].voxel
     units = dict.fromkeys(["voxels", inspection.unit])
     places = [f"{axis}_{unit}" for unit in units for axis in "zyx"]
@@ -48,7 +51,7 @@ def defect_table(inspection: Inspection) -> pd.DataFrame:
             " ".join(map(str, defect.yarns)),
             defect.message,
         )
-        for defect in inspection.defects
+        for defect in (inspection.unsure if unsure else inspection.defects)
     ]
     return pd.DataFrame(rows, columns=["family", "kind", *places, "yarns", "message"])
 

@@ -10,7 +10,6 @@ import numpy as np
 from yarntrack.errors import YarnTrackError
 from yarntrack.fabric import Curve, Fabric
 from yarntrack.io.exports.axes import AS_SCANNED, Axes
-from yarntrack.measurement import Weave
 from yarntrack.yarns import Floats, Ints
 
 _WIDTHS_APART = 4  # at most, between nodes, since sections change along a straight yarn too
@@ -74,15 +73,3 @@ def thinned(lines: Floats, tolerance: float, longest: int) -> Ints:
             break
         keep |= far
     return np.flatnonzero(keep)
-
-
-def labels_of(weaves: Sequence[Weave]) -> list[Ints]:
-    """Each yarn's value in a label volume: its id plus 1, and a round offset for later families."""
-    labels, offset = [], 0
-    for weave in weaves:
-        ids = weave.tracks.yarn
-        plain = ids.min() >= 0 and ids.max() < 10**7
-        labels.append(offset + 1 + (ids if plain else np.arange(len(ids))))
-        unit = 10 ** len(str(labels[-1].max() - offset))
-        offset = (labels[-1].max() // unit + 1) * unit
-    return labels

@@ -5,11 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from yarntrack.measurement import Weave
-from yarntrack.measurement.defects.finding import Finding, length, runs
+from yarntrack.measurement.defects.doubts import doubted
+from yarntrack.measurement.defects.finding import SURE, Finding, length, runs
 from yarntrack.measurement.lattice import EMPTY, Lattice
 from yarntrack.yarns import Floats
 
 UNSEEN = 0.15  # the confidence below which the tracker saw no yarn and only kept its course
+SCRAP = 4  # widths; a shorter track is not believed to be a piece of yarn
 
 
 def missing_yarns(weave: Weave, lattice: Lattice) -> list[Finding]:
@@ -63,9 +65,15 @@ def broken_yarns(weave: Weave) -> list[Finding]:
     defects = []
 
     def add(owners: list[int], row: int, message: str) -> None:
-        defects.append(
-            Finding.at(weave, "broken", owners, samples.slice[row], centres[row], message)
-        )
+        z, reach = int(samples.slice[row]), int(SCRAP * weave.size[1] / weave.spacing[0])
+        found = Finding.at(weave, "broken", owners, z, centres[row], message)
+        near = tracks[int(tracks.yarn[owners[0]])].between(z - reach, z + reach)
+        # The last slices of a yarn that does stop are faint.
+        if np.median(near.confidence) < SURE or near.confidence.min() < UNSEEN:
+            found = doubted(found, "Its track is unsure here.")
+        elif tracks.lengths[owners].min() < reach:
+            found = doubted(found, "So short a track may be the tracker's doing.")
+        defects.append(found)
 
     for a, b in zip(order[:-1][follows], order[1:][follows], strict=True):
         stops[a] = starts[b] = False
@@ -80,7 +88,10 @@ def broken_yarns(weave: Weave) -> list[Finding]:
 
 
 def _unseen(weave: Weave) -> list[Finding]:
-    """Gaps that the tracker rode over. Blank slices, which hide every yarn, are not defects."""
+    """Gaps that the tracker rode over, sure of its yarn on both sides.
+
+    Blank slices, which hide every yarn, are not defects.
+    """
     tracks = weave.tracks
     joined = np.ones(len(tracks.confidence), bool)
     joined[tracks.offsets[:-1]] = False
@@ -92,8 +103,12 @@ def _unseen(weave: Weave) -> list[Finding]:
         & (gaps > max(1.5 * weave.size[0], weave.size[1]))
     )
     defects: dict[int, Finding] = {}
-    for row, gap in zip((first + last)[within] // 2, gaps[within], strict=True):
+    for start, stop, gap in zip(first[within], last[within], gaps[within], strict=True):
+        row = (start + stop) // 2
         owner = int(np.searchsorted(tracks.offsets, row, side="right")) - 1
+        sides = (np.s_[tracks.offsets[owner] : start], np.s_[stop + 1 : tracks.offsets[owner + 1]])
+        if min(np.median(tracks.confidence[side]) for side in sides) < SURE:
+            continue
         z = int(tracks.first[owner] + row - tracks.offsets[owner])
         if owner not in defects and np.median(tracks.on_slice(z).confidence) > 3 * UNSEEN:
             message = f"Yarn {weave.called(owner)} cannot be seen for {length(weave, gap)}."

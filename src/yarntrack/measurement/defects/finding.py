@@ -11,7 +11,9 @@ from numpy.typing import ArrayLike
 from yarntrack.measurement import Weave
 from yarntrack.yarns import Floats, Ints, Mask
 
-Kind = Literal["missing", "broken", "waviness", "spacing"]
+Kind = Literal["missing", "broken", "waviness", "spacing", "unsure"]
+
+SURE = 0.8  # the confidence that a track needs for a defect to be read from it
 
 
 @dataclass(frozen=True)

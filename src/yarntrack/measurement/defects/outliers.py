@@ -10,14 +10,16 @@ from scipy.sparse import coo_array, csgraph
 from scipy.spatial import KDTree
 
 from yarntrack.measurement import Weave
-from yarntrack.measurement.defects.finding import Finding, Kind, length, runs
+from yarntrack.measurement.defects.doubts import doubted
+from yarntrack.measurement.defects.finding import SURE, Finding, Kind, length, runs
 from yarntrack.measurement.lattice import Lattice
-from yarntrack.yarns import Floats, Ints
+from yarntrack.yarns import Floats, Ints, Mask
 
 SPREADS = 5.3  # how many robust standard deviations make a value unusual
 LEAST_WAVINESS = np.radians(3.0)  # and how much it must differ, in a weave that is very even
 LEAST_SHIFT = 0.2  # likewise, as a share of the spacing
-DOUBTFUL = 0.3  # below this confidence, the track may be at fault
+LASTING = 3  # widths; a slip that the tracker does not notice is over sooner
+CLEAR = 1.5  # or, sideways where yarns merge, stays below so many times what is unusual
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,9 @@ class Flag:
     slices: Floats | Ints
     excess: float
     words: str
+    sideways: bool
+    firm: bool = True  # the tracks that it is compared with are sure
+    culprit: bool = False  # it is this yarn that is off, where a gap has two sides
 
 
 def _usual(values: Floats) -> tuple[float, float]:
@@ -46,6 +51,13 @@ def _peaks(excess: Floats, joined: np.ndarray) -> Iterator[tuple[int, int, int]]
         yield first, first + int(excess[first : last + 1].argmax()), last
 
 
+def _cut_by_side(weave: Weave) -> Mask:
+    """The samples whose section a side of the scan cuts, so that their centre is not known."""
+    margin = np.abs(weave.axes.T) @ weave.size / 2 + weave.spacing[1:]
+    centres, last = weave.paths.centres, (np.array(weave.shape[1:]) - 1) * weave.spacing[1:]
+    return np.asarray(((centres < margin) | (centres > last - margin)).any(axis=1))
+
+
 def unusual_waviness(weave: Weave) -> list[Finding]:
     """Stretches whose slope about the yarn's course is unusual, through the thickness or across."""
     paths, samples = weave.paths, weave.samples
@@ -61,6 +73,7 @@ def unusual_waviness(weave: Weave) -> list[Finding]:
     reach = paths.repeat / 2 / samples.stride
     angles[start & (samples.index < reach)] = np.nan
     angles[stop & (samples.spread(samples.steps) - samples.index < reach)] = np.nan
+    angles[_cut_by_side(weave)] = np.nan
     flags = []
     for view, angle in enumerate(angles.T):
         usual, spread = _usual(angle)
@@ -71,14 +84,14 @@ def unusual_waviness(weave: Weave) -> list[Finding]:
                 f"{np.degrees(angle[row]):.1f}°, where {np.degrees(usual):.1f}° is usual"
             )
             slices = samples.slice[[first, last, row]]
-            flags.append(Flag(samples.owner[row], slices, excess[row], words))
+            flags.append(Flag(samples.owner[row], slices, excess[row], words, view % 2 == 1))
     return _gathered(weave, "waviness", flags)
 
 
 def unusual_spacing(weave: Weave, lattice: Lattice, wavy: list[Finding]) -> list[Finding]:
     """Yarns too near to or far from the next, or out of line, unless their waviness explains it."""
     layers, columns = ("columns", "layers") if weave.in_plies else ("layers", "columns")
-    gaps = lattice.layer_gaps()
+    gaps, across = lattice.layer_gaps(), lattice.column_gaps()
     pitch = _usual(gaps)[0]
     step = np.diff(lattice.place, axis=2, append=np.nan)
     aside = (np.roll(step, 1, axis=2) - step) / 2  # from the middle of its two neighbours
@@ -95,17 +108,22 @@ def unusual_spacing(weave: Weave, lattice: Lattice, wavy: list[Finding]) -> list
     explained = np.isin(weave.tracks.yarn, [yarn for defect in wavy for yarn in defect.yarns])
     near_wavy = np.r_[explained, False][lattice.owner]
     near_wavy |= np.roll(near_wavy, 1, 2) | np.roll(near_wavy, -1, 2) | np.roll(near_wavy, -1, 1)
+    least = np.minimum.reduceat(weave.tracks.confidence, weave.tracks.offsets[:-1])
+    sure = np.r_[least >= SURE, True][lattice.owner]
     brief = max(2 * weave.size[1] / weave.spacing[0] // lattice.stride, 1)
     half_wave = max(round(weave.paths.repeat / 2 / lattice.stride), 1)
     waved = np.moveaxis(near_wavy, 0, 2).ravel()
     joined = np.arange(gaps.size) % len(gaps) > 0
     owners = np.moveaxis(lattice.owner, 0, 2).ravel()
-    for values, describe in (
-        (aside[..., 0], out_of_line),
-        (aside[..., 1], out_of_line),
-        (gaps, apart(layers)),
-        (lattice.column_gaps(), apart(columns)),
+    for values, describe, sideways in (
+        (aside[..., 0], out_of_line, weave.in_plies),
+        (aside[..., 1], out_of_line, not weave.in_plies),
+        (gaps, apart(layers), weave.in_plies),
+        (across, apart(columns), not weave.in_plies),
     ):
+        beside = [(-1, 1)] if values is across else [(1, 2), (-1, 2)]
+        firm = np.all([np.roll(sure, *shift) for shift in beside], axis=0)
+        firm = np.moveaxis(firm, 0, 2).ravel()
         usual, spread = _usual(values)
         values = np.moveaxis(values, 0, 2).ravel()
         signed = (values - usual) / np.max([SPREADS * spread, LEAST_SHIFT * pitch])
@@ -118,9 +136,10 @@ def unusual_spacing(weave: Weave, lattice: Lattice, wavy: list[Finding]) -> list
             ]
             if last - first >= brief and (not waved[row] or abs(np.nanmean(around)) > 0.75):
                 slices = lattice.stations[np.array([first, last, row]) % len(gaps)]
-                # Being out of line names the culprit, where a gap has two sides.
-                rank = excess[row] * (2 if describe is out_of_line else 1)
-                flags.append(Flag(owners[row], slices, rank, describe(values[row], usual)))
+                words, culprit = describe(values[row], usual), describe is out_of_line
+                flags.append(
+                    Flag(owners[row], slices, excess[row], words, sideways, firm[row], culprit)
+                )
     return _gathered(weave, "spacing", flags)
 
 
@@ -128,9 +147,11 @@ def _gathered(weave: Weave, kind: Kind, flags: list[Flag]) -> list[Finding]:
     """One defect for each group of flags that touch, told by its worst; the worst first."""
     if not flags:
         return []
-    flags = sorted(flags, key=lambda flag: -flag.excess)
+    flags = sorted(flags, key=lambda flag: -flag.excess * (1 + flag.culprit))
     owner = np.array([flag.owner for flag in flags])
     first, last, z = np.array([flag.slices for flag in flags], float).T
+    clear = np.array([flag.excess >= CLEAR or not flag.sideways for flag in flags])
+    clear &= (last - first) * weave.spacing[0] >= LASTING * weave.size[1]
     rows = weave.samples.nearest(owner, z)
     places = weave.paths.course[rows] @ weave.axes.T / weave.size
     a, b = KDTree(places).query_pairs(3.0, output_type="ndarray").T
@@ -144,10 +165,13 @@ def _gathered(weave: Weave, kind: Kind, flags: list[Flag]) -> list[Finding]:
         message = f"Yarn {weave.called(flag.owner)} {flag.words}."
         if len(owners) > 1:
             message += f" {len(owners)} yarns are affected."
-        if track.between(int(first[worst]), int(last[worst]) + 1).confidence.min() < DOUBTFUL:
-            message += " Its track is doubtful here."
         centre = track.centres[np.clip(round(z[worst]) - track.first, 0, len(track.centres) - 1)]
-        defects.append(
-            Finding.at(weave, kind, owners, z[worst], centre * weave.spacing[1:], message)
-        )
+        found = Finding.at(weave, kind, owners, z[worst], centre * weave.spacing[1:], message)
+        if track.between(int(first[worst]), int(last[worst]) + 1).confidence.min() < SURE:
+            found = doubted(found, "Its track is unsure here.")
+        elif not flag.firm:
+            found = doubted(found, "The track next to it is unsure.")
+        elif not clear[group == group[worst]].any():
+            found = doubted(found, "A slip of the track can do as much.")
+        defects.append(found)
     return defects

@@ -133,9 +133,13 @@ def _process(recipe: Recipe, part: Part, folder: Path) -> Part:
     figures: dict[str, float] = {}
     if inspection.searched:  # a part that could not be judged must not look sound
         figures |= {"defects": len(inspection.defects), **inspection.counts()}
+    figures |= inspection.part()
     for weave in inspection.weaves:
         prefix = f"{weave.name}_" if len(inspection.weaves) > 1 else ""
-        summary = {"confidence": float(weave.tracks.confidence.mean()), **weave.summary()}
+        summary = {
+            "confidence": float(weave.tracks.confidence.mean()),
+            **inspection.families[weave.name],
+        }
         figures |= {prefix + heading: value for heading, value in summary.items()}
     report = (project.folder / "report.html").relative_to(folder.parent).as_posix()
     tracks = recipe.tracks_digest(folder)
