@@ -146,6 +146,7 @@ def test_the_demo_tracks_both_families(command, tmp_path, monkeypatch):
     warp, weft = map(float, re.findall(r"F1: ([\d.]+)", done.out))
     assert warp >= 0.99 and weft >= 0.95
     assert "Both families" in (tmp_path / "weft" / "report.html").read_text(encoding="utf-8")
+    assert re.search(r"\d+ warp, \d+ weft, \d+ binder", done.out)
 
 
 @pytest.mark.parametrize(

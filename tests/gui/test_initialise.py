@@ -3,7 +3,7 @@ import pytest
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 
-from yarntrack import workflow
+from yarntrack import Points, Project, workflow
 from yarntrack.gui.canvas import marks
 
 
@@ -107,3 +107,15 @@ def test_a_hole_stays_flagged_when_its_neighbour_goes_too(user, fitted_project):
     for count, centre in enumerate(gone, 1):
         user.right_click(centre)
         assert [near(user.shown(marks.LIKELY_MISS), at, 3) for at in gone[:count]] == [1] * count
+
+
+def test_a_missed_yarn_stays_flagged_while_those_around_it_go(user, fitted_project, sample):
+    missed, *around = central(sample.truth.on_slice(0).centres)[:7]
+    seeds = sample.truth.on_slice(0).centres
+    seeds = Points.on_one_slice(0, seeds[(seeds != missed).any(axis=1)])
+    Project.open(fitted_project).save_points("seeds", seeds)
+    user.open(fitted_project).go(0)
+    for centre in around:
+        user.right_click(centre)
+        assert near(user.shown(marks.LIKELY_MISS), missed, 4) == 1
+    assert len(user.shown(marks.LIKELY_MISS)) == 7

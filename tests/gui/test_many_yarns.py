@@ -6,7 +6,7 @@ from qtpy.QtTest import QTest
 
 from yarntrack import Points, Project, write_points
 from yarntrack.gui.canvas import marks
-from yarntrack.yarns import Track
+from yarntrack.yarns import Track, Tracks
 
 
 def test_choosing_filtering_and_ticking(user, tracked_project):
@@ -74,3 +74,23 @@ def test_scores_by_slice_and_an_imported_reference(user, tracked_project, sample
     user.press("Every yarn is marked on this slice")
     assert row(1) == ["25", "58", "-", "0", ""]
     assert user.saved().complete_slices == (0, 50, 75, 100)
+
+
+def test_a_braid_is_filtered_by_family(user, tracked_project):
+    project, z = Project.open(tracked_project), np.arange(101)
+    ways = {yarn: (-1) ** yarn for yarn in range(8)}
+    paths = {
+        n: np.column_stack([0 * z + 12 * n + 10, 80 + way * (z - 50) / 2])
+        for n, way in ways.items()
+    }
+    project.save_tracks(Tracks.of(Track(n, 0, path, np.ones(101)) for n, path in paths.items()))
+    lists = user.open(tracked_project).bench.review.lists
+    user.choose(lists.family, "bias2")
+    assert set(lists.listed) == {1, 3, 5, 7} and "4 listed" in user.status
+    user.press("All listed")
+    user.key("K")
+    user.choose(lists.family, "bias1")
+    user.press("All listed")
+    user.key("Del")
+    assert set(user.saved().tracks().yarn) == set(lists.listed) == {1, 3, 5, 7}
+    assert "4 checked" in user.status

@@ -49,3 +49,25 @@ def test_any_drawn_layer_can_be_taken(user, empty_project, sample):
     saved = user.saved().points("annotations")
     assert saved.position == pytest.approx(np.array(expected), abs=0.3)
     assert saved.yarn[2] == saved.yarn[3]
+
+
+def test_outlines_teach_the_yarn_size(user, empty_project, sample):
+    user.open(empty_project).go(20)
+    shapes = user.viewer.add_shapes(ndim=3)
+    shapes.mode = "add_ellipse"
+    user.drag((40, 50), (48, 62))
+    user.press("From a layer")
+    user.press("Annotations")
+    assert user.saved().settings.yarn_size == pytest.approx((8, 12), abs=0.5)
+    assert "yarn size" in user.said
+    user.key("Ctrl+Z")
+    assert user.work.settings.yarn_size is None and not len(user.work.annotations)
+
+    painted = user.viewer.add_labels(np.zeros(sample.scan.shape, np.uint8))
+    painted.brush_size = 4
+    painted.paint((20, 30, 30), 1)  # a dab marks a centre, and says nothing of the size
+    painted.paint((20, 30, 60), 2)
+    painted.data[20, 70:77, 90:101] = 3
+    user.press("From a layer")
+    user.press("Annotations")
+    assert (user.saved().settings.yarn_size, len(user.work.annotations)) == ((7, 11), 3)

@@ -8,6 +8,7 @@ from yarntrack.errors import YarnTrackError
 from yarntrack.gui.canvas import marks
 from yarntrack.project import Project
 from yarntrack.simulation.truth import score
+from yarntrack.yarns import Points
 
 
 def test_the_whole_way_from_a_scan_to_reviewed_tracks(
@@ -152,3 +153,30 @@ def test_expert_settings_are_checked_saved_and_undone(user, tracked_project):
     user.key("Ctrl+Z")
     user.key("Ctrl+Z")
     assert (fields["yarn_size"].value, user.saved().stale()) == ("", set())
+
+
+def test_what_was_deleted_is_not_among_the_live_marks(user, tracked_project, sample, gate):
+    Project.open(tracked_project).save_points("seeds", Points())
+    user.open(tracked_project).go(0)
+    struck, deleted, ended = (sample.truth[yarn].centres for yarn in (20, 30, 40))
+    user.tab("Initialise")
+    user.go(0)
+    user.key("R")
+    user.right_click(struck[0])
+    user.tab("Review")
+    user.go(10)
+    for centres, key in ((deleted, "Del"), (ended, "E")):
+        user.click(centres[10])
+        user.key(key)
+
+    user.tab("Track")
+    gate.hold_at(45)
+    user.press("Track the yarns", wait=False)
+    user.until(lambda: user.z == 45)
+    live, truth = user.shown(), sample.truth.on_slice(45)
+    apart = np.linalg.norm(truth.centres[:, None] - live, axis=2).min(axis=1)
+    assert set(truth.yarn[apart > 4]) == {20, 30, 40}
+    assert len(user.session.stream.frames[45].yarn) == len(live) + 3
+    user.press("Stop", wait=False)
+    gate.open()
+    user.wait()

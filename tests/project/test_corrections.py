@@ -80,3 +80,20 @@ def test_a_close_up_is_not_asked_for_more_yarns_than_it_has():
     clicks = Points.joined(*(Points.on_one_slice(z, np.eye(3, 2) * 30) for z in (0, 9, 18)))
     assert annotating.progress(clicks, 6) == (3, 3, [])
     assert annotating.progress(clicks, 200)[2][0] == "7 more yarns on 3 slices"
+
+
+@pytest.mark.parametrize("deleted", [True, False])
+def test_a_hole_stays_whichever_other_centre_is_deleted(sample, deleted):
+    centres = sample.truth.on_slice(40).centres.astype(float)
+    metric, flagged = np.diag(1 / np.array(sample.preset.radii)), 0
+
+    def is_flagged(*rows):
+        removed = centres[list(rows if deleted else rows[1:])]
+        found = lattice_checks.holes(np.delete(centres, rows, axis=0), metric, removed)
+        return (np.linalg.norm(found - centres[rows[0]], axis=1) < 5).any()
+
+    for hole in filter(is_flagged, range(0, len(centres), 4)):
+        flagged += 1
+        beside = np.argsort(np.linalg.norm(centres - centres[hole], axis=1))[1:7]
+        assert all(is_flagged(hole, other) for other in beside)
+    assert flagged >= 6

@@ -37,7 +37,7 @@ def parser(words: Sequence[str]) -> Parser:
         for group in groups if name in words else ():
             group(one)
 
-    command("demo", "track the warp and weft of a simulated scan, and show them", _demo)
+    command("demo", "track every family of two simulated scans, and show the result", _demo)
     command("info", "say what would be opened, and its voxel size", _info, _opening)
     command("run", "fit, track, score and write the report", _inputs, _reference, _model, _all)
     command("view", "open a scan or a project in napari", _view, _scan)

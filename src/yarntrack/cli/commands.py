@@ -258,14 +258,16 @@ def view(options: Namespace, terminal: Terminal) -> None:
 
 
 def demo(options: Namespace, terminal: Terminal) -> None:
-    from yarntrack.workflow.demo import demo_scan, warp_project, weft_project
+    from yarntrack.workflow.demo import demo_scan, textile_project, warp_project, weft_project
 
     terminal.patient_in = workflow.TRACKING
     folder = demo_scan(options.output, terminal)
     terminal.result("Warp of a simulated scan")
-    _run(warp := warp_project(folder), terminal)
+    _run(warp_project(folder), terminal)
     terminal.result("\nWeft, avoiding the warp")
-    _run(weft := weft_project(folder), terminal)
+    _run(weft_project(folder), terminal)
+    terminal.result("\nA compacted textile, with --all")
+    _run(textile := textile_project(folder, terminal), terminal, everything=True)
     if options.no_gui:
         return
     if reason := _why_no_viewer():
@@ -274,4 +276,4 @@ def demo(options: Namespace, terminal: Terminal) -> None:
     from yarntrack.gui import launch
 
     terminal.release()
-    launch(warp.folder, also=weft.folder)
+    launch(textile.folder, in_3d=True)

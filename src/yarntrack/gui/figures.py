@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from yarntrack.evaluation.yarn_confidence import along
 from yarntrack.gui.canvas import marks
+from yarntrack.gui.canvas.crossings import Crossings
 from yarntrack.gui.canvas.views import Cuts
 from yarntrack.project.work import Work
 from yarntrack.workflow.assessment import Assessment
@@ -50,6 +52,7 @@ def review(
     name: str,
     work: Work,
     orientation: Orientation,
+    others: Sequence[Crossings],
 ) -> None:
     grid = figure.add_gridspec(2, 2, width_ratios=(5, 2), wspace=0.2, hspace=0.06, **MARGINS)
     _overview(figure.add_subplot(grid[:, 1]), assessment, work, orientation)
@@ -61,6 +64,10 @@ def review(
     top, bottom = (figure.add_subplot(grid[side, 0], label=CUT) for side in range(2))
     for side, plot in enumerate((top, bottom)):
         _cut(plot, cuts, side, assessment, work, orientation)
+        for other in others:
+            z, offset = other.in_cut(cuts, side).T
+            look = {"color": other.style.colour, "ms": 3, "label": other.style.meaning}
+            plot.plot(z + orientation.origin[orientation.axis], offset, ".", **look)
     top.set_title(f"Yarn {name} lengthwise: pink should stay in one band")
     top.set_xticks([])
 

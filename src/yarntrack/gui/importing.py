@@ -15,11 +15,13 @@ from yarntrack.gui.jobs import Job
 from yarntrack.gui.messages import tell
 from yarntrack.gui.scan_layers import POINTS_FILE, RESULT, ROLE
 from yarntrack.gui.session import Offer, Session
+from yarntrack.io.scans import Scan
 from yarntrack.project import Project
-from yarntrack.project.edits.annotating import add_imported
+from yarntrack.project.edits.annotating import add_imported, painted_sections, with_size
 from yarntrack.yarns import NO_ID, Floats, Points
 
 USES = {"Annotations": "annotations", "Start centres": "seeds", "Reference": "reference"}
+OUTLINES = "polygon", "ellipse", "rectangle", "path"
 ID_FEATURES = "yarn", "id", "track_id", "label"
 
 
@@ -56,12 +58,17 @@ def decline(session: Session) -> None:
     session.changed.emit()
 
 
+def tell_size(session: Session) -> None:
+    height, width = session.work.settings.yarn_size or 2 * session.work.radii
+    tell(f"The yarn size is {height:g} by {width:g} voxels. Fit the model to take it in.")
+
+
 def take(session: Session, offer: Offer, table: str) -> None:
     """Points with no slice of their own are put on the one that is shown."""
     session.document.check_writable()
     project, z = session.project, session.stage.number(session.stage.z)
 
-    def done(points: Points) -> None:
+    def done(points: Points, sections: Floats | None = None) -> None:
         if not len(points):
             raise YarnTrackError(f"{offer.name} is empty: draw in it first.")
         session.offer = None
@@ -69,7 +76,12 @@ def take(session: Session, offer: Offer, table: str) -> None:
             session.unvouched = sorted({*points.slices.tolist()} - session.work.complete_slices)
         tell(*project.notes)
         project.notes.clear()
-        session.do(add_imported(session.work, table, points))
+        edit = add_imported(session.work, table, points)
+        if table == "annotations" and sections is not None and len(sections):
+            session.do(with_size(edit, session.work, sections))
+            tell_size(session)
+        else:
+            session.do(edit)
         if offer.layer is not None:
             offer.layer.visible, offer.layer.mode = False, "pan_zoom"  # the mouse is ours again
         if len(points) and session.stage.z not in points.slices:
@@ -81,11 +93,16 @@ def take(session: Session, offer: Offer, table: str) -> None:
         )
     elif isinstance(labels := offer.layer, Labels):
         data = labels.data[0] if labels.multiscale else labels.data
-        session.jobs.submit(
-            Job(f"Reading {offer.name}", lambda _: _painted(project, data, offer.name), done)
-        )
+        brush = labels.brush_size
+
+        def read(job: Job) -> tuple[Points, Floats]:
+            points = _painted(project, data, offer.name)
+            stack = Scan.of(data).along(project.axis, project.region)
+            return points, painted_sections(stack, points, brush)
+
+        session.jobs.submit(Job(f"Reading {offer.name}", read, lambda both: done(*both)))
     elif offer.layer is not None:
-        done(_points_in(offer.layer, session))
+        done(_points_in(offer.layer, session), _outlined(offer.layer, session))
 
 
 def _painted(project: Project, labels: Any, name: str) -> Points:
@@ -109,16 +126,35 @@ def _middle(corners: Floats, kind: str) -> Floats:
     return mean + areas @ (here + after) / (3 * areas.sum()) if abs(areas.sum()) > 1e-9 else mean
 
 
+def _in_stack(layer: Layer, places: Any, session: Session) -> Floats:
+    stage = session.stage
+    if layer.source.path and layer.ndim == 3:  # a file holds voxels, whatever the image's scale
+        return stage.orientation.to_stack(np.reshape(places, (-1, 3)).astype(float))
+    outer = stage.viewer.dims.point[: -layer.ndim]
+    position = [stage.to_stack([*outer, *layer.data_to_world(at)]) for at in places]
+    return np.reshape(position, (-1, 3))
+
+
+def _outlined(layer: Layer, session: Session) -> Floats:
+    """The (n, 2) heights and widths of the shapes that go round a section."""
+    sizes = []
+    shapes = zip(layer.data, layer.shape_type, strict=True) if isinstance(layer, Shapes) else ()
+    for corners, kind in shapes:
+        rim = _in_stack(layer, corners, session)
+        size = np.ptp(rim, axis=0)
+        closed = kind != "path" or np.linalg.norm(rim[0] - rim[-1]) < size.max() / 2
+        if kind == "ellipse":  # its corners are those of a box, which may be turned
+            size = np.hypot(rim[1] - rim[0], rim[2] - rim[1])
+        if kind in OUTLINES and closed and size[0] < 0.5 and size[1:].min() >= 1:
+            sizes.append(size[1:])
+    return np.reshape(sizes, (-1, 2))
+
+
 def _points_in(layer: Layer, session: Session) -> Points:
     stage, places = session.stage, layer.data
     if isinstance(layer, Shapes):
         places = list(map(_middle, layer.data, layer.shape_type))
-    if layer.source.path and layer.ndim == 3:  # a file holds voxels, whatever the image's scale
-        position = stage.orientation.to_stack(np.reshape(places, (-1, 3)).astype(float))
-    else:
-        outer = stage.viewer.dims.point[: -layer.ndim]
-        position = np.array([stage.to_stack([*outer, *layer.data_to_world(at)]) for at in places])
-    position = position.reshape(-1, 3)
+    position = _in_stack(layer, places, session)
     position[:, 0] = np.rint(position[:, 0])
     if ((position < -0.5) | (position >= np.array(stage.shape) - 0.5)).any():
         raise YarnTrackError(

@@ -25,6 +25,15 @@ class CancelledError(Exception):
     """Raised inside a job that the user has stopped."""
 
 
+_running = threading.local()
+
+
+def raise_if_stopped() -> None:
+    """For work on a job's thread that was not handed its job."""
+    if _running.job.cancelled.is_set():
+        raise CancelledError
+
+
 @dataclass(eq=False)
 class Job:
     """`compute` runs on the thread; `done` gets its result, or `failed` its error, on the main."""
@@ -49,6 +58,7 @@ class Job:
             raise CancelledError
 
     def run(self) -> None:
+        _running.job = self
         try:
             self.result = self.compute(self)
         except Exception as error:

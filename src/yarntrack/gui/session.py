@@ -17,10 +17,10 @@ from qtpy.QtCore import QEvent, QObject, QTimer, Signal
 
 from yarntrack.errors import RunWarning, YarnTrackError
 from yarntrack.gui.canvas.colourings import HITS
+from yarntrack.gui.canvas.crossings import Crossings, crossings_of
 from yarntrack.gui.canvas.marks import Look
 from yarntrack.gui.canvas.private import main_window
 from yarntrack.gui.canvas.stage import Stage
-from yarntrack.gui.canvas.views import Crossings
 from yarntrack.gui.jobs import Derived, Job, Jobs
 from yarntrack.gui.messages import tell
 from yarntrack.gui.scan_layers import layer_showing
@@ -29,6 +29,8 @@ from yarntrack.project.document import Document
 from yarntrack.project.work import Edit, Work
 from yarntrack.workflow.assessment import Assessment, Stream, assess
 from yarntrack.workflow.computing import Run
+from yarntrack.workflow.other_families import OtherFamilies, has_others, read_others
+from yarntrack.yarns import Floats
 
 # Drawing a frame gives up the interpreter at each of hundreds of OpenGL calls, and by default would
 # wait 5 ms every time to get it back from a busy thread.
@@ -67,12 +69,15 @@ class Session(QObject):
         self.selected: frozenset[int] = frozenset()  # further tracks, to act on at once
         self.affected: frozenset[int] = frozenset()  # the other tracks that the last pin changed
         self.alone_in_3d: frozenset[int] | None = None  # the only tracks to be drawn in 3D
+        self.solid_around: Floats | None = None  # the place of the scan that 3D is to show solid
+        self.making_solids = False
         self.led_to: int | None = None  # the slice to which following a run last moved the view
         self.look, self.colouring = Look(), HITS
         self.said: list[str] = []  # messages since the user last did something
         self.unvouched: list[int] = []  # imported reference slices, which may be complete
-        self.other: Crossings | None = None
-        self.other_folder: Path | None = None
+        self.others = OtherFamilies()
+        self.crossings: tuple[Crossings, ...] = ()  # the same, ready to be drawn
+        self.other_folder: Path | None = None  # a separate project that is shown as well
         self.offer: Offer | None = None  # points from elsewhere, waiting to be given a use
         self.scanless: Project | None = None  # a project waiting to be told where its scan is
         self._open: tuple[Document, Stage] | None = None
@@ -131,7 +136,7 @@ class Session(QObject):
         self.opened.emit()
         for damage in document.damage:
             tell(damage)
-        if project.avoid is not None:
+        if has_others(project):
             self.show_family(project.avoid)
 
     def close(self, with_window: bool = False) -> None:
@@ -145,7 +150,8 @@ class Session(QObject):
         document, stage = self._open
         if document.fault and not with_window:
             document.settle()  # raises, so that unsaved work is not dropped for another project
-        self._open = self.stream = self.chosen = self.other = self.other_folder = None
+        self._open = self.stream = self.chosen = self.other_folder = self.solid_around = None
+        self.others, self.crossings = OtherFamilies(), ()
         self.stopped, self.dismissed, self.unvouched = None, (), []
         self.selected = self.affected = frozenset()
         self._timer.stop()
@@ -230,22 +236,31 @@ class Session(QObject):
     def name(self, yarn: int) -> str:
         return self.project.names.get(yarn, str(yarn))
 
-    def show_family(self, folder: Path) -> None:
-        """Draw another project's yarns as well: the warp with the weft, or the reverse."""
+    def show_family(self, folder: Path | None = None) -> None:
+        """Draw the project's other families as well, or the yarns of the project in `folder`."""
         project = self.project
 
-        def read(job: Job) -> Crossings:
-            other = Project.open(folder)
-            if other.shape != project.shape:
-                raise YarnTrackError(f"{folder} is about another scan: choose a project on this.")
-            return Crossings(other.family(), project.orientation)
+        def read(job: Job) -> tuple[OtherFamilies, tuple[Crossings, ...]]:
+            others = read_others(project, folder)
+            return others, crossings_of(others, project.orientation)
 
-        def show(crossings: Crossings) -> None:
-            self.other, self.other_folder = crossings, folder
-            if self.stage.inside and folder != project.avoid:
-                self.stage.go_to(crossings.plain_near(self.stage.z))
+        def show(result: tuple[OtherFamilies, tuple[Crossings, ...]]) -> None:
+            (self.others, self.crossings), self.other_folder = result, folder
+            if self.stage.inside and self.others.crossing and not self.others.in_weft:
+                self.stage.go_to(self.crossings[0].plain_near(self.stage.z))
 
-        self.jobs.submit(Job("Reading the other family", read, show))
+        self.jobs.submit(Job("Reading the other families", read, show))
+
+    def open_crossing(self) -> None:
+        """Go from the warp's project to the weft's, or back."""
+        if self.others.folder is not None:
+            self.document.settle()
+            self.open(Project.open(self.others.folder))
+
+    @property
+    def solid(self) -> bool:
+        """Whether the yarns are drawn solid in 3D."""
+        return self.others.is_whole if self.look.solid is None else self.look.solid
 
     def _new_derived(self) -> Derived:
         derived = Derived()
@@ -257,6 +272,9 @@ class Session(QObject):
         derived = self._derived[function]
         value = derived.get(function, *inputs)
         return derived.last if or_last else value
+
+    def is_deriving(self, function: Callable[..., Any]) -> bool:
+        return self._derived[function].current is not None
 
     @property
     def is_idle(self) -> bool:

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from yarntrack import workflow
 from yarntrack.errors import YarnTrackError
 from yarntrack.gui.canvas import marks
 from yarntrack.gui.jobs import CancelledError, Job
@@ -16,7 +18,7 @@ from yarntrack.gui.session import Session
 from yarntrack.project import Project
 from yarntrack.project.edits import annotating, centres, fixing
 from yarntrack.project.work import Edit, Work, changed_settings, computed
-from yarntrack.workflow import computing
+from yarntrack.workflow import computing, fabrics
 from yarntrack.workflow.assessment import Stream
 from yarntrack.yarns import Floats, Points, Tracks
 
@@ -161,6 +163,30 @@ def track(session: Session) -> None:
         notify(error)
 
     session.jobs.submit(Job("Tracking", compute, done, failed))
+
+
+def track_all(session: Session) -> None:
+    """Find and track the other families, after this one unless its tracks are up to date."""
+    document, work = session.document, session.work
+    document.check_writable()
+    if not work.tracks or "tracks" in work.stale:
+        track(session)
+
+    def compute(job: Job) -> dict[str, int]:
+        def progress(title: str, share: float) -> None:
+            job.progress("Tracking the weft" if title == workflow.TRACKING else title, share)
+
+        document.settle(table=True)
+        workflow.track_others(document.project, progress)
+        return Counter(c.family for c in fabrics.fabric(document.project).curves if not c.offcut)
+
+    def done(counts: dict[str, int]) -> None:
+        session.show_family()
+        each = ", ".join(f"{count:,} {family}" for family, count in counts.items())
+        way = " To review the weft, choose it under Family on the Review tab."
+        tell(f"All families are tracked: {each}.{way * ('weft' in counts)}")
+
+    session.jobs.submit(Job("Looking for other families", compute, done))
 
 
 def take_partial(session: Session) -> None:

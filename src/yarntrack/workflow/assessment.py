@@ -15,7 +15,9 @@ from yarntrack.evaluation.validity import (
     Evaluation,
 )
 from yarntrack.evaluation.yarn_confidence import weakest
+from yarntrack.fabric import bias_of
 from yarntrack.project.corrections import followers
+from yarntrack.project.live_corrections import LiveCorrections
 from yarntrack.project.work import Work
 from yarntrack.workflow.computing import evaluate
 from yarntrack.yarns import NO_ID, Floats, Frame, Ints, Mask, Points, Tracks
@@ -27,7 +29,7 @@ class Stream:
     def __init__(self, work: Work) -> None:
         self.frames: dict[int, Frame] = {}
         self.newest: int | None = None
-        self._start = work.origin
+        self._start, self._corrections = work.origin, LiveCorrections(work)
         self._metric = work.metric
         reference = work.scored
         self._reference = reference[reference.yarn != NO_ID]
@@ -40,7 +42,12 @@ class Stream:
         here = self._reference[self._slices == frame.z]
         if len(here):
             self._judge(frame, here)
+        self._corrections.note(frame)
         self.frames[frame.z], self.newest = frame, frame.z
+
+    def on_slice(self, z: int) -> Frame:
+        """The newest frame of slice `z`, without what a person deleted or cut off."""
+        return self._corrections.wanted(self.frames[z])
 
     def _judge(self, frame: Frame, here: Points) -> None:
         found, tracked = pair_up(here.centres, frame.centres, self._metric)
@@ -73,11 +80,20 @@ class Assessment:
     confidence: Floats  # at its least confident place
     trouble: Ints  # the slice where it first goes wrong or, failing that, is least sure
     checked: Mask  # ticked by a person, as it runs now
+    family: Ints  # an index into FAMILIES: that of the warp, or of one bias of a braid
     errors: Points
 
-    def matching(self, shorter: float | None, less_sure: float | None, unchecked: bool) -> Ints:
+    def matching(
+        self,
+        shorter: float | None,
+        less_sure: float | None,
+        unchecked: bool,
+        family: int | None = None,
+    ) -> Ints:
         """The rows of the tracks below a length and a confidence, perhaps the unchecked alone."""
         below = (self.length < (shorter or np.inf)) & (self.confidence < (less_sure or np.inf))
+        if family is not None:
+            below &= self.family == family
         return np.flatnonzero(below & ~(self.checked & unchecked))
 
 
@@ -96,6 +112,7 @@ def assess(work: Work) -> Assessment:
         confidence[order],
         trouble[order],
         np.isin(tracks.yarn[order], followers(work.checked, tracks, work.metric)),
+        bias_of(tracks, work.metric)[order],
         _errors(evaluation),
     )
 

@@ -22,11 +22,17 @@ def microns(text: str | None) -> list[float] | None:
         ) from error
 
 
-def project_in(folder: Path, scan: Scan, options: dict[str, Any]) -> Project:
-    """The project that is there, with its settings, or else a new one."""
+def project_in(
+    folder: Path, scan: Scan, options: dict[str, Any], find_axis: bool = False
+) -> Project:
+    """The project that is there, with its settings, or else a new one, perhaps on its best axis."""
     if options["avoid"]:
         Project.open(options["avoid"]).family()
     if not Project.is_project(folder):
+        if find_axis:
+            from yarntrack.fitting.family_search import first_axis
+
+            options = options | {"axis": first_axis(scan.along(0, options["region"]))}
         return Project.create(folder, scan, **options)
     old = Project.open(folder)
     asked = options["axis"], region_of(options["region"], scan.shape), options["avoid"]

@@ -39,7 +39,7 @@ class Style:
 
 YELLOW, GREEN, RED, BLUE, SKY = "#f0b400", "#14b84b", "#f52a2a", "#2f6bff", "#20b8e0"
 ORANGE, PINK, GREY, VIOLET = "#ff7a1a", "#f03cd2", "#9a9a9a", "#a070ff"
-WHITE, PALE, TAN = "#ffffff", "#d5d9de", "#8c6b4f"
+WHITE, PALE, TAN, PLUM = "#ffffff", "#d5d9de", "#b0825a", "#a8386c"
 INK = "#5ff4ff"  # for text, which must be read on any grey
 PLAIN = 13  # pixels
 # Yellow is kept for the points that a person placed.
@@ -67,6 +67,7 @@ HELD = Style("being moved", PINK, size=1.2)
 DEFECT = Style("defect", RED, "ring", 2.6, PLAIN)
 UNSURE_PLACE = Style("unsure place", ORANGE, "ring", 2.6, PLAIN)
 OTHER_FAMILY = Style("other family", TAN, size=0.55)
+BINDER = Style("binder", PLUM, size=0.55)
 IN_PLANE = Style("along the cut", SKY, size=0.5)
 CHOSEN_IN_PLANE = Style("chosen", PINK, size=0.8)
 TRACED = Style("being drawn", PINK, size=0.01, pixels=4)
@@ -82,6 +83,7 @@ class Look:
     outlines: bool = False
     numbers: bool = False
     plots: bool = True
+    solid: bool | None = None  # in 3D; unless a person says, a whole textile is
 
 
 @dataclass(frozen=True, eq=False)

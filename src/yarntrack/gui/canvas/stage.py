@@ -7,17 +7,27 @@ from typing import Any
 
 import numpy as np
 from napari import Viewer
-from napari.layers import Image, Layer
+from napari.layers import Image, Labels, Layer
 from napari.layers import Points as PointsLayer
+from napari.utils.colormaps import CyclicLabelColormap
 from qtpy.QtCore import QObject, Signal
 
 from yarntrack.gui.canvas import marks
 from yarntrack.gui.canvas.marks import Look, Marks
 from yarntrack.gui.canvas.slicing import SlicingHook
+from yarntrack.gui.canvas.solids import Solids
 from yarntrack.gui.canvas.views import Lines
-from yarntrack.gui.scan_layers import ROLE, SCAN, TRACKED, image_options, proportions, show_alone
+from yarntrack.gui.scan_layers import (
+    RESULT,
+    ROLE,
+    SCAN,
+    TRACKED,
+    image_options,
+    proportions,
+    show_alone,
+)
 from yarntrack.project import Project
-from yarntrack.yarns import Floats, Points
+from yarntrack.yarns import NO_ID, Floats, Points
 
 CLOSE_UP = 24  # marks across the canvas when zooming in on a place
 MOST_NUMBERS = 150  # text is slow to draw, and more could not be read
@@ -44,6 +54,8 @@ class Stage(QObject):
         self._marks_hidden = False
         self._slabs: dict[str, Any] = {}  # what the layers of one slice hold
         self._lines: Lines | None = None
+        self._solids: Solids | None = None
+        self._hidden: list[Layer] = []  # volumes that are not shown in 3D
         self.zoom_matters = False  # whether any mark keeps its size on screen
         self.image = image if image is not None else self._added_image()
         self.image.metadata[TRACKED] = True
@@ -132,6 +144,16 @@ class Stage(QObject):
         if self._located[0] != (point := self.viewer.dims.point):
             self._located = point, round(self.to_stack(point)[0])
         return self._located[1]
+
+    @property
+    def in_view(self) -> tuple[int, Floats]:
+        """The slice, and the place on it in the middle of the canvas: in 3D, the last such."""
+        if self._camera:
+            return self._camera["z"], self._camera["place"]
+        dims, world = self.viewer.dims, np.array(self.viewer.dims.point)
+        world[list(dims.displayed)] = self.viewer.scene.camera.center[-dims.ndisplay :]
+        place = self.to_stack(world.tolist())
+        return round(place[0]), place[1:]
 
     @property
     def inside(self) -> bool:
@@ -284,9 +306,7 @@ class Stage(QObject):
             if layer is not None and layer.visible:
                 layer.visible = False
             return
-        world = np.array(self.viewer.dims.point)
-        world[list(self.viewer.dims.displayed)] = self.viewer.scene.camera.center[-2:]
-        apart = np.linalg.norm(points.centres - self.to_stack(world.tolist())[1:], axis=1)
+        apart = np.linalg.norm(points.centres - self.in_view[1], axis=1)
         points = points[np.resize(np.argsort(apart), MOST_NUMBERS)]
         position = self.orientation.to_scan(points.position)
         hidden = {"face_color": "transparent", "border_color": "transparent", "size": 0.1}
@@ -303,10 +323,14 @@ class Stage(QObject):
         layer.refresh(extent=False, highlight=False)
 
     def enter_3d(self) -> None:
-        """Turn the view to 3D. The scan is hidden first, since napari would load all of it."""
-        camera = self.viewer.scene.camera
-        self._camera = self._camera or {"center": camera.center, "zoom": camera.zoom, "z": self.z}
-        self.image.visible = False
+        """Turn the view to 3D. Volumes are hidden first, since napari would load all of them."""
+        camera, (z, place) = self.viewer.scene.camera, self.in_view
+        before = {"center": camera.center, "zoom": camera.zoom, "z": z, "place": place}
+        self._camera = self._camera or before
+        copies = (each for each in self.viewer.layers if RESULT in each.metadata and each.visible)
+        self._hidden += [layer for layer in copies if isinstance(layer, Labels)]
+        for layer in (self.image, *self._hidden):
+            layer.visible = False
         self.show_heat(None)
         self.show_outlines(None)
         self.viewer.dims.ndisplay = 3
@@ -324,33 +348,63 @@ class Stage(QObject):
         # A rendered scan would hide the lines inside it.
         layer.blending = "translucent_no_depth" if self.image.visible else "translucent"
 
-    def frame_lines(self) -> None:
-        """Look at the lines in 3D from a corner."""
-        if self._lines is None:
+    def show_solids(self, solids: Solids | None) -> None:
+        """Draw the yarns as solids in 3D, or take them away."""
+        before, self._solids, layer = self._solids, solids, self.layer("solids")
+        if solids is None:
+            if layer is not None:
+                self.viewer.layers.remove(layer)
             return
-        camera = self.viewer.scene.camera
-        camera.set_view_direction((0.55, 0.45, 0.7), (0, -1, 0))
-        ends = self._lines.segments[:, 0] @ self._matrix()[:3, :3].T + self._matrix()[:3, 3]
+        colours = np.vstack([np.zeros(4), solids.colours, np.zeros(4)])
+        colormap, pieces = CyclicLabelColormap(colors=colours), solids.block.pieces
+        look = {"name": "Solid yarns", "opacity": 1, "colormap": colormap}
+        placed = self._placed("solids", "labels", pieces, self._matrix() @ solids.matrix, **look)
+        if placed is not layer:
+            placed.iso_gradient_mode = "smooth"
+            return
+        if before is None or before.block is not solids.block:
+            placed.data = pieces
+        placed.colormap = colormap
+
+    def frame_yarns(self) -> None:
+        """Look at the yarns in 3D from a corner."""
+        self.viewer.scene.camera.set_view_direction((0.55, 0.45, 0.7), (0, -1, 0))
+        if self._solids is not None:
+            self.frame(np.array([self._solids.block.corner, self._solids.block.last]))
+        elif self._lines is not None:
+            self.frame(self._lines.segments[:, 0])
+
+    def frame(self, places: Floats) -> None:
+        """Fill the 3D view with these (n, 3) places of the scan."""
+        camera, ends = self.viewer.scene.camera, places @ self._matrix()[:3, :3].T
+        ends += self._matrix()[:3, 3]
         ends = ends[:, np.array(self.viewer.dims.displayed) - self.viewer.dims.ndim]
         camera.center = tuple((ends.min(axis=0) + ends.max(axis=0)) / 2)
         camera.zoom = min(self.viewer.canvas.size) / max(0.9 * np.hypot.reduce(np.ptp(ends, 0)), 1)
 
     def yarn_on(self, eye: Sequence[float], ray: Sequence[float]) -> int | None:
         """The yarn under a click in 3D."""
-        if self._lines is None:
-            return None
+        sight = self._matrix(), np.array(eye[-3:]), np.array(ray[-3:])
+        if self._solids is not None:
+            piece = self._solids.under(*sight)
+            yarn = NO_ID if piece is None else int(self._solids.block.yarn[piece])
+            return None if yarn == NO_ID else yarn
         pixel = 1 / self.viewer.scene.camera.zoom
-        return self._lines.under(self._matrix(), np.array(eye[-3:]), np.array(ray[-3:]), pixel)
+        return None if self._lines is None else self._lines.under(*sight, pixel)
 
     def _leave_3d(self) -> None:
         before, self._camera = self._camera, {}
         if not before:
             return
+        self.show_solids(None)
         self.viewer.dims.ndisplay = 2
         self.show_lines(None)
+        del before["place"]
         self.image.visible = True
         self.go_to(before.pop("z"))
         self.viewer.scene.camera.update(before)
+        while self._hidden:
+            self._hidden.pop().visible = True
 
 
 def _outline(shape: Sequence[int], whole: Sequence[int]) -> Floats:

@@ -1,4 +1,4 @@
-"""Yarns seen otherwise than across: lengthwise cuts, lines in 3D, and the other family."""
+"""Yarns seen otherwise than across: lengthwise cuts, and lines in 3D."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from yarntrack.evaluation.validity import centres_at
-from yarntrack.yarns import NO_ID, Family, Floats, Ints, Orientation, Stack, Track, Tracks
+from yarntrack.yarns import NO_ID, Floats, Ints, Orientation, Stack, Track, Tracks
 
 CUT_SMOOTHING = 30  # slices: a cut follows the drift of a yarn, and so shows its crimp and jumps
 CUT_REACH = 5  # in yarn radii: two neighbours on either side
@@ -16,7 +16,6 @@ CUT_OVERRUN = 20  # slices
 MOST_SEGMENTS = 60_000
 MOST_IN_PLANE = 8_000
 PICK_PIXELS = 8
-MOST_CROSSING_POINTS = 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +23,13 @@ class Cuts:
     """Two images, (across, slices), along a track: one cut along rows, the other along columns.
 
     They begin on slice `first`, and go a little past the track's ends to show if its yarn does.
-    `middle` is the (m, 2) position in the slices that the middle row of each image shows. For each
-    image, `others` has the other tracks' offsets from that row, NaN where they are out of the cut.
+    They pass through the (m, 2) `path`, and `middle` is what the middle row of each image shows.
+    For each image, `others` has the other tracks' offsets from that row, NaN outside the cut.
     """
 
     track: Track
     first: int
+    path: Floats
     middle: Floats
     images: tuple[Floats, ...]
     others: tuple[Floats, ...]
@@ -63,7 +63,7 @@ def lengthwise(
     beside = centres_at(tracks, np.repeat(ids, len(z)), np.tile(z, len(ids))).reshape(-1, len(z), 2)
     cut = np.abs(beside - path) <= radii
     others = tuple(np.where(cut[..., 1 - s], beside[..., s] - middle[:, s], np.nan) for s in (0, 1))
-    return Cuts(track.between(first, last), first, middle, images, others)
+    return Cuts(track.between(first, last), first, path, middle, images, others)
 
 
 def owners(tracks: Tracks, rows: Ints) -> tuple[Ints, Ints]:
@@ -128,30 +128,3 @@ class Lines:
             return None
         hits = np.flatnonzero(aside <= max(aside.min(), self.width / 2))
         return int(self.yarn[hits[(start[hits] @ ray).argmin()]])
-
-
-class Crossings:
-    """Where the yarns of another family pass through each slice of this stack."""
-
-    def __init__(self, family: Family, orientation: Orientation) -> None:
-        self.family = family
-        every = max(3, len(family.tracks.centres) // MOST_CROSSING_POINTS)
-        if family.orientation.axis == orientation.axis:
-            every, self._reach = 1, 0.5
-        else:
-            side = family.orientation.order.index(orientation.axis) - 1
-            self._reach = float(family.radii[side])
-        own = family.tracks.points().position[::every]
-        position = orientation.to_stack(family.orientation.to_scan(own))
-        position = position[np.argsort(position[:, 0])]
-        self._slices, self._centres = position[:, 0].copy(), position[:, 1:]
-
-    def on_slice(self, z: int) -> Floats:
-        bounds = np.array([z - self._reach, z + self._reach], self._slices.dtype)
-        return self._centres[slice(*np.searchsorted(self._slices, bounds))]
-
-    def plain_near(self, z: int) -> int:
-        """The slice closest to `z` on which many of the yarns show: they may lie between slices."""
-        counts = np.bincount(np.rint(self._slices[self._slices >= 0]).astype(int), minlength=1)
-        full = np.flatnonzero(counts >= 0.7 * counts.max())
-        return int(full[np.abs(full - z).argmin()])

@@ -13,11 +13,10 @@ from yarntrack.gui.canvas.marks import Marks, Style
 from yarntrack.gui.canvas.mouse import BOX, Click
 from yarntrack.gui.docks.step import DONE, STALE, TO_DO, Step, warning
 from yarntrack.gui.docks.widgets import choice, count, note, row, tipped
-from yarntrack.gui.importing import offer_drawn, offer_file
-from yarntrack.gui.messages import tell
+from yarntrack.gui.importing import offer_drawn, offer_file, tell_size
 from yarntrack.gui.session import Session
 from yarntrack.project.edits import annotating
-from yarntrack.project.work import Edit, changed_settings
+from yarntrack.project.work import Edit
 from yarntrack.yarns import NO_ID, Floats, Points, Tracks
 
 if TYPE_CHECKING:
@@ -84,7 +83,8 @@ class Annotate(Step):
         load = add("Import…", "Read points from a table, ImageJ ROIs or labels.", self._import)
         drawn = add(
             "From a layer",
-            "Take what you drew in a Points, Shapes or Labels layer: the selected one, or the top.",
+            "Take what you drew in a Points, Shapes or Labels layer: the selected one, or the top. "
+            "Outlines also give the yarn size.",
             lambda: offer_drawn(session),
         )
         size = add(
@@ -173,10 +173,9 @@ class Annotate(Step):
         return every.centres[every.extra["score"] >= work.threshold] if every else np.empty((0, 2))
 
     def encircle(self, z: int, outline: Floats) -> None:
-        height, width = np.maximum(np.ptp(outline, axis=0).round(1), 1).tolist()
-        settings = changed_settings(self.session.work, yarn_size=(height, width))
-        self.session.do(Edit("change the yarn size", {"settings": settings}))
-        tell(f"The yarn size is {height:g} by {width:g} voxels. Fit the model to take it in.")
+        session, size = self.session, np.ptp(outline, axis=0)[None]
+        session.do(annotating.with_size(Edit("change the yarn size", {}), session.work, size))
+        tell_size(session)
 
     def marks(self, z: int) -> list[Marks]:
         work = self.session.work

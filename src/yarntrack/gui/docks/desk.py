@@ -19,10 +19,10 @@ from yarntrack.gui.canvas.stage import Stage
 from yarntrack.gui.docks.plot_dock import PlotDock
 from yarntrack.gui.docks.step import Step
 from yarntrack.gui.importing import offer_layer
-from yarntrack.gui.jobs import same
 from yarntrack.gui.scan_layers import is_volume
 from yarntrack.gui.session import Session
-from yarntrack.yarns import NO_ID, Floats, Points, Tracks
+from yarntrack.gui.three_d import ThreeD
+from yarntrack.yarns import NO_ID, Points
 
 PLUGIN, WORKBENCH = "napari-yarntrack", "Track yarns"
 OWN_DOCKS = "Annotate", "Initialise", "Track", "Review"
@@ -76,7 +76,7 @@ class Desk(QObject):
         self.plots = PlotDock(session, lambda: self.active.step)
         self._dragged: list[Marks] = []
         self._inserted: list[Any] = []
-        self._in_3d: tuple[Any, ...] = ()  # what the lines in 3D were drawn from
+        self._three_d = ThreeD(session)
         self._outlined: int | None = None  # the slice whose outlines were last wanted
         self._refreshing = self._sliding = False
         self._mouse = Mouse(viewer, self._target, self._on_drag, self._on_pick)
@@ -208,6 +208,8 @@ class Desk(QObject):
             return
         self._refreshing = True
         try:
+            if self.session.is_open:  # first, as the docks tell how far it has got
+                self._three_d.draw()
             for seat in self.seats:
                 seat.refresh()
             self._draw()
@@ -224,12 +226,10 @@ class Desk(QObject):
         stage.diameter = float(np.clip(1.3 * session.work.radii.min(), 2.5, largest))
         here = stage.inside and step.shows_project()
         if here:
-            groups = [Marks(marks.REGION, stage.outline), *step.marks(stage.z), *self._dragged]
-            if session.other is not None:
-                groups.insert(0, Marks(marks.OTHER_FAMILY, session.other.on_slice(stage.z)))
+            groups = [Marks(other.style, other.on_slice(stage.z)) for other in session.crossings]
+            groups += [Marks(marks.REGION, stage.outline), *step.marks(stage.z), *self._dragged]
         elif stage.has_image and not (stage.across or stage.in_3d):
             groups = self._in_plane()
-        self._draw_lines()
         stage.show_heat(step.heat(stage.z) if here else None)
         stage.show_outlines(
             self._outlines() if here and (look.outlines or step.previews()) else None
@@ -252,11 +252,6 @@ class Desk(QObject):
         tracks = session.work.tracks if tracked and session.stream is None else None
         return session.derived(tasks.outlines, session.project, session.stage.z, model, tracks)
 
-    def _colours(self, tracks: Tracks, rows: Any) -> Floats:
-        session = self.session
-        evaluation = session.assessment.evaluation if session.assessment else None
-        return colourings.along(session.colouring, tracks, rows, evaluation)
-
     def _in_plane(self) -> list[Marks]:
         """The yarns that lie in a cut along them, as when napari's axes are rolled."""
         session, tracks = self.session, self.session.work.tracks
@@ -266,35 +261,13 @@ class Desk(QObject):
         rows, position = views.in_plane(tracks, side, at, float(session.work.radii[side]))
         yarn = views.owners(tracks, rows)[0]
         chosen = np.isin(yarn, list(session.targets))
+        evaluation = session.assessment.evaluation if session.assessment else None
+        colours = colourings.along(session.colouring, tracks, rows, evaluation)
         return [
-            Marks(marks.IN_PLANE, position, yarn, self._colours(tracks, rows)),
+            *(Marks(other.style, other.in_plane(side, at)) for other in session.crossings),
+            Marks(marks.IN_PLANE, position, yarn, colours),
             Marks(marks.CHOSEN_IN_PLANE, position[chosen]),
         ]
-
-    def _draw_lines(self) -> None:
-        session, stage, tracks = self.session, self.session.stage, self.session.work.tracks
-        if not (stage.in_3d and stage.has_image and tracks):
-            self._in_3d, session.alone_in_3d = (), None
-            stage.show_lines(None)
-            return
-        only, other, chosen = session.alone_in_3d, session.other, session.chosen
-        inputs = tracks, only, other, chosen, session.colouring, session.assessment
-        if same(inputs, self._in_3d):
-            return
-        self._in_3d = inputs
-        if only is not None:
-            tracks = Tracks.of(tracks[yarn] for yarn in only if yarn in tracks)
-        lines, rows = views.segments(tracks, stage.orientation, chosen)
-        yarn, colours = views.owners(tracks, rows)[0], self._colours(tracks, rows)
-        if only is None:
-            colours[yarn == chosen] = marks.rgba(marks.CHOSEN.colour)
-        if other is not None and only is None:
-            more = views.segments(other.family.tracks, other.family.orientation)[0]
-            lines, yarn = np.concatenate([lines, more]), np.append(yarn, np.full(len(more), NO_ID))
-            shade = np.tile(marks.rgba(marks.OTHER_FAMILY.colour), (len(more), 1))
-            colours = np.concatenate([colours, shade])
-        width = 0.7 * float(session.work.radii.min()) * session.look.size
-        stage.show_lines(views.Lines(lines, yarn, colours, width) if len(lines) else None)
 
 
 def _named(groups: list[Marks], z: int) -> Points:

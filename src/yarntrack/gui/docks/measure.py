@@ -142,7 +142,9 @@ class Measure(Step):
         self.table.fill()
 
     def describe(self) -> str:
-        self.weft.setText("Back to the warp" if self.session.project.avoid else "Track the weft")
+        others = self.session.others
+        there = "Review the weft" if others.is_whole and others.folder else "Track the weft"
+        self.weft.setText("Back to the warp" if others.in_weft else there)
         self.shown.setEnabled(bool(self._maps))
         stale = warning(STALE_TRACKS) if "tracks" in self.session.work.stale else ""
         if self.inspection is None:

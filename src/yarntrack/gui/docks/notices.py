@@ -101,9 +101,9 @@ class Notice(QFrame):
                 "Show the scan again": self._show_again
             }
         if not stage.across:
-            return "Centres are edited on slices across the yarns.", {
-                "Show the slices": stage.show_slices
-            }
+            text = "Centres are edited on slices across the yarns."
+            making = "The solid yarns are being made…"
+            return making if session.making_solids else text, {"Show the slices": stage.show_slices}
         if document.refusal:
             return f"View only. {document.refusal}", {
                 "Try again": lambda: session.open(
@@ -132,7 +132,7 @@ class Notice(QFrame):
                 "Use the unfinished run": partial(tasks.take_partial, session),
                 "OK": lambda: setattr(session, "stopped", None),
             }
-        for warning in session.work.warnings:
+        for warning in (*session.work.warnings, *session.others.warnings):
             if warning not in session.dismissed:
                 return worded(str(warning)), self._cures_of(warning)
         return "", {}
@@ -150,7 +150,9 @@ class Notice(QFrame):
     def _cures_of(self, warning: RunWarning) -> Cures:
         session = self._session
         cures: Cures = {"Annotate": lambda: self.wanted.emit("Annotate")}
-        if (axis := warning.axis) is not None:
+        if warning in session.others.warnings:
+            cures = {"Open the weft": session.open_crossing}
+        elif (axis := warning.axis) is not None:
             cures = {f"Track along {'zyx'[axis]}": lambda: self.turned.emit(axis)}
         return cures | {
             "Dismiss": lambda: setattr(session, "dismissed", (*session.dismissed, warning))

@@ -19,6 +19,7 @@ from yarntrack.gui.docks.track import tracked_marks
 from yarntrack.gui.docks.widgets import choice, count, note, row
 from yarntrack.gui.docks.yarn_list import YarnList
 from yarntrack.gui.session import Session
+from yarntrack.gui.three_d import show_in_3d
 from yarntrack.project import Project
 from yarntrack.project.edits import centres, fixing
 from yarntrack.workflow.assessment import Assessment
@@ -81,14 +82,14 @@ class Review(Step):
         some_3d = add(
             "Chosen in 3D",
             "Show the chosen yarns in 3D.",
-            lambda: self._show_3d(session.targets),
+            lambda: show_in_3d(session, session.targets),
             None,
             self.fixes.none_targeted,
         )
         all_3d = add(
             "All in 3D",
-            "Show all the yarns in 3D, thinned out if there are very many. A click chooses one.",
-            lambda: self._show_3d(None),
+            "Show every family in 3D, as lines or (see View) as solids. A click chooses a yarn.",
+            lambda: show_in_3d(session),
             None,
             self.no_tracks,
         )
@@ -272,7 +273,7 @@ class Review(Step):
         if not (session.stage.in_3d and present):
             session.stage.go_to(z, centre, close_up=True)
         elif session.alone_in_3d is not None:
-            self._show_3d(session.targets)
+            show_in_3d(session, session.targets)
         session.changed.emit()
 
     def _unlisted(self) -> str | None:
@@ -295,13 +296,6 @@ class Review(Step):
         self.session.colouring = HITS
         self._show(int(errors.yarn[at]), int(slices[at]), errors.centres[at])
 
-    def _show_3d(self, yarns: frozenset[int] | None) -> None:
-        session = self.session
-        session.stage.enter_3d()
-        session.alone_in_3d = yarns
-        session.changed.emit()
-        session.stage.frame_lines()
-
     def plotted(self) -> tuple[Any, ...]:
         session, work, cuts = self.session, self.session.work, None
         if self._listed is None or work.tracks is None or session.stream is not None:
@@ -312,13 +306,13 @@ class Review(Step):
             middle = z if len(track.centres) > 2 * CUT_STEP else (track.first + track.last) // 2
             inputs = session.project, work.tracks, yarn, middle // CUT_STEP, work.model
             cuts = session.derived(_cuts, *inputs, or_last=True)
-        return self._listed, cuts
+        return self._listed, cuts, session.crossings
 
     def plot(self, figure: Figure) -> None:
-        assessment, cuts = self.plotted()
-        name = cuts and self.session.name(cuts.track.yarn)
+        session, (assessment, cuts, others) = self.session, self.plotted()
+        name = cuts and session.name(cuts.track.yarn)
         figures.review(
-            figure, assessment, cuts, name, self.session.work, self.session.stage.orientation
+            figure, assessment, cuts, name, session.work, session.stage.orientation, others
         )
 
     def plot_clicked(self, name: str, x: float, y: float) -> None:

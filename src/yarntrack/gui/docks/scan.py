@@ -114,10 +114,20 @@ class ScanStep(Step):
             None,
             *ready,
         )
+        everything = add(
+            "Track all families",
+            "The same for the whole textile: warp, weft and binders. If no yarns run along z, "
+            "their axis is found too.",
+            lambda: self.start(automatic=True, all_families=True),
+            None,
+            *ready,
+            lambda: "Leave 'Avoid' empty for this." if self._text("avoid") else None,
+        )
         self.lay_out(
             row(file, folder),
             self._forms[0].native,
             row(self.begin, automatic),
+            everything,
             self.more,
         )
 
@@ -263,6 +273,9 @@ class ScanStep(Step):
         if project.avoid is not None:
             self.open_path(project.avoid)
             return
+        if (others := self.session.others).folder and (others.is_whole or others.in_weft):
+            self.session.open_crossing()
+            return
         axis, folder = 2 if project.axis == 0 else 0, project.folder
         self._start_beside(axis, folder.with_name(f"{folder.name}_weft"), avoid=folder)
         tell(f"This is the weft, along {'zyx'[axis]}: annotate a few of its yarns, then track it.")
@@ -327,7 +340,7 @@ class ScanStep(Step):
         self.session.viewer.add_image(scan.array, **image_options(scan))
         tell(*scan.notes)
 
-    def start(self, automatic: bool = False) -> None:
+    def start(self, automatic: bool = False, all_families: bool = False) -> None:
         session, layer, axis = self.session, self.image, self.axis.currentIndex()
         if layer is None:
             return
@@ -349,9 +362,9 @@ class ScanStep(Step):
             session.open(project, layer if whole else None)
             if automatic:
                 self.wanted.emit("Track")
-                tasks.track(session)
+                (tasks.track_all if all_families else tasks.track)(session)
 
         def prepare(job: Job) -> Project:
-            return project_in(folder, scan_of(layer), options)
+            return project_in(folder, scan_of(layer), options, find_axis=all_families and not axis)
 
         session.jobs.submit(Job("Preparing the project", prepare, opened))

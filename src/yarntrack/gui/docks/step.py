@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QAbstractButton, QVBoxLayout, QWidget
 
-from yarntrack.gui.canvas.colourings import legend_along
-from yarntrack.gui.canvas.marks import OTHER_FAMILY, Marks, Style
+from yarntrack.gui.canvas.colourings import YARN, legend_along
+from yarntrack.gui.canvas.marks import Marks, Style
 from yarntrack.gui.canvas.mouse import Click
 from yarntrack.gui.docks.widgets import Action, Reason, note
 from yarntrack.gui.session import Session
@@ -102,8 +102,8 @@ class Step(QWidget):
         styles = [] if reason or not self.session.is_open else self.legend()
         if self.session.work.tracks is not None and not self.session.stage.across:
             styles = legend_along(self.session.colouring)
-        if styles and self.session.other is not None:
-            styles = [*styles, OTHER_FAMILY]
+        if styles and not (self.session.stage.in_3d and self.session.colouring == YARN):
+            styles = [*styles, *(other.style for other in self.session.crossings)]
         self._legend.setText(" &nbsp; ".join(style.legend for style in styles))
 
     def state(self) -> str:

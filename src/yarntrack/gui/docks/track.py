@@ -16,7 +16,7 @@ from yarntrack.settings import Settings
 def tracked_marks(session: Session, z: int) -> list[Marks]:
     """The centres of the run in progress or, failing that, of the last one."""
     if (stream := session.stream) is not None:
-        return by_validity(stream.frames[z], stream) if z in stream.frames else []
+        return by_validity(stream.on_slice(z), stream) if z in stream.frames else []
     if session.work.tracks is None:
         return []
     assessment = session.assessment
@@ -39,6 +39,15 @@ class TrackStep(Step):
             "T",
             self.busy,
         )
+        everything = self.action(
+            "Track all families",
+            "Track these yarns if need be, then find and track the weft and the binders, all into "
+            "this project. Your fixes to any of them are kept.",
+            self._start_all,
+            None,
+            self.busy,
+            self._second_family,
+        )
         self.follow = self.action(
             "Show the slice being tracked",
             "Move through the scan with the tracker. Moving the slider yourself turns this off.",
@@ -57,7 +66,7 @@ class TrackStep(Step):
             self.form.container.native,
         )
         self.lay_out(
-            row(start, self.next_button("Review", self.no_tracks)),
+            row(start, everything, self.next_button("Review", self.no_tracks)),
             self.only,
             self.follow,
             self.expert,
@@ -67,6 +76,13 @@ class TrackStep(Step):
     def start(self) -> None:
         self._forget_lead()
         tasks.track(self.session)
+
+    def _start_all(self) -> None:
+        self._forget_lead()
+        tasks.track_all(self.session)
+
+    def _second_family(self) -> str | None:
+        return "This is the weft: go back to the warp." if self.session.others.in_weft else None
 
     def _toggle_only(self) -> None:
         work = self.session.work
@@ -105,7 +121,7 @@ class TrackStep(Step):
         work, stream = self.session.work, self.session.stream
         self.only.setChecked(work.settings.only_seeds)
         if stream is not None and stream.newest is not None:
-            frame = stream.frames[stream.newest]
+            frame = stream.on_slice(stream.newest)
             at = self.session.stage.number(frame.z)
             return f"Tracking {count(len(frame.yarn), 'yarn')}, now on slice {at}."
         if self.session.jobs.current is not None:

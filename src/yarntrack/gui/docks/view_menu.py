@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QMenu, QPushButton, QWidget, QWidgetAction
@@ -18,6 +19,11 @@ SWITCHES = {
     "hollow": ("Hollow marks", "Draw rings, through which the image shows.", "O"),
     "outlines": ("Section outlines", "Outline each yarn's section on this slice.", "U"),
     "numbers": ("Yarn numbers", "Number the yarns nearest the middle of the view.", "I"),
+    "solid": (
+        "Solid yarns in 3D",
+        "With 'All in 3D', draw the yarns' true outlines, not lines. Of a large scan, a part.",
+        None,
+    ),
     "plots": ("Plots", "Show the step's plots under the image.", None),
 }
 
@@ -78,8 +84,14 @@ class ViewMenu:
 
     def _switch(self, name: str) -> None:
         session = self._session
-        session.look = replace(session.look, **{name: not getattr(session.look, name)})
+        switched: dict[str, Any] = {name: not self._is_on(name)}
+        session.look = replace(session.look, **switched)
         session.changed.emit()
+        if name == "solid" and session.is_open and session.stage.in_3d:
+            session.stage.frame_yarns()
+
+    def _is_on(self, name: str) -> bool:
+        return self._session.solid if name == "solid" else getattr(self._session.look, name)
 
     def _add_layers(self) -> None:
         self.menu.hide()
@@ -87,6 +99,6 @@ class ViewMenu:
 
     def refresh(self) -> None:
         for name, action in self._switches.items():
-            action.button.setChecked(getattr(self._session.look, name))
+            action.button.setChecked(self._is_on(name))
         for action in self.commands:
             action.refresh()

@@ -6,13 +6,18 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, Container, FloatSpinBox
+from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QAbstractButton, QTabWidget
 
-from yarntrack.gui.docks.widgets import TableView, column
+from yarntrack.errors import YarnTrackError
+from yarntrack.fabric import FAMILIES
+from yarntrack.gui.docks.widgets import TableView, choice, column, row
+from yarntrack.gui.messages import notifying
 from yarntrack.gui.session import Session
 from yarntrack.workflow.assessment import Assessment
 from yarntrack.yarns import Ints
 
+BOTH = "both biases"
 YARN_COLUMNS = {
     "Yarn": "The track's id.",
     "Valid": "The share of its reference points that the track passes through.",
@@ -62,6 +67,14 @@ class YarnList(QTabWidget):
         self.filters.changed.connect(self._on_filter)
         self.addTab(column(self.filters.native, self.yarns, wide=self.yarns), "Yarns")
         self.addTab(column(complete, self.slices, wide=self.slices), "Slices")
+        self.family = choice(
+            "List the yarns of one family. The warp and the weft are corrected one at a time, so "
+            "choosing the other opens its project. Binders cannot be edited."
+        )
+        self.family.setMinimumContentsLength(len(BOTH))
+        self.family.setStyleSheet("padding-top: 1px; padding-bottom: 1px")
+        self.family.activated.connect(self._on_family)
+        self.setCornerWidget(row("Family", self.family), Qt.Corner.TopRightCorner)
         self.setStyleSheet("QTabBar::tab { padding: 2px 10px; }")
 
     @property
@@ -70,13 +83,39 @@ class YarnList(QTabWidget):
         return np.empty(0, int) if self.assessment is None else self.assessment.yarn[self.rows]
 
     def show_assessment(self, assessment: Assessment | None) -> None:
-        if assessment is not self.assessment:
-            self.assessment = assessment
+        new, self.assessment = assessment is not self.assessment, assessment
+        self._list_families()
+        if new:
             self._fill_yarns()
             self._fill_slices()
         if (targets := self._session.targets) != self._marked:
             self._marked = targets
             self.yarns.select(np.flatnonzero(np.isin(self.listed, list(targets))))
+
+    def _list_families(self) -> None:
+        others, box = self._session.others, self.family
+        biases = [] if self.assessment is None else np.unique(self.assessment.family).tolist()
+        names = ["weft" if others.in_weft else "warp"]
+        if any(biases) and not others.in_weft:
+            names = [BOTH if all(biases) else "all", *(FAMILIES[index] for index in biases)]
+        names += [others.crossing_name] * (others.folder is not None)
+        if names != [box.itemText(at) for at in range(box.count())]:
+            kept = box.currentText() if box.currentIndex() > 0 else ""
+            box.clear()
+            box.addItems(names)
+            box.setCurrentIndex(max(box.findText(kept), 0))
+
+    def _on_family(self, index: int) -> None:
+        session = self._session
+        if session.others.folder is None or index < self.family.count() - 1:
+            self._on_filter()
+            return
+        self.family.setCurrentIndex(0)
+        self._on_filter()
+        with notifying():
+            if (job := session.jobs.current) is not None and not job.is_edit:
+                raise YarnTrackError(f"{job.title}: wait for it, or press Stop.")
+            session.open_crossing()
 
     def _on_filter(self) -> None:
         self._fill_yarns()
@@ -88,8 +127,9 @@ class YarnList(QTabWidget):
             self.rows = np.empty(0, int)
             self.yarns.fill()
             return
+        family = FAMILIES.index(self.family.currentText()) if self.family.currentIndex() else None
         self.rows = rows = every.matching(
-            self.shorter.value or None, self.less_sure.value or None, self.unchecked.value
+            self.shorter.value or None, self.less_sure.value or None, self.unchecked.value, family
         )
         names = self._session.project.names
         self.yarns.fill(

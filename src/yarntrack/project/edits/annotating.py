@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from yarntrack.project.corrections import fresh_ids, nearest
-from yarntrack.project.work import Edit, Work, point, put, without
+from yarntrack.project.work import Edit, Work, changed_settings, point, put, without
 from yarntrack.yarns import NO_ID, Floats, Points, Stack
 
 if TYPE_CHECKING:
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 ENOUGH_YARNS, ENOUGH_SLICES, ENOUGH_NEIGHBOURS = 10, 3, 7
 STRIDE = 35  # slices between two annotated ones, where the scan is long enough
+_SIZED_SLICES, _SIZED_YARNS = 5, 10  # painted sections that are measured, at most
 GHOST_REACH = 1.6  # in yarn radii: short of the next yarn in a tight weave
 
 
@@ -122,6 +123,33 @@ def add_imported(work: Work, table: str, new: Points) -> Edit:
         unnamed = ids == NO_ID
         ids[unnamed] = fresh_ids(np.concatenate([work.taken_ids, ids]), int(unnamed.sum()))
     return Edit(f"import {table}", {table: Points.joined(old, replace(new, yarn=ids))})
+
+
+def with_size(edit: Edit, work: Work, sections: Floats) -> Edit:
+    """The edit, which also takes the yarn size from (n, 2) heights and widths of outlines."""
+    height, width = np.maximum(np.median(sections, axis=0).round(1), 1).tolist()
+    settings = changed_settings(work, yarn_size=(height, width))
+    return replace(edit, changes={**edit.changes, "settings": settings})
+
+
+def painted_sections(labels: Stack, points: Points, brush: float) -> Floats:
+    """The (n, 2) heights and widths of the painted areas under some of the points.
+
+    A dab no larger than the `brush` marks a centre, and one that a side cuts has no known size.
+    """
+    from scipy import ndimage
+
+    sizes = []
+    for z in np.unique(points.slices)[:_SIZED_SLICES].tolist():
+        image = np.asarray(labels[z])
+        for at in np.rint(points.on_slice(z).centres[:_SIZED_YARNS]).astype(int):
+            if image[*at]:
+                areas = ndimage.label(image == image[*at])[0]
+                box = ndimage.find_objects(areas)[areas[*at] - 1]
+                low, high = np.array([(side.start, side.stop) for side in box]).T
+                if (low > 0).all() and (high < image.shape).all() and max(high - low) > brush + 1:
+                    sizes.append(high - low)
+    return np.reshape(sizes, (-1, 2)).astype(float)
 
 
 @lru_cache(maxsize=1)
