@@ -66,7 +66,11 @@ def review(
         _cut(plot, cuts, side, assessment, work, orientation)
         for other in others:
             z, offset = other.in_cut(cuts, side).T
-            look = {"color": other.style.colour, "ms": 3, "label": other.style.meaning}
+            look: dict[str, Any] = {
+                "color": other.style.colour,
+                "ms": 3,
+                "label": other.style.meaning,
+            }
             plot.plot(z + orientation.origin[orientation.axis], offset, ".", **look)
     top.set_title(f"Yarn {name} lengthwise: pink should stay in one band")
     top.set_xticks([])

@@ -46,13 +46,14 @@ def add_result_layers(session: Session) -> None:
             said.append(f"The points and tracks hold one slice in {every}; the labels hold all.")
         if np.prod(labels.shape) > MOST_AT_ONCE:
             said.append("The labels are made as you look, so a slice far from here takes a while.")
-        ids, timed = features["label"] - 1, {}
+        ids = features["label"] - 1
+        timed: dict[str, Any] = {}
         rows = np.column_stack([ids, position])
         if (np.diff(position[:, 0]) != every)[np.diff(ids) == 0].any():
             # Napari's tracks run along their first axis, so other yarns need one of their own.
             rows, length = np.column_stack([ids, step, position]), int(step.max()) + 1
             timed = {"tail_length": length, "head_length": length, "units": None}
-            timed |= {"axis_labels": ("along", *placing["axis_labels"])}
+            timed["axis_labels"] = "along", *stage.image.axis_labels
             said.append("The tracks' time is the step along each yarn, on a slider of its own.")
         made: list[tuple[Any, dict[str, Any], str]] = [
             (labels, {"name": "Yarn labels", "opacity": 0.4}, "labels"),

@@ -72,7 +72,7 @@ def solid_block(project: Project, around: Floats, check: Callable[[], object]) -
     pieces = first[labels] + (ids != NO_ID)[labels] * part.astype(first.dtype)
 
     label = np.repeat(present, counts)
-    along = (np.arange(len(label)) + 1.5 - first[label]) * sides[axis] / parts
+    along = (np.arange(len(label)) + 1.5 - first[label].astype(int)) * sides[axis] / parts
     z = (along + corner[axis] - project.orientation.origin[axis]).astype(int)
     family = np.array([curve.family for curve in whole.curves])[whole.index_of_label[label]]
     return SolidBlock(pieces, corner, step, is_part, label, family, ids[label], z)
