@@ -50,7 +50,8 @@ def solid_block(project: Project, around: Floats, check: Callable[[], object]) -
     ids = np.full(len(whole.index_of_label), NO_ID)
     for member in listed:
         if member.project.folder.resolve() == project.folder.resolve():
-            ids[member.labels] = project.family().tracks.yarn  # the fabric may number them anew
+            # The member's own tracks may have been numbered anew.
+            ids[member.labels] = project.without_crowns(project.family().tracks).yarn
     factor = min(min(member.model.sampling.binning[1:]) for member in listed)
     low, high = np.array([(part.start, part.stop) for part in whole.region]).T
     sides = _sides(high - low, min(MOST_CELLS * factor**3, MOST_VOXELS))
