@@ -24,6 +24,7 @@ from yarntrack.gui import tasks
 from yarntrack.gui.canvas.marks import Look
 from yarntrack.gui.canvas.private import canvas_widget
 from yarntrack.gui.opening import open_path, workbench_of
+from yarntrack.project.edits import fixing
 from yarntrack.workflow.inputs import prepare
 
 ROUNDS, SLICES_A_ROUND = 4, 15
@@ -113,20 +114,24 @@ class Window:
             yield [name, np.median(alone), np.median(ours), np.median(ours) / np.median(alone)]
 
     def pins(self) -> Iterator[list[object]]:
-        """Drag long yarns onto their nearest neighbours, which makes both be tracked again."""
+        """Drag long yarns onto their nearest neighbours, or delete them and add them again."""
         session, rng = self.session, np.random.default_rng(0)
-        for _ in range(4):
+        for adding in (False, False, False, False, True, True):
             tracks = session.work.tracks
             track = tracks[rng.choice(tracks.yarn[tracks.lengths == tracks.lengths.max()])]
             z = int(rng.integers(track.first + 10, track.last - 10))
             centres = tracks.on_slice(z).centres
             apart = np.linalg.norm(centres - track.centres[z - track.first], axis=1)
+            if adding:
+                session.do(fixing.delete(session.work, track.yarn))
             session.stage.go_to(z)
             self.wait()
-            tasks.pin(session, track.yarn, z, centres[np.argsort(apart)[1]])
+            target = centres[np.argsort(apart)[0 if adding else 1]]
+            tasks.pin(session, None if adding else track.yarn, z, target)
             gaps = self.wait()[1]
             seconds = sum(gap for gap, doing in gaps if doing != "Taking in the result")
-            yield [track.yarn, z, len(session.document.history.past[-1].patch), seconds]
+            edit = session.document.history.past[-1]
+            yield [edit.label.capitalize(), z, len(edit.patch), seconds]
 
 
 def viewer(options: argparse.Namespace) -> None:
@@ -136,7 +141,7 @@ def viewer(options: argparse.Namespace) -> None:
         table("Fitting and tracking", ["Stage", "Seconds", "Longest stall (s)"], window.stalls())
         header = ["Step", "Image alone (s)", "With the yarns (s)", "Ratio"]
         table("A slice change, median", header, window.slice_changes())
-        table("A pin", ["Yarn", "Slice", "Tracks changed", "Seconds"], window.pins())
+        table("A pin", ["Edit", "Slice", "Tracks changed", "Seconds"], window.pins())
         window.viewer.close()
 
 

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from yarntrack.imaging.slabs import Slabs
 from yarntrack.tracking import carry, retrack
-from yarntrack.yarns import Points
+from yarntrack.yarns import Points, Tracks
 
 
 @pytest.fixture
@@ -103,3 +104,21 @@ def test_points_are_carried_along_their_yarns(weave, model, start, stop):
     assert len(shared) >= len(np.intersect1d(here.yarn, there.yarn)) - 1
     assert np.abs(carried.centres[mine] - there.centres[theirs]).max() < 2.5
     assert set(carried.slices) == {stop}
+
+
+def test_the_scan_is_read_again_only_where_the_track_under_a_pin_is_unsure(
+    weave, model, tracks, pair, monkeypatch
+):
+    b = pair[1]
+    read, make = set(), Slabs._make
+    monkeypatch.setattr(
+        Slabs, "_make", lambda slabs, k: read.update(slabs.slices(k)) or make(slabs, k)
+    )
+    pin, counts = pin_on(weave, b, 20, 999), []
+    for confidence in (1.0, 0.5):
+        under = replace(tracks[b], confidence=np.full_like(tracks[b].confidence, confidence))
+        read.clear()
+        changed = retrack(weave.scan, model, tracks.replaced([under]), pin, 999, 20)
+        assert share_right(Tracks.of(changed)[999], weave, b) == 1
+        counts.append(len(read))
+    assert counts[0] < len(weave.scan) / 2 and counts[1] == len(weave.scan)

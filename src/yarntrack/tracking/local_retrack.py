@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import minimum_filter1d
 
 from yarntrack.imaging.binning import to_binned
 from yarntrack.imaging.kernels import one_blas_thread
@@ -12,7 +13,7 @@ from yarntrack.imaging.slabs import Slabs, Window
 from yarntrack.model import Model
 from yarntrack.tracking.joining import Strand
 from yarntrack.tracking.methods import rules_for, starting_rows, stiffness_for
-from yarntrack.tracking.pieces import ROW, Pieces, new_rows
+from yarntrack.tracking.pieces import ROW, Pieces, Table, new_rows
 from yarntrack.tracking.smoothing import track_of
 from yarntrack.tracking.sweep import CERTAIN, Sweep
 from yarntrack.yarns import NO_ID, Points, Stack, Track, Tracks
@@ -21,6 +22,12 @@ _REJOINED = 0.35  # sections from the old track
 _STAY = 6  # slabs for which a detour must stay on its old track to have rejoined it
 _AROUND = 6  # sections around a pin in which other tracks are its neighbours
 _MARGIN = 24  # pixels read beyond the neighbours' paths
+_SOUND, _JERK = (
+    0.9,
+    0.5,
+)  # the least confidence, and the sharpest turn in sections, of a sound track
+_CLEAR = 1.5  # sections between two tracks that cannot have changed places
+_GUIDED = 50.0  # the weight of a mark that was smoothed before
 _SMALL_SLICE = 300_000  # voxels
 
 
@@ -71,6 +78,8 @@ def detours(
         pieces.start(int(k), starting_rows(slabs, rules, int(k), here), here.yarn)
     own = np.array([old_piece.get(yarn, NO_ID) for yarn in pins.yarn])
 
+    guides = _Guides(around, own[0], slabs, model) if len(pins) == 1 and around else None
+
     for direction in (1, -1):
         limits = np.array(
             [_limit(anchors, *pin, direction) for pin in zip(pins.yarn, pins.slices, strict=True)]
@@ -78,6 +87,9 @@ def detours(
         limits = np.floor(np.clip(limits, -1e9, 1e9) / slabs.step)
         sweep, stayed = Sweep(pieces, rules, direction), np.zeros(len(pins))
         for k in range(slabs.shape[0])[::direction]:
+            if guides and len(sweep.heads) and (limits[0] - k) * direction > _STAY:
+                if guides.lead(sweep, k):
+                    continue
             if sweep.step(k):
                 heads, rows = sweep.heads, pieces.on(k)
                 pin = heads["piece"] - first
@@ -100,6 +112,48 @@ def detours(
             track = track_of(strand, slabs, stiffness_for(model))
             found.append(Detour(int(pins.slices[piece - first]), track))
     return found
+
+
+class _Guides:
+    """The tracks around one pin. Where its yarn is on a sound one, the scan is not read again."""
+
+    def __init__(self, around: list[Track], own: int, slabs: Slabs, model: Model) -> None:
+        self._metric, middles = model.pixel_metric, slabs.middle(np.arange(slabs.shape[0]))
+        self._centres = np.empty((len(around), len(middles), 2))
+        self._confidence = np.empty((len(around), len(middles)))
+        for piece, track in enumerate(around):
+            slices = np.arange(track.first, track.last + 1)
+            y, x, self._confidence[piece] = (
+                np.interp(middles, slices, values, np.nan, np.nan)
+                for values in (*track.centres.T, track.confidence)
+            )
+            self._centres[piece] = slabs.to_pixels(np.column_stack([y, x]))
+        sections = self._centres @ self._metric.T
+        sound = self._confidence >= _SOUND
+        sound[:, 1:-1] &= np.linalg.norm(np.diff(sections, 2, axis=1), axis=2) < _JERK
+        if own != NO_ID:
+            sound &= ~(np.linalg.norm(sections - sections[own], axis=2) < _CLEAR)
+        self._sound = minimum_filter1d(sound, 2 * _STAY + 1, mode="constant")
+        self._on, self._stayed = NO_ID, 0
+
+    def lead(self, sweep: Sweep, k: int) -> bool:
+        """Take the one head to slab `k` along the track that it has stayed on, if that is sound."""
+        head, before = sweep.heads, self._centres[:, k - sweep.direction]
+        apart = np.linalg.norm((before - head["centre"]) @ self._metric.T, axis=1)
+        near = np.flatnonzero(apart < _REJOINED)
+        on = int(near[0]) if len(near) == 1 and head["doubt"][0] == 0 else NO_ID
+        self._on, self._stayed = on, self._stayed + 1 if on == self._on else 0
+        if on == NO_ID or self._stayed < _STAY or not self._sound[on, k]:
+            return False
+        sweep.pieces.grow(k, sweep.direction, row := self._row(head, on, k), sweep.pieces.on(k))
+        head["centre"], head["slope"], head["sure"] = row["centre"], row["slope"], k
+        return True
+
+    def _row(self, head: Table, on: int, k: int) -> Table:
+        before, here, after = self._centres[on, k - 1 : k + 2]
+        row, lost = new_rows(here[None], (after - before) / 2, CERTAIN), 1 - self._confidence[on, k]
+        row["piece"], row["weight"], row["risk"] = head["piece"], _GUIDED, np.log(lost + 1e-4)
+        return row
 
 
 def _limit(anchors: Points, yarn: int, z: int, direction: int) -> float:
