@@ -22,10 +22,7 @@ _REJOINED = 0.35  # sections from the old track
 _STAY = 6  # slabs for which a detour must stay on its old track to have rejoined it
 _AROUND = 6  # sections around a pin in which other tracks are its neighbours
 _MARGIN = 24  # pixels read beyond the neighbours' paths
-_SOUND, _JERK = (
-    0.9,
-    0.5,
-)  # the least confidence, and the sharpest turn in sections, of a sound track
+_SOUND, _JERK = 0.9, 0.5  # a sound track's least confidence, and its sharpest turn in sections
 _CLEAR = 1.5  # sections between two tracks that cannot have changed places
 _GUIDED = 50.0  # the weight of a mark that was smoothed before
 _SMALL_SLICE = 300_000  # voxels
@@ -87,9 +84,9 @@ def detours(
         limits = np.floor(np.clip(limits, -1e9, 1e9) / slabs.step)
         sweep, stayed = Sweep(pieces, rules, direction), np.zeros(len(pins))
         for k in range(slabs.shape[0])[::direction]:
-            if guides and len(sweep.heads) and (limits[0] - k) * direction > _STAY:
-                if guides.lead(sweep, k):
-                    continue
+            free = len(sweep.heads) and (limits[0] - k) * direction > _STAY
+            if guides and free and guides.lead(sweep, k):
+                continue
             if sweep.step(k):
                 heads, rows = sweep.heads, pieces.on(k)
                 pin = heads["piece"] - first

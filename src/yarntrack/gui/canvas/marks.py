@@ -19,6 +19,7 @@ from yarntrack.yarns import NO_ID, Floats, Ints
 
 LAYER_NAME = "Yarn centres"
 LARGEST = 44  # pixels, at the usual size
+SPECK, CROWD = 5, 1000  # so many marks of fewer pixels are not smoothed, which doubles their cost
 SOLID = "disc", "square", "diamond"
 GLYPHS = {"disc": "●", "ring": "○", "square": "■", "x": "✖", "diamond": "◆", "cross": "✚"}
 
@@ -158,6 +159,9 @@ def draw(
     if layer.canvas_size_limits[1] != (largest := round(LARGEST * look.size)):
         layer.canvas_size_limits = 2, largest
     count = len(position)
+    smooth = count < CROWD or diameter * look.size >= SPECK * pixel
+    if layer.antialiasing != smooth:
+        layer.antialiasing = float(smooth)
     if count > len(layer.data):
         layer.data = np.resize(position, (count + count // 4 + 64, 3))
     ids = np.full(len(layer.data), NO_ID)

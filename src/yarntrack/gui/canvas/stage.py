@@ -56,7 +56,7 @@ class Stage(QObject):
         self._lines: Lines | None = None
         self._solids: Solids | None = None
         self._hidden: list[Layer] = []  # volumes that are not shown in 3D
-        self.zoom_matters = False  # whether any mark keeps its size on screen
+        self.zoom_matters = False  # whether the marks would be drawn otherwise at another zoom
         self.image = image if image is not None else self._added_image()
         self.image.metadata[TRACKED] = True
         self.show_slices()
@@ -270,6 +270,7 @@ class Stage(QObject):
             layer.visible = not self.in_3d
         pixel = 1 / self.viewer.scene.camera.zoom
         marks.draw(layer, groups, position, self.mark_size, pixel, look or Look())
+        self.zoom_matters |= not layer.antialiasing
         self._slicing.refresh(layer)
 
     def _on_slice(self, centres: Floats) -> Floats:
