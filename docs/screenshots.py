@@ -28,6 +28,7 @@ from yarntrack.gui.opening import open_path, workbench_of
 from yarntrack.project.edits import annotating, centres
 from yarntrack.project.work import Edit
 from yarntrack.simulation import Defect, simulate
+from yarntrack.workflow.demo import textile_project
 
 WINDOW = 1366, 730
 
@@ -70,6 +71,7 @@ class Tour:
 
     def run(self) -> None:
         bench, session, sample = self.bench, self.session, self.sample
+        self.whole_textile()
         open_path(bench, self.scan)
         bench.scan.fill(voxel_size=140, folder=self.scan.with_name("preform"))
         self.press("Start annotating")
@@ -133,6 +135,15 @@ class Tour:
         self.shoot("three-d")
         self.two_docks(middle)
         self.viewer.close()
+
+    def whole_textile(self) -> None:
+        project = textile_project(self.scan.parent, lambda *_: None)
+        open_path(self.bench, project.folder)
+        self.bench.show_step("Track")
+        self.press("Track all families")
+        self.bench.show_step("Review")
+        self.press("All in 3D")
+        self.shoot("textile")
 
     def two_docks(self, middle: np.ndarray) -> None:
         session, window = self.session, main_window(self.viewer)

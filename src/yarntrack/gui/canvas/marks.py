@@ -174,7 +174,7 @@ def draw(
             look.hollow and style.size >= 0.8 and style.symbol in SOLID
         )
         layer.face_color[rows] = 0 if hollow else colour
-        layer.border_color[rows] = colour if hollow else (0, 0, 0, 0.8)
+        layer.border_color[rows] = colour if hollow or not smooth else (0, 0, 0, 0.8)
         layer.border_width[rows] = 0.22 / style.size if hollow else 0.1
         layer.symbol[rows] = "disc" if style.symbol == "ring" else style.symbol
         layer.size[rows] = max(diameter * style.size * look.size, style.pixels * pixel)
