@@ -199,7 +199,7 @@ def _export(one: Parser) -> None:
     text = "make a model of this box of the scan only, as in 0:200,:,100:300"
     # Under the name `region`, it would change the project's own.
     one.add_argument("--region", dest="box", metavar="Z0:Z1,Y0:Y1,X0:X1", help=text)
-    text = "turn a model so that Z runs through the textile, as TexGen's mesher needs"
+    text = "turn a model so that Z runs through the textile, as TexGen expects"
     one.add_argument("--thickness-along-z", action="store_true", help=text)
     one.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
 

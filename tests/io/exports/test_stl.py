@@ -7,8 +7,8 @@ import meshio
 import numpy as np
 import pytest
 from scipy import ndimage
-from vtkmodules.util.numpy_support import vtk_to_numpy
-from vtkmodules.vtkFiltersModeling import vtkSelectEnclosedPoints
+from vtkmodules.vtkCommonMath import vtkMatrix4x4
+from vtkmodules.vtkFiltersModeling import vtkCollisionDetectionFilter
 from vtkmodules.vtkIOGeometry import vtkSTLReader
 
 from yarntrack.errors import YarnTrackError
@@ -46,10 +46,13 @@ def test_each_yarn_is_closed_around_its_voxels_and_enters_no_other(cloth, tmp_pa
         centroid = volumes @ corners.sum(axis=1) / 4 / volumes.sum()
         assert centroid == pytest.approx(voxels.mean(axis=0)[::-1], abs=0.05)
 
-    warp, weft = read(tmp_path / "warp_11.stl"), read(tmp_path / "weft_12.stl")
     assert (ndimage.binary_dilation(cloth.labels == 2) & (cloth.labels == 3)).sum() > 50
-    inside = vtkSelectEnclosedPoints(surface_data=warp, tolerance=1e-7)(weft)
-    assert not vtk_to_numpy(inside.GetPointData().GetArray("SelectedPoints")).any()
+    crossings = vtkCollisionDetectionFilter(cell_tolerance=0, box_tolerance=0)
+    for port, name in enumerate(("warp_11", "weft_12")):
+        crossings.SetInputData(port, read(tmp_path / f"{name}.stl"))
+        crossings.SetMatrix(port, vtkMatrix4x4())
+    crossings.Update()
+    assert crossings.GetNumberOfBoxTests() > 1000 and crossings.GetNumberOfContacts() == 0
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -60,7 +63,7 @@ def test_one_file_of_ragged_yarns_that_all_touch_is_watertight(cloth, seed, tmp_
     write_stl(tmp_path / "yarns.stl", VoxelMesh(ragged, 1, thickness_last(seed % 3)), "")
     corners = watertight(tmp_path / "yarns.stl")
     assert 0 < np.linalg.det(corners).sum() / 6 < np.count_nonzero(labels)
-    assert (corners.min(), corners.max()) == (-0.5, 19.5)
+    assert (corners.min(), corners.max()) == pytest.approx((-0.5, 19.5), abs=0.05)
 
 
 def test_yarns_thinner_than_an_element_are_refused(cloth, tmp_path):

@@ -22,7 +22,7 @@ class ExportForm:
         tip = "The box of the scan to make a model of, along z, y and x, as in 0:200,:,100:300."
         self.region = tipped(QLineEdit(), tip)
         self.region.setPlaceholderText("all that was tracked")
-        tip = "Turn the model so that Z runs through the textile, as TexGen's mesher needs."
+        tip = "Turn the model so that Z runs through the textile, as TexGen expects."
         self.turned = tipped(QCheckBox("Thickness along Z"), tip)
         self._rows = {
             "element_size": row("Element size", self.element_size),

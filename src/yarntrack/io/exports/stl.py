@@ -8,10 +8,10 @@ from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
-from skimage.measure import marching_cubes
 
 from yarntrack.errors import YarnTrackError
 from yarntrack.fabric import Curve
+from yarntrack.io.exports.level_surface import level_surface
 from yarntrack.io.exports.voxel_mesh import MATRIX, VoxelMesh
 from yarntrack.io.files import atomic
 from yarntrack.yarns import Floats, Progress
@@ -20,7 +20,6 @@ ELEMENTS_A_HEIGHT = 6  # more than a solver's mesh has, since smoothing rounds o
 _SMOOTHING = 0.8  # elements
 _MARGIN = 3  # elements that the smoothing reaches
 _GAP = 0.01  # of the field; parts yarns that touch, by a twentieth of an element
-_CLEAR = 0.005  # keeps corners off the points of the grid, where several would coincide
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 
 
@@ -65,23 +64,14 @@ def _surfaces(mesh: VoxelMesh, progress: Progress | None) -> Iterator[tuple[Curv
         box = tuple(slice(max(p.start - _MARGIN, 0), p.stop + _MARGIN) for p in boxes[index])
         # Above 0 where this yarn outweighs all others together, as only one can.
         lead = _blurred(mesh.owner[box] == index) - yarn[box] / 2 - _GAP
-        field = np.minimum(solid[box], lead)
-        field[np.abs(field) < _CLEAR] = -_CLEAR
-        if field.max() > 0:
-            corners = _triangles(field) + [part.start + 0.5 for part in box]
-            yield mesh.fabric.curves[index], _facets(mesh.origin + corners[..., ::-1] * mesh.size)
+        corners = level_surface(np.minimum(solid[box], lead).T)
+        if len(corners):
+            corners += [part.start + 0.5 for part in box[::-1]]
+            yield mesh.fabric.curves[index], _facets(mesh.origin + corners * mesh.size)
 
 
 def _blurred(values: np.ndarray) -> Floats:
     return ndimage.gaussian_filter(values.astype(np.float32), _SMOOTHING, radius=_MARGIN)
-
-
-def _triangles(field: Floats) -> Floats:
-    """(n, 3, 3) corners of the surface at 0, closed by flat caps on the faces of the box."""
-    closed = -np.abs(np.pad(field, 1, "edge"))
-    closed[1:-1, 1:-1, 1:-1] = field
-    points, triangles, *_ = marching_cubes(closed, 0)
-    return points[triangles].astype(float) - 1
 
 
 def _facets(corners: Floats) -> np.ndarray:
