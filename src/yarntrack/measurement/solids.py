@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from scipy.sparse import coo_array
+from scipy.spatial import KDTree
 
 from yarntrack.fabric import Fabric
 from yarntrack.measurement.filling import Census
@@ -81,6 +82,13 @@ class Solids:
                 off = whole[:, 1:] - between(tracks.centres, tracks.offsets[owner] + at)
                 shifts[rows] = np.transpose([np.interp(z, whole[:, 0], part) for part in off.T])
         weave.sections, weave.centred = found, weave.paths.moved(shifts)
+
+    def near(self, label: int, places: Floats) -> dict[str, Floats]:
+        """The quantities at a yarn's stations nearest to these (n, 3) voxels."""
+        index = self._index_of_label[label]
+        stations = slice(self._offsets[index], self._offsets[index + 1])
+        nearest = KDTree(self._centre[stations]).query(places)[1]
+        return {name: values[stations][nearest] for name, values in self.along.items()}
 
     def contacts(self) -> Table:
         """One row for each two yarns that touch, with the area that they share."""

@@ -181,8 +181,7 @@ def test_a_binder_is_among_the_lines_and_an_offcut_is_not(fabric, both, tmp_path
     assert rows["layer_spacing_mm"].isna().all()
     paraview.write_centrelines(tmp_path / "lines.vtp", strands, values, NOTE)
     data = read_vtp(tmp_path / "lines.vtp")
-    own = column(data, "family") == 2
-    assert column(data, "yarn_length_mm")[own] == pytest.approx(20.8, rel=0.05)
+    assert set(column(data, "yarn")[column(data, "family") == 2]) == {900}
     abaqus.write_abaqus(tmp_path / "beams.inp", strands, values, NOTE)
     assert len(meshio.read(tmp_path / "beams.inp").cell_sets["BINDER_900"][0]) == len(rows) - 1
     sizes, axis = (tmp_path / "beams.inp").read_text().splitlines()[-3:-1]

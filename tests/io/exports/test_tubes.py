@@ -16,7 +16,9 @@ from yarntrack.io.exports.axes import AS_SCANNED, thickness_last
 from yarntrack.io.exports.node_values import NodeValues
 from yarntrack.io.exports.tubes import box_corners, tubes_of
 from yarntrack.measurement import Weave
+from yarntrack.measurement.diving import curve_table
 from yarntrack.measurement.inspection import Inspection
+from yarntrack.measurement.solids import Solids
 from yarntrack.yarns import Family, Orientation, Track, Tracks
 
 needs_texgen = pytest.mark.skipif(
@@ -49,8 +51,12 @@ def textile(tmp_path):
 def test_surfaces_are_closed_face_outwards_and_hold_each_yarns_volume(cloth, tmp_path):
     tracks = Tracks.of([Track(11, 0, np.tile(cloth.curves[1].path[0, 1:], (64, 1)), np.ones(64))])
     family = Family(tracks, Orientation(), np.array([5, 9]))
-    weave = Weave(family, cloth.labels.shape, cloth.voxel_size)
-    values = NodeValues(cloth, Inspection([weave]))
+    weave = Weave(family, cloth.labels.shape, cloth.voxel_size, name="warp", labels=np.array([2]))
+    solids = Solids(cloth)
+    solids.describe(weave)
+    values = NodeValues(
+        cloth, Inspection([weave], (), solids, {"binder": curve_table(cloth, "binder")})
+    )
     paraview.write_surfaces(tmp_path / "surfaces.vtp", tubes_of(cloth, 0.025), values, "")
     data = read_vtp(tmp_path / "surfaces.vtp")
     edges = vtkFeatureEdges(boundary_edges=True, non_manifold_edges=True, feature_edges=False)
@@ -62,7 +68,10 @@ def test_surfaces_are_closed_face_outwards_and_hold_each_yarns_volume(cloth, tmp
     # Paths end at the centres of the outer voxels.
     counts = [np.bincount(v.ravel())[1:] for v in (cloth.labels, cloth.labels[1:-1, :, 1:-1])]
     assert found == pytest.approx(np.mean(counts, axis=0) * cloth.voxel.prod(), rel=0.06)
-    assert set(column(data, "family")[column(data, "yarn") == 13]) == {2}
+    binder = column(data, "yarn") == 13
+    assert set(column(data, "family")[binder]) == {2}
+    assert np.nanmedian(column(data, "width_mm")[binder]) == pytest.approx(0.8, abs=0.1)
+    assert column(data, "yarn_length_mm")[binder] == pytest.approx(11.65, rel=0.03)
 
 
 def test_a_missing_outline_takes_its_neighbours_and_a_missing_yarn_an_ellipse(cloth):

@@ -10,6 +10,7 @@ from yarntrack.fabric import Curve, Fabric
 from yarntrack.io.exports.strands import YarnNodes
 from yarntrack.measurement import Table, Weave
 from yarntrack.measurement.inspection import Inspection
+from yarntrack.measurement.weave import heading
 from yarntrack.yarns import Floats
 
 
@@ -17,18 +18,25 @@ class NodeValues:
     """What was not measured of a yarn is NaN, and a column or layer that it lacks is -1."""
 
     def __init__(self, fabric: Fabric, inspection: Inspection) -> None:
-        self.fabric, self.unit = fabric, fabric.unit
-        self._tracks: dict[tuple[int, ...], tuple[Weave, int]] = {}
-        self._along, self._whole = {}, {}
+        self.fabric, self.unit, self._solids = fabric, fabric.unit, inspection.solids
+        self._tracks: dict[int, tuple[Weave, int]] = {}  # by label, as is the next
+        self._whole: dict[int, tuple[float, ...]] = {}  # column, layer, length and crimp
+        self._along = {}
         for weave in inspection.weaves:
-            for index, start in enumerate(weave.end_positions()[0]):
-                self._tracks[_key(int(weave.tracks.yarn[index]), start)] = weave, index
+            labels, paths = weave.labels.tolist(), weave.centred
+            self._tracks |= {label: (weave, index) for index, label in enumerate(labels)}
+            whole = zip(*weave.places(), paths.length, paths.crimp, strict=True)
+            self._whole |= zip(labels, whole, strict=True)
             self._along[weave] = {weave.heading(name): v for name, v in weave.along.items()}
-            self._whole[weave] = *weave.places(), weave.centred.length, weave.centred.crimp
+        for table in inspection.diving.values():
+            rows = zip(
+                table["label"], table[f"length_{self.unit}"], table["crimp_percent"], strict=True
+            )
+            self._whole |= {label: (-1, -1, length, crimp) for label, length, crimp in rows}
         self._headings = list(dict.fromkeys(h for each in self._along.values() for h in each))
 
     def _track(self, curve: Curve) -> tuple[Weave | None, int]:
-        return self._tracks.get(_key(curve.yarn, curve.path[0]), (None, -1))
+        return self._tracks.get(curve.label, (None, -1))
 
     def along(self, strand: YarnNodes) -> Table:
         """The quantities that change along a yarn, by their headings."""
@@ -37,7 +45,10 @@ class NodeValues:
         if weave is not None:
             slices = weave.orientation.to_stack(strand.voxels)[:, 0]
             samples = weave.samples.nearest(np.full(len(slices), index), slices)
-            values |= {heading: known[samples] for heading, known in self._along[weave].items()}
+            values |= {name: known[samples] for name, known in self._along[weave].items()}
+        elif self._solids:
+            near = self._solids.near(strand.curve.label, strand.voxels)
+            values |= {heading(name, self.unit): known for name, known in near.items()}
         return values
 
     def layer_normal(self, curve: Curve) -> Floats:
@@ -50,7 +61,8 @@ class NodeValues:
     def table(self, strands: Sequence[YarnNodes], totals: bool = False) -> Table:
         """A row for each node. `totals` adds its whole yarn's length and crimp."""
         counts = [len(strand.position) for strand in strands]
-        whole = np.array([self._of_yarn(strand) for strand in strands]).T.repeat(counts, axis=1)
+        known = [self._whole.get(each.curve.label, (-1, -1, np.nan, np.nan)) for each in strands]
+        whole = np.array(known).T.repeat(counts, axis=1)
         along = [self.along(strand) for strand in strands]
         table = {"yarn": np.repeat([strand.curve.yarn for strand in strands], counts)}
         table |= {"column": whole[0].astype(int), "layer": whole[1].astype(int)}
@@ -59,16 +71,3 @@ class NodeValues:
         if totals:
             table |= {f"yarn_length_{self.unit}": whole[2], "yarn_crimp_percent": whole[3]}
         return table
-
-    def _of_yarn(self, strand: YarnNodes) -> tuple[float, ...]:
-        """Its column, layer, length and crimp."""
-        weave, index = self._track(strand.curve)
-        if weave is not None:
-            return tuple(values[index] for values in self._whole[weave])
-        steps = np.diff(strand.curve.path * self.fabric.voxel, axis=0)
-        return -1, -1, np.linalg.norm(steps, axis=1).sum(), np.nan
-
-
-def _key(yarn: int, start: Floats) -> tuple[int, ...]:
-    """Families from projects of their own may use the same ids, but not from the same place."""
-    return yarn, *np.rint(start).astype(int).tolist()
