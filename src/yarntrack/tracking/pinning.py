@@ -125,6 +125,10 @@ class _Pinning:
             cut = len(apart) - 1
             if held and not rejoined and np.isfinite(apart).any():
                 cut = int(apart.argmin())
+                # A gap needs slices for its bridge before the anchor, or it would pass for sure.
+                early = apart[: max(len(apart) - self._bend, 1)]
+                if apart[cut] > _CLOSE / 2 and np.isfinite(early).any():
+                    cut = int(early.argmin())
             cuts.append(int(slices[cut]))
             kept.append(held or rejoined or stalled)
         parts = [new.between(cuts[0], cuts[1])]
