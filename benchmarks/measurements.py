@@ -21,6 +21,7 @@ from common import Simulated, table
 from compacted_truth import true_inspection, true_label
 
 from yarntrack import workflow
+from yarntrack.io.scans import Scan
 from yarntrack.measurement import Weave
 from yarntrack.measurement.inspection import Inspection
 from yarntrack.project import Project
@@ -166,7 +167,7 @@ def whole_textile(sample: PackedSample, out: Path) -> Project:
     if Project.is_project(out) and Project.open(out).is_whole:
         return Project.open(out)
     common.say(f"Tracking {out.name}")
-    project = inputs.prepare(sample.scan, out)
+    project = inputs.prepare(Scan.of(sample.scan), out)
     workflow.track(project)
     workflow.track_others(project)
     return project

@@ -27,7 +27,7 @@ def solids(labels: Ints, colours: Ints, voxel: Floats) -> Image.Image:
     view = np.array([down, right, np.cos(_TILT) * level - (0, np.sin(_TILT), 0)])
     corners = (np.indices((2, 2, 2)).reshape(3, -1).T * labels.shape * voxel) @ view.T
     scale = _PIXELS / np.ptp(corners[:, :2], axis=0).max()
-    dab = int(np.ceil(1.3 * scale * voxel.max()))
+    dab = int(np.ceil(1.6 * scale * voxel.max()))
     shape = np.ceil(np.ptp(corners[:, :2], axis=0) * scale).astype(int) + dab + 1
 
     filled = labels > 0
