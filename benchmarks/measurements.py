@@ -5,6 +5,7 @@ docs/measurements.md defines the figures.
 
 from __future__ import annotations
 
+import math
 import tempfile
 import time
 from argparse import Namespace
@@ -26,6 +27,7 @@ from yarntrack.measurement import Weave
 from yarntrack.measurement.inspection import Inspection
 from yarntrack.project import Project
 from yarntrack.simulation import PRESETS, Defect, Preset, Sample, simulate
+from yarntrack.simulation.open_weave import SQUARENESS
 from yarntrack.simulation.packed import PACKED_PRESETS, PackedSample
 from yarntrack.workflow import fabrics, inputs
 from yarntrack.workflow.measuring import measure, solid_yarns
@@ -35,9 +37,9 @@ WEAVES = ("root", "airfoil", "steep", "coupon")
 HEADINGS = (
     *("length_voxels", "crimp_percent", "amplitude_voxels", "wavelength_voxels"),
     *("misalignment_deg", "layer_spacing_voxels", "column_spacing_voxels"),
-    *("width_voxels", "height_voxels"),
+    *("width_voxels", "height_voxels", "area_voxels2"),
 )
-SECTIONS = ("area_voxels2", "twist_deg", "contact_percent")
+SECTIONS = ("twist_deg", "contact_percent")
 ERRORS = "Error in %: the median yarn's (and the size that 9 yarns in 10 stay under)"
 FLAGS = "defects (and unsure places) a sound scan"
 KINDS = {"missing": "missing", "broken": "broken", "wavy": "waviness", "displaced": "spacing"}
@@ -100,6 +102,9 @@ def true_values(sample: Sample, track: Track, weft: bool) -> dict[str, float]:
         values["column_spacing_voxels"] = np.gradient(weave.x[life, :, layer], axis=1)[
             :, column
         ].mean()
+    power = 2 if weft else SQUARENESS
+    filled = math.gamma(1 + 1 / power) ** 2 / math.gamma(1 + 2 / power)  # of a superellipse's box
+    values["area_voxels2"] = filled * values["width_voxels"] * values["height_voxels"]
     values["crimp_percent"] = 100 * (arc(position) / arc(course) - 1)
     drift = np.zeros(2) if weft else np.array([4, 3]) / (p.shape[0] - 1)
     values["misalignment_deg"] = np.degrees(np.arctan(np.hypot(*(slope - drift).T))).mean()
@@ -195,7 +200,7 @@ def compacted(options: Namespace) -> None:
         fillings = [[*map(f.families.get, ("warp", "weft", "binder")), f.porosity] for f in both]
         said = ("-" if a is None else f"{a:.3g} ({b:.3g})" for a, b in zip(*fillings, strict=True))
         shares.append([f"{name} {seed}", *said])
-    for headings in (HEADINGS[:-2], (*HEADINGS[-2:], *SECTIONS)):
+    for headings in (HEADINGS[:-3], (*HEADINGS[-3:], *SECTIONS)):
         errors = ([name, *cells(found, headings)] for name, found in pooled.items())
         table(ERRORS, ["", *titles(headings)], errors)
     table("Flags", ["", FLAGS], ([name, flags(found)] for name, found in pooled.items()))

@@ -124,14 +124,12 @@ def test_maps_show_where_things_are(woven):
     assert np.nanmean(found.values[:, half + 2 :]) == pytest.approx(13 * 1.15, rel=0.03)
 
 
-def test_plies_that_slide_over_each_other_keep_their_layers():
-    rng = np.random.default_rng(3)
+@pytest.mark.parametrize(
+    "shifts", [np.random.default_rng(3).uniform(0, 22, 8), np.arange(9) % 3 * 7.3]
+)
+def test_plies_that_slide_over_each_other_keep_their_layers(shifts):
     z = np.arange(200)[:, None]
-    places = [
-        (10 * ply, 22 * i + shift)
-        for ply, shift in enumerate(rng.uniform(0, 22, 8))
-        for i in range(9)
-    ]
+    places = [(10 * ply, 22 * i + shift) for ply, shift in enumerate(shifts) for i in range(9)]
     paths = [np.add(place, 20) + np.sin(z / 10) * (2, 0) for place in places]
     table = Weave(family_of(paths, radii=(3, 9)), (200, 130, 260)).table()
     assert np.median(table["column_spacing_voxels"]) == pytest.approx(22, rel=0.02)

@@ -70,7 +70,7 @@ def test_contacts_name_the_yarns_and_their_shared_area(bars):
     assert solids.table(np.array([3, 1]))["contacts"].tolist() == [2, 1]
 
 
-def test_an_unsure_stretch_is_left_empty_and_the_rest_is_centred(bars):
+def test_an_unsure_stretch_is_left_empty_and_centres_heed_the_rest(bars):
     first = bars.curves[0]
     unsure = replace(first, confidence=np.where(first.path[:, 0] > 30, 0.05, 1))
     weave = warp_of(bars, shift=(1.5, 0))
@@ -78,7 +78,7 @@ def test_an_unsure_stretch_is_left_empty_and_the_rest_is_centred(bars):
     area, z, owner = weave.sections["area"], weave.samples.slice, weave.samples.owner
     assert np.isnan(area[(owner == 0) & (z > 30)]).all()
     assert area[(owner == 1) | (z < 20)] == pytest.approx(240, rel=0.01)
-    assert weave.centred.centres[:, 0] == pytest.approx(24.5, abs=0.1)
+    assert weave.centred.centres[:, 0] == pytest.approx(24.5 + 1.5 / 2, abs=0.1)
 
 
 def layers(matrix, voids):

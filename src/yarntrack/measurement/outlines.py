@@ -16,6 +16,7 @@ from yarntrack.yarns import Floats, Ints, Mask, Progress
 
 _HELD_BYTES = 600e6  # of labels; a scan too wide for this is walked in strips
 _SLAB_VOXELS = 24e6
+_MOST_STATIONS = 6e5  # unless a step is given; each takes about a kilobyte
 _LEAST_CELLS = 6  # a section of fewer is a speck
 _PROBE = 3  # voxels beyond a grid that the cut may read
 
@@ -70,14 +71,18 @@ def cut_outlines(
 ) -> Outlines:
     """Cut each curve at both its ends and about every `step` between, in the fabric's unit.
 
-    The step is by default the curve's own mean radius. The labels are read once, and `visit` is
-    shown every voxel of the region once, so that other sums need not make them again.
+    The step is by default the curve's own mean radius, and longer in a very large scan. `visit` is
+    shown each voxel of the region once, so that other sums need not make the labels again.
     """
     if points < 4 or points % 2 or (step is not None and not step > 0):
         raise YarnTrackError("An outline needs a step above 0 and an even 4 points or more.")
     if not fabric.curves:
         raise YarnTrackError("There are no yarns to cut; track them first.")
-    parts = [_stations(fabric, curve, step) for curve in fabric.curves]
+    every = np.array([step or np.sqrt(np.prod(_radii(fabric, curve))) for curve in fabric.curves])
+    if step is None:
+        lengths = [_run(curve.path[::4] * fabric.voxel)[-1] for curve in fabric.curves]
+        every *= max((lengths / every).sum() / _MOST_STATIONS, 1)
+    parts = [_stations(fabric, *each) for each in zip(fabric.curves, every, strict=True)]
     offsets = np.cumsum([0, *(len(part[0]) for part in parts)])
     run, centre, frame, confidence, clear = map(np.concatenate, zip(*parts, strict=True))
     del parts
@@ -109,24 +114,30 @@ def cut_outlines(
     wide, tall = (moments[:, 3:5] * cell**2).T
     twist = np.arctan2(2 * moments[:, 5] * cell.prod(axis=1), wide - tall) / 2
     area, measured = moments[:, 0] * cell.prod(axis=1), found & clear & (states == WHOLE)
-    others = np.append(fabric.index_of_label, np.int32(-1)).take(touching, mode="clip")
+    indices = np.append(fabric.index_of_label, np.int32(-1))
+    for column in touching.T:  # all at once would take three times the memory
+        column[:] = indices.take(column, mode="clip")
     return Outlines(
-        offsets, run, centre, frame, polygon, found, measured, area, twist, confidence, others
+        offsets, run, centre, frame, polygon, found, measured, area, twist, confidence, touching
     )
 
 
 def curve_length(fabric: Fabric, curve: Curve) -> float:
     """In the fabric's unit, with the steps from voxel to voxel smoothed out."""
-    return float(_stations(fabric, curve, None)[0][-1])
+    return float(_stations(fabric, curve, np.inf)[0][-1])
+
+
+def _radii(fabric: Fabric, curve: Curve) -> tuple[float, float]:
+    voxel, axis = fabric.voxel, fabric.thickness_axis
+    return curve.radii[0] * voxel[axis], curve.radii[1] * (voxel.sum() - voxel[axis]) / 2
 
 
 def _stations(
-    fabric: Fabric, curve: Curve, step: float | None
+    fabric: Fabric, curve: Curve, step: float
 ) -> tuple[Floats, Floats, Floats, Floats, Mask]:
     """A curve's runs, places, frames and confidences, and which are clear of its loose ends."""
     voxel, normal = fabric.voxel, np.eye(3)[fabric.thickness_axis]
-    height = curve.radii[0] * voxel[fabric.thickness_axis]
-    width = curve.radii[1] * np.delete(voxel, fabric.thickness_axis).mean()
+    height, width = _radii(fabric, curve)
     path: Floats = np.asarray(curve.path, float) * voxel
     run = _run(path)
     even = np.linspace(0, run[-1], max(int(run[-1] / max(voxel.min(), height / 4)), 1) + 1)
@@ -140,7 +151,7 @@ def _stations(
         long = ndimage.gaussian_filter1d(long, sigma, axis=0)
         path, tangent = long[pad:-pad], np.gradient(long, axis=0)[pad:-pad]
     confidence, run = np.interp(even, run, curve.confidence), _run(path)
-    at = np.linspace(0, run[-1], max(round(run[-1] / (step or np.sqrt(height * width))), 1) + 1)
+    at = np.linspace(0, run[-1], max(round(run[-1] / step), 1) + 1)
     places, tangent = _at(at, run, path) / voxel, _unit(_at(at, run, tangent))
 
     # Side is square to where the whole yarn heads, which a dive through the thickness keeps.

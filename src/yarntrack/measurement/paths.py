@@ -87,7 +87,7 @@ class Paths:
         self.samples = Samples(tracks, max(int(wave / SAMPLES_A_WAVE), 1))
         # Where a neighbour squeezes a yarn, its centroid jumps and its fibres do not.
         ripple = max(wave / RIPPLE, min(STIFF * height, wave / KEPT if repeat else np.inf))
-        self._axes, self._ripples = axes, (ripple, max(ripple, flat * STIFF * width))
+        self._axes, self.ripples = axes, (ripple, max(ripple, flat * STIFF * width))
         self._follow(self.samples.centres())
 
     def moved(self, shifts: Floats) -> Paths:
@@ -99,7 +99,7 @@ class Paths:
     def _follow(self, centres: Floats) -> None:
         samples, spacing = self.samples, self.spacing
         place = centres * spacing[1:] @ self._axes.T
-        parts = [samples.smoothed(place[:, [i]], self._ripples[i]) for i in range(2)]
+        parts = [samples.smoothed(place[:, [i]], self.ripples[i]) for i in range(2)]
         self.centres = np.hstack(parts) @ self._axes
         self.slope = samples.slope(self.centres) / spacing[0]
         self.course = self._course()

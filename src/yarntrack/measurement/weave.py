@@ -21,6 +21,7 @@ from yarntrack.yarns import Family, Floats, Ints, Mask, Progress, Stack
 Table = dict[str, NDArray[Any]]
 
 UNSURE = 0.3  # below this confidence, a track may have left its yarn
+_OVERLAP = 0.65  # of a yarn's width; columns that are nearer than this overlap
 _OVERSHOOT = 1.05  # of the labels' height, beyond which a profile's is not believed
 
 # What is known all along a yarn: its title, and its unit if that is not a length.
@@ -113,7 +114,7 @@ class Weave:
         # Unit vectors in (row, column), through the thickness and across it.
         self.axes = axes * np.sign(axes[[0, 1], np.abs(axes).argmax(axis=1)])[:, None]
         self.sections: dict[str, Floats] = {}
-        self.centred = self.paths  # through the true sections' centroids, once those are known
+        self.centred = self.paths  # or half-way to the sections' centroids, once they are known
 
     def measure_sections(self, stack: Stack, progress: Progress | None = None) -> None:
         """Read width and height from grey profiles, which in an open weave is finer than labels."""
@@ -129,7 +130,12 @@ class Weave:
     @cached_property
     def lattice(self) -> Lattice | None:
         """Columns, as a 3D weave has, or else plies that slide over each other, as a laminate."""
-        return find_lattice(self.paths, self.axes) or find_lattice(self.paths, self.axes[::-1])
+        columns = find_lattice(self.paths, self.axes)
+        gaps = np.abs(columns.column_gaps()) if columns else np.empty(0)
+        # Plies that chance to line up make columns too, but ones that overlap each other.
+        if columns and not np.sum(gaps < _OVERLAP * self.size[1]) > np.isfinite(gaps).sum() / 2:
+            return columns
+        return find_lattice(self.paths, self.axes[::-1]) or columns
 
     @property
     def in_plies(self) -> bool:
