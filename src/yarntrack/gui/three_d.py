@@ -54,8 +54,10 @@ class ThreeD:
         )
         stage.show_lines(None)
         stage.show_solids(self._solids)
-        if block.is_part and (before is None or (before.block.corner != block.corner).any()):
-            stage.frame(np.array([block.corner, block.last]))
+        if before is not None and (before.block.corner == block.corner).all():
+            return
+        stage.frame(np.array([block.corner, block.last]))
+        if block.is_part:
             spans = (f"{a} {b} to {c}" for a, b, c in zip("zyx", block.corner, block.last))  # noqa: B905
             tell(
                 f"Of so large a scan, one part is solid: {', '.join(spans)}. For another, go there "
