@@ -2,7 +2,7 @@
 """Set up Yarn Tracker in .venv beside this file, and run it. Needs only Python 3.11 or newer.
 
 python start.py demo              or any other yarntrack command
-python start.py test [ARGS]       the tests; ARGS go to pytest
+python start.py test [ARGS]       the tests, on two cores; or pytest with ARGS
 python start.py check             ruff, mypy and the tests
 python start.py python ARGS       the environment's Python, as for the benchmarks
 """
@@ -27,6 +27,7 @@ QT_PACKAGES = [
 XVFB_PACKAGES = ["xvfb", "xauth"]
 # The tests open exports in ImageJ and CalculiX, and write the container of a Zeiss file with gsf.
 PEER_PACKAGES = ["imagej", "calculix-ccx", "libgsf-bin"]
+IN_PARALLEL = ["--numprocesses", "2", "--dist", "loadgroup"]
 
 
 def call(*command: str | Path, cwd: Path | None = None) -> int:
@@ -104,7 +105,7 @@ def test(arguments: list[str]) -> int:
         if not shutil.which("xvfb-run"):
             sys.exit("The tests open real windows and there is no screen: install xvfb-run.")
         screen = ("xvfb-run", "--auto-servernum", "--server-args=-screen 0 1600x1000x24")
-    return call(*screen, PYTHON, "-m", "pytest", *arguments, cwd=ROOT)
+    return call(*screen, PYTHON, "-m", "pytest", *(arguments or IN_PARALLEL), cwd=ROOT)
 
 
 def check() -> int:
