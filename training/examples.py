@@ -29,8 +29,8 @@ def _noises() -> list[np.ndarray]:
 def example(scene: Scene, dice: Dice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Slabs, the mask of what is inside the scan, and the answers.
 
-    These are the class, the offset to the centre, the half-axes, the slope, and whether the size
-    is readable.
+    These are the class, the offset to the centre, the half-axes, the slope, whether the size
+    is readable, and how much smaller than the usual the section is.
     """
     rng = dice.rng
     k, way = rng.integers(len(TAUGHT)), rng.choice([-1, 1])
@@ -48,8 +48,8 @@ def example(scene: Scene, dice: Dice) -> tuple[np.ndarray, np.ndarray, np.ndarra
     slabs = scene.density[planes, *window].astype(np.float32)
 
     labels = scene.labels[k][window]
-    answers = np.empty((8, *CROP), np.float32)
-    answers[:7] = np.moveaxis(scene.sections[k][labels], -1, 0)
+    answers = np.empty((9, *CROP), np.float32)
+    answers[[*range(7), 8]] = np.moveaxis(scene.sections[k][labels], -1, 0)
     y, x = np.ogrid[window]
     answers[1] -= y
     answers[2] -= x

@@ -21,20 +21,27 @@ from yarntrack.simulation.presets import Preset
 SHAPE = (20, 112, 208)
 TAUGHT = range(6, 14)  # the slabs that have their context on both sides
 _STACKED = 2.9  # plies closer than this have little weft, so that warp lies on warp
-KINDS = {
-    "interlock": 0.4,
-    "plies": 0.2,
-    "orthogonal": 0.11,
-    "braid": 0.06,
-    "open": 0.15,
-    "fibres": 0.05,
-    "clutter": 0.03,
-}
+KINDS = ("interlock", "plies", "orthogonal", "braid", "open", "fibres", "clutter")
+
+
+@dataclass(frozen=True)
+class Mix:
+    """How often each of the kinds is drawn, an interlock is coarse, and tows differ in size."""
+
+    kinds: tuple[float, ...]
+    coarse: float
+    unequal: float
+
+
+BROAD = Mix((0.4, 0.2, 0.11, 0.06, 0.15, 0.05, 0.03), 0.4, 0.3)
+HARD = Mix((0.47, 0.15, 0.11, 0.1, 0.11, 0.035, 0.025), 0.6, 0.45)
 
 
 @dataclass
 class Scene:
-    """`sections[k, label]` is a tow's class, centre, half-axes and slope on a taught slab."""
+    """`sections[k, label]` is a tow's class, centre, half-axes and slope on a taught slab, and
+    how many times smaller than the usual its section is there.
+    """
 
     density: np.ndarray
     labels: np.ndarray
@@ -57,9 +64,9 @@ class Dice:
         return self.flat(low, high) if self.chance(share) else 0.0
 
 
-def scene(seed: int) -> Scene:
+def scene(seed: int, mix: Mix = BROAD) -> Scene:
     dice = Dice(np.random.default_rng([seed, 0x7A12]))
-    kind = dice.rng.choice(list(KINDS), p=list(KINDS.values()))
+    kind = dice.rng.choice(KINDS, p=mix.kinds)
     if kind == "clutter":
         return _clutter(dice)
     step = dice.flat(1.6, 2.4) if dice.chance(0.6) else dice.log(0.7, 2.2)
@@ -67,7 +74,7 @@ def scene(seed: int) -> Scene:
     if kind == "open":
         tows, placement, squareness = _open_weave(dice)
     else:
-        textile = _textile(kind, dice)
+        textile = _textile(kind, mix, dice)
         placement, squareness = _placement(textile, dice), textile.squareness
         box = placement.box(extent, 1.6 * textile.radii[1] * max(textile.weft[1], 1))
         tows = list(LAYOUTS[kind](textile, box, dice.rng))
@@ -88,14 +95,14 @@ def scene(seed: int) -> Scene:
     return Scene(density.astype(np.float16), labels, sections, contrast, 2 * h)
 
 
-def _textile(kind: str, dice: Dice) -> Textile:
+def _textile(kind: str, mix: Mix, dice: Dice) -> Textile:
     flat = dice.flat
     h = dice.log(3.0, 9.5)
     if dice.chance(0.07):  # out of the reader's range, so that it learns to say so
         h = dice.log(1.2, 2.0) if dice.chance(0.3) and kind != "fibres" else dice.log(15, 40)
     weft = (dice.log(0.6, 1.3), dice.log(0.7, 1.6))
     sizes = (1.0,)
-    if dice.chance(0.3):
+    if dice.chance(mix.unequal):
         sizes = tuple(np.repeat(np.exp(flat(-0.42, 0.42, 4)), dice.rng.integers(1, 3, 4)))
     if kind == "fibres":
         h = dice.log(2.4, 8)
@@ -103,7 +110,7 @@ def _textile(kind: str, dice: Dice) -> Textile:
             kind, (h, h), column_pitch=2 + dice.log(0.05, 3), shear=dice.log(0.5, 10), squareness=2
         )
     elif kind == "interlock":
-        small = dice.chance(0.4)
+        small = dice.chance(mix.coarse)
         h = dice.log(2.8, 5.5) if small else h
         textile = Textile(
             kind,
@@ -274,8 +281,8 @@ def _material(kind: str, h: float, dice: Dice) -> Material:
 
 
 def _sections(labels: np.ndarray, tows: list[Tow], step: float, on_path: bool) -> np.ndarray:
-    table = np.zeros((len(labels), len(tows) + 1, 7), np.float32)
-    table[..., 3:5] = 1
+    table = np.zeros((len(labels), len(tows) + 1, 8), np.float32)
+    table[..., [3, 4, 7]] = 1
     z = np.array(TAUGHT) * step
     for label, tow in enumerate(tows, 1):
         run = tow.path[-1] - tow.path[0]
@@ -299,6 +306,8 @@ def _sections(labels: np.ndarray, tows: list[Tow], step: float, on_path: bool) -
         whole = np.full(count, not on_path)
         whole[np.concatenate([plane[0], plane[-1], plane[:, 0], plane[:, -1]])] = False
         rows[whole, 1:3] = mean[whole]
+        if (shown := whole & (rows[:, 0] == CUT) & (area > 1)).any():
+            rows[shown, 7] = np.median(area[shown]) / area[shown]
         radii = np.array([(1, 1), *(tow.radii for tow in tows)])
         rows[~whole, 3:5] = np.maximum(rows[~whole, 3:5], 0.9 * radii[~whole])
     return table
