@@ -11,6 +11,8 @@ from yarntrack.tracking.joining import Strand
 from yarntrack.tracking.pieces import Table
 from yarntrack.yarns import Floats, Track
 
+_PRESSED, _NARROWS, _NARROWEST = 3.0, 0.75, 10.0  # the factor, the power, and the largest ratio
+
 
 def smoothed(rows: Table, stiffness: Floats | None) -> Floats:
     """The path nearest to the rows' marks once its squared bends are penalised."""
@@ -19,6 +21,19 @@ def smoothed(rows: Table, stiffness: Floats | None) -> Floats:
     return _smooth_twice(
         rows["mark"].astype(np.float64), rows["weight"].astype(np.float64), stiffness
     )
+
+
+def through_narrows(strands: list[Strand], stiffness: Floats) -> Floats:
+    """The stiffness for pressed tows, whose rows' weights it changes.
+
+    A centroid swings to wherever there is room, and says most about the axis where the tow is
+    squeezed. The marks of those small sections are the most precise, and are made to count more.
+    """
+    for strand in strands:
+        rows = strand.rows = strand.rows.copy()
+        ratio = rows["weight"] / np.median(rows["weight"], axis=0)
+        rows["weight"] *= np.minimum(ratio, _NARROWEST) ** _NARROWS
+    return _PRESSED * stiffness
 
 
 def track_of(strand: Strand, slabs: Slabs, stiffness: Floats | None) -> Track:

@@ -32,7 +32,7 @@ from yarntrack.tracking.passes import Passes
 from yarntrack.tracking.pieces import Pieces
 from yarntrack.tracking.pinning import named_by_pins, through_pins
 from yarntrack.tracking.readings import read_ahead
-from yarntrack.tracking.smoothing import track_of
+from yarntrack.tracking.smoothing import through_narrows, track_of
 from yarntrack.yarns import NO_ID, Frame, Points, Stack, Tracks
 
 _TOUCHING = 1.5  # sections over which the general reader's pieces are joined at most
@@ -134,6 +134,8 @@ class Tracker:
         for yarn, strand in enumerate(found, self._next_id):
             strand.yarn = yarn
         stiffness = stiffness_for(model)
+        if stiffness is not None and not model.is_self_taught:
+            stiffness = through_narrows(strands, stiffness)
         first, last = self._range
         tracks = Tracks.of(track_of(s, slabs, stiffness).between(first, last) for s in strands)
         if not len(self._pins):
