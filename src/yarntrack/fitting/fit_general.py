@@ -36,7 +36,7 @@ from yarntrack.yarns import Floats, Points, Stack
 
 _CROP = (1, 48, 30_000)  # tiles, slabs and pixels in which the dynamics are learnt
 _LONGEST_STEP = 0.4  # half-axes that the quicker yarns may move from slab to slab
-_PRESSED = 3.0  # a squeezed yarn's centroid jumps, so neighbours seem less alike than they are
+_PRESSED = 15.0  # a squeezed yarn's centroid jumps, so neighbours seem less alike than they are
 _OTHER_ZOOMS = (2.0, 0.5, 0.3)
 _OTHER_ANGLES = (np.pi / 4, np.pi / 2, -np.pi / 4)
 _MOST_VIEWS = 4

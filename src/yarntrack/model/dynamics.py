@@ -14,6 +14,7 @@ from yarntrack.yarns import Floats, Tracks
 ROOM = 2.05  # sections; yarns touch at 2, and a blurred pair reads as closer than it is
 _LEAST_BEND = 0.035  # radii a slab; one yarn may be wavy in a weave where the rest are straight
 _FLAT, _RIBBON = 2.0, 3.0  # the width over height of a flat tow, and the power of it in its bends
+_READ_SLOPE = 0.2  # pixels a slab by which the general reader may misjudge a sideways slope
 _SECTORS = 18
 _MOMENTUM = 0.9
 _LIVELY = (0.07, 0.25)  # radii a slab: the bends and slopes assumed before any are known
@@ -75,7 +76,9 @@ def stiff_sideways(dynamics: Dynamics, radii: Floats) -> Dynamics:
         return dynamics
     agility = np.array(dynamics.agility)
     agility[wide] = min(agility[wide], agility[thin] * (radii[thin] / radii[wide]) ** _RIBBON)
-    return replace(dynamics, agility=agility, straight_axis=wide)
+    slopes = np.array(dynamics.slopes)
+    slopes[wide] = min(slopes[wide], _READ_SLOPE**2)
+    return replace(dynamics, agility=agility, slopes=slopes, straight_axis=wide)
 
 
 def fit_dynamics(tracks: Tracks, radii: Floats, reach: float | None = None) -> Dynamics:

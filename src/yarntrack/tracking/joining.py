@@ -25,7 +25,8 @@ _TURN = 2.0  # slabs over which a difference in slope counts against a link
 _GAP_ODDS, _GAP_WEIGHT = -6.0, 0.1  # of the rows that bridge a gap, where nothing was read
 _GAP_SLABS, _GAP_SLICES = 4, 16  # the longest gap among loose fibres, and in a lattice
 _FLAT = 2.0  # the width over height of a flat tow
-_TURNING = 10  # slabs on each side of a turn
+_HELD = 0.3  # half-widths from a side
+_TURNING = 16  # slabs on each side of a turn
 _SHARP = (1.2, 0.45)  # least change of a sharp one: in pixels a slab, and in half-widths
 _GAP_SECTIONS = (1.2, 1.1)  # how far apart among loose fibres, and how much more in a lattice
 
@@ -115,7 +116,7 @@ def weigh_ends(
                 rows["risk"][end] = risk
 
 
-def weigh_turns(strands: list[Strand], metric: Floats) -> None:
+def weigh_turns(strands: list[Strand], metric: Floats, sides: tuple[int, ...]) -> None:
     """Raise the risk where a track turns sideways. A flat tow cannot: it was left at a crossing."""
     _, stretches, axes = np.linalg.svd(metric)
     for strand in strands if stretches[0] > _FLAT * stretches[1] else ():
@@ -124,6 +125,10 @@ def weigh_turns(strands: list[Strand], metric: Floats) -> None:
         turns = np.abs(sideways[2 * span :] - 2 * sideways[span:-span] + sideways[: -2 * span])
         risk = strand.rows["risk"][span:-span]
         sharp = turns > max(_SHARP[0] * span, _SHARP[1] / stretches[1])
+        # A centre that leaves the scan is held on its side, which is no turn of the yarn's.
+        inward = np.minimum(strand.rows["centre"], np.subtract(sides, 1) - strand.rows["centre"])
+        held = inward[:, np.abs(axes[1]).argmax()] * stretches[1] < _HELD
+        sharp &= ~(held[2 * span :] | held[: -2 * span])
         risk[sharp] = np.maximum(risk[sharp], 0)
 
 

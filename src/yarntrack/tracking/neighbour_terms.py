@@ -51,6 +51,9 @@ class NeighbourTerms:
         self._pairs = pairs.compress(pairs[:, 0] < len(heads), axis=0) if len(settled) else pairs
         self._was, self._will = _gaps(before, self._pairs), _gaps(self._expected, self._pairs)
         self._apart = lengths(self._will, metric)
+        self._close = self._apart < self._room
+        if (axis := dynamics.straight_axis) is not None:  # a braid's yarns pass each other
+            self._close &= np.abs(self._will - self._was)[:, axis] < _PASSING
         self._alike = (self._pairs[:0], self._was[:0], self._apart[:0])
 
     def together(self, weight: float) -> list[Term]:
@@ -63,10 +66,7 @@ class NeighbourTerms:
 
     def room(self) -> list[Term]:
         """Where columns merge, two old yarns are pushed apart along the line between them."""
-        close = self._apart < self._room
-        if (axis := self._dynamics.straight_axis) is not None:  # a braid's yarns pass each other
-            close &= np.abs(self._will - self._was)[:, axis] < _PASSING
-        pairs, gaps, apart = _rows(close, self._pairs, self._will, self._apart)
+        pairs, gaps, apart = _rows(self._close, self._pairs, self._will, self._apart)
         pairs, gaps, apart = _rows(self._rank[pairs].all(axis=1) & (apart > 0), pairs, gaps, apart)
         normals = gaps @ (self._metric.T @ self._metric) / apart[:, None]
         precisions = _FIRMNESS * normals[:, :, None] * normals[:, None, :]
@@ -100,7 +100,7 @@ class NeighbourTerms:
 
     def squeeze(self) -> Floats:
         """How far each head is inside the room of another old yarn, in sections."""
-        pairs, apart = _rows(self._apart < self._room, self._pairs, self._apart)
+        pairs, apart = _rows(self._close, self._pairs, self._apart)
         squeeze = np.zeros(len(self._expected))
         np.maximum.at(
             squeeze, pairs, (self._room - apart)[:, None] * (self._rank[pairs[:, ::-1]] > 0)

@@ -129,7 +129,7 @@ class Tracker:
             strands = cleaned_strands(self._pieces, slabs.shape[0], metric, bridge, stub)
             weigh_ends(strands, self._pieces, slabs.shape[0], metric, order)
             if not model.is_self_taught:
-                weigh_turns(strands, metric)
+                weigh_turns(strands, metric, slabs.shape[1:])
         found = (strand for strand in strands if strand.yarn == NO_ID)
         for yarn, strand in enumerate(found, self._next_id):
             strand.yarn = yarn
