@@ -11,6 +11,8 @@ from scipy import ndimage
 from yarntrack.fitting import fit_model
 from yarntrack.fitting.transfer import transferred
 from yarntrack.model import Model, network_views
+from yarntrack.model.dynamics import stacked, unknown_dynamics
+from yarntrack.model.network_views import View
 from yarntrack.model.reader_network import CONTEXT, WEIGHTS
 from yarntrack.model.votes import Votes, read_votes, sections_in
 from yarntrack.settings import Settings
@@ -133,3 +135,12 @@ def test_votes_gather_into_sections_of_any_size():
     np.testing.assert_allclose(found[found[:, 0].argsort()], [(10, 10), (16, 10), (40, 60)], atol=1)
     assert len(sections_in(votes, taken=np.array([[41.0, 70.0]])).centres) == 2
     assert read_votes(votes, np.array([[80.0, 80.0]])).odds[0] < -4
+
+
+def test_only_yarns_that_lie_on_each_other_are_tied():
+    """Neighbouring columns move alike at each crest, and lose their yarns if held together."""
+    learnt = replace(unknown_dynamics(np.ones(2)), together=np.ones((18, 2, 2)))
+    for angle, above, beside in ((0.0, (9, 1), (5, 12)), (np.pi / 2, (1, -9), (12, 5))):
+        ties = stacked(learnt, View(angle=angle).matrix[:, 0]).couplings(np.array([above, beside]))
+        assert ties[0].min() > 1
+        assert not ties[1].any()

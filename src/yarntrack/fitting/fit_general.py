@@ -23,7 +23,7 @@ from yarntrack.fitting.view_search import Guess, ViewTrial, step_for
 from yarntrack.imaging.binning import to_voxels
 from yarntrack.imaging.slabs import Slabs
 from yarntrack.model import Model
-from yarntrack.model.dynamics import ROOM, fit_dynamics, stiff_sideways, unknown_dynamics
+from yarntrack.model.dynamics import ROOM, fit_dynamics, stacked, stiff_sideways, unknown_dynamics
 from yarntrack.model.general_reader import GeneralReader, wide_context
 from yarntrack.model.network_views import View, look
 from yarntrack.model.reader_network import RADII, SLOPE
@@ -36,7 +36,6 @@ from yarntrack.yarns import Floats, Points, Stack
 
 _CROP = (1, 48, 30_000)  # tiles, slabs and pixels in which the dynamics are learnt
 _LONGEST_STEP = 0.4  # half-axes that the quicker yarns may move from slab to slab
-_PRESSED = 15.0  # a squeezed yarn's centroid jumps, so neighbours seem less alike than they are
 _OTHER_ZOOMS = (2.0, 0.5, 0.3)
 _OTHER_ANGLES = (np.pi / 4, np.pi / 2, -np.pi / 4)
 _MOST_VIEWS = 4
@@ -78,7 +77,7 @@ def fit_general(
         if not len(tracks):
             return None
         fitted = fit_dynamics(tracks, radii, neighbour_reach(settings, sampling))
-        dynamics = replace(fitted, room=dynamics.room, together=_PRESSED * fitted.together)
+        dynamics = stacked(replace(fitted, room=dynamics.room), reader.views[0].matrix[:, 0])
         dynamics = stiff_sideways(dynamics, ribbons)
         points, around = crops.to_stack(tracks.points()), few_slices(crops, tracks) or seen
     half_axes, angle = axes_of(metric / slabs.factors)

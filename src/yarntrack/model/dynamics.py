@@ -14,7 +14,7 @@ from yarntrack.yarns import Floats, Tracks
 ROOM = 2.05  # sections; yarns touch at 2, and a blurred pair reads as closer than it is
 _LEAST_BEND = 0.035  # radii a slab; one yarn may be wavy in a weave where the rest are straight
 _FLAT, _RIBBON = 2.0, 3.0  # the width over height of a flat tow, and the power of it in its bends
-_READ_SLOPE = 0.2  # pixels a slab by which the general reader may misjudge a sideways slope
+_PRESSED = 10.0  # a squeezed yarn's centroid jumps, so neighbours seem less alike than they are
 _SECTORS = 18
 _MOMENTUM = 0.9
 _LIVELY = (0.07, 0.25)  # radii a slab: the bends and slopes assumed before any are known
@@ -76,9 +76,17 @@ def stiff_sideways(dynamics: Dynamics, radii: Floats) -> Dynamics:
         return dynamics
     agility = np.array(dynamics.agility)
     agility[wide] = min(agility[wide], agility[thin] * (radii[thin] / radii[wide]) ** _RIBBON)
-    slopes = np.array(dynamics.slopes)
-    slopes[wide] = min(slopes[wide], _READ_SLOPE**2)
-    return replace(dynamics, agility=agility, slopes=slopes, straight_axis=wide)
+    return replace(dynamics, agility=agility, straight_axis=wide)
+
+
+def stacked(dynamics: Dynamics, normal: Floats) -> Dynamics:
+    """Tie only the yarns that lie on each other along the layers' `normal`, and those firmly.
+
+    Two columns move alike for a moment in each wave, and a firm tie would hold them there.
+    """
+    apart = (np.arange(_SECTORS) - _sector(normal[None])) % _SECTORS
+    kept = np.minimum(apart, _SECTORS - apart) <= 1
+    return replace(dynamics, together=_PRESSED * dynamics.together * kept[:, None, None])
 
 
 def fit_dynamics(tracks: Tracks, radii: Floats, reach: float | None = None) -> Dynamics:
