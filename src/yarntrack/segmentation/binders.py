@@ -99,8 +99,7 @@ def _pieces(spots: Ints, chances: Floats) -> Iterator[tuple[Floats, Floats]]:
         ring = np.unique((along[rows] / 2).astype(int), return_inverse=True)[1]
         if ring.max() >= _PIECE:
             values = np.column_stack([spots[rows], chances[rows]])
-            path = np.column_stack([np.bincount(ring, v) for v in values.T])
-            path = path / np.bincount(ring)[:, None]
+            path = np.column_stack([np.bincount(ring, v) / np.bincount(ring) for v in values.T])
             path = ndimage.gaussian_filter1d(path, 1, axis=0, mode="nearest")
             area = len(rows) / max(length_of(path), 1)
             yield path, _half_axes(spots[rows] - path[ring, :3], area)
