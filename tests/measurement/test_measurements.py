@@ -187,3 +187,10 @@ def test_a_centroid_that_jumps_sideways_adds_no_crimp():
         for x in (0 * z, jumps)
     )
     assert squeezed["crimp_percent"] == pytest.approx(smooth["crimp_percent"], rel=0.03)
+
+
+def test_slanting_columns_are_spaced_square_to_their_yarns():
+    drift = np.arange(100)[:, None] * (0, 0.6)
+    paths = [drift + np.array([20 + 10 * y, 20 + 25 * x]) for y, x in np.ndindex(4, 5)]
+    summary = Weave(family_of(paths, radii=(3, 9)), (100, 70, 220)).summary()
+    assert summary["column_spacing_voxels"] == pytest.approx(25 / np.hypot(1, 0.6), rel=0.01)

@@ -20,14 +20,14 @@ from yarntrack.yarns import Family, Orientation, Track, Tracks
 X = np.array([0.0, 0.0, 1.0])
 
 
-def warp_of(fabric, shift=(0, 0)):
+def warp_of(fabric):
     curves = [curve for curve in fabric.curves if curve.family == "warp"]
     z = np.arange(fabric.labels.shape[0])
     tracks = Tracks.of(
         Track(
             c.yarn,
             0,
-            np.transpose([np.interp(z, c.path[:, 0], c.path[:, a]) for a in (1, 2)]) + shift,
+            np.transpose([np.interp(z, c.path[:, 0], c.path[:, a]) for a in (1, 2)]),
             np.ones(len(z)),
         )
         for c in curves
@@ -70,15 +70,26 @@ def test_contacts_name_the_yarns_and_their_shared_area(bars):
     assert solids.table(np.array([3, 1]))["contacts"].tolist() == [2, 1]
 
 
-def test_an_unsure_stretch_is_left_empty_and_centres_heed_the_rest(bars):
+def test_an_unsure_stretch_is_left_empty(bars):
     first = bars.curves[0]
     unsure = replace(first, confidence=np.where(first.path[:, 0] > 30, 0.05, 1))
-    weave = warp_of(bars, shift=(1.5, 0))
+    weave = warp_of(bars)
     Solids(replace(bars, curves=(unsure, *bars.curves[1:]))).describe(weave)
     area, z, owner = weave.sections["area"], weave.samples.slice, weave.samples.owner
     assert np.isnan(area[(owner == 0) & (z > 30)]).all()
     assert area[(owner == 1) | (z < 20)] == pytest.approx(240, rel=0.01)
-    assert weave.centred.centres[:, 0] == pytest.approx(24.5 + 1.5 / 2, abs=0.1)
+
+
+@pytest.mark.parametrize(("tracked", "labelled"), [(2.5, 4), (4, 2.5)])
+def test_the_wave_is_measured_where_it_is_less_flattened(tracked, labelled):
+    def wavy(amplitude):
+        z = np.linspace(-5, 205, 800)
+        path = np.column_stack([z, 12 + amplitude * np.sin(z / 10), np.full(800, 12.0)])
+        return tubes((200, 24, 24), ("warp", path, X, 4, 7))
+
+    weave, fabric = warp_of(wavy(tracked)), wavy(labelled)
+    Solids(fabric).describe(weave)
+    assert weave.table()["amplitude_voxels"] == pytest.approx(4, rel=0.05)
 
 
 def layers(matrix, voids):

@@ -65,7 +65,7 @@ class Solids:
         return np.add.reduceat(np.where(known, values, 0), first) / np.where(count, count, np.nan)
 
     def describe(self, weave: Weave) -> None:
-        """Give one of the fabric's families its sections, and centres that heed them."""
+        """Give one of the fabric's families its sections, and perhaps their centroids."""
         samples, tracks = weave.samples, weave.tracks
         found = {name: np.full(len(samples), np.nan) for name in self.along}
         shifts, centres = np.zeros((len(samples), 2)), weave.orientation.to_stack(self._centre)
@@ -82,8 +82,9 @@ class Solids:
                 at = np.clip(whole[:, 0] - tracks.first[owner], 0, tracks.lengths[owner] - 1)
                 off = whole[:, 1:] - between(tracks.centres, tracks.offsets[owner] + at)
                 shifts[rows] = np.transpose([np.interp(z, whole[:, 0], part) for part in off.T])
-        # A track rounds sharp bends, and labels lose a squeezed rim: they seldom err together.
-        weave.sections, weave.centred = found, weave.paths.moved(shifts / 2)
+        # A track rounds sharp bends, and labels lose a squeezed rim: either flattens the wave.
+        both = weave.paths, weave.paths.moved(shifts)
+        weave.sections, weave.centred = found, max(both, key=lambda p: float(np.median(p.crimp)))
 
     def near(self, label: int, places: Floats) -> dict[str, Floats]:
         """The quantities at a yarn's stations nearest to these (n, 3) voxels."""

@@ -22,6 +22,7 @@ Table = dict[str, NDArray[Any]]
 
 UNSURE = 0.3  # below this confidence, a track may have left its yarn
 _OVERLAP = 0.65  # of a yarn's width; columns that are nearer than this overlap
+_STAGGER = 2.5  # plies; the columns of a staggered weave step by two
 _OVERSHOOT = 1.05  # of the labels' height, beyond which a profile's is not believed
 
 # What is known all along a yarn: its title, and its unit if that is not a length.
@@ -61,6 +62,11 @@ def medians(table: Table, length: str) -> dict[str, float]:
     headings = (f"length_{length}", *(heading(name, length) for name in QUANTITIES))
     known = (name for name in headings if name in table and np.isfinite(table[name]).any())
     return {name: float(np.nanmedian(table[name])) for name in known}
+
+
+def _middle(gaps: Floats) -> float:
+    known = np.abs(gaps[np.isfinite(gaps)])
+    return float(np.median(known)) if len(known) else np.nan
 
 
 @dataclass(frozen=True)
@@ -114,7 +120,7 @@ class Weave:
         # Unit vectors in (row, column), through the thickness and across it.
         self.axes = axes * np.sign(axes[[0, 1], np.abs(axes).argmax(axis=1)])[:, None]
         self.sections: dict[str, Floats] = {}
-        self.centred = self.paths  # or half-way to the sections' centroids, once they are known
+        self.centred = self.paths  # or the same through the sections' centroids
 
     def measure_sections(self, stack: Stack, progress: Progress | None = None) -> None:
         """Read width and height from grey profiles, which in an open weave is finer than labels."""
@@ -131,11 +137,14 @@ class Weave:
     def lattice(self) -> Lattice | None:
         """Columns, as a 3D weave has, or else plies that slide over each other, as a laminate."""
         columns = find_lattice(self.paths, self.axes)
-        gaps = np.abs(columns.column_gaps()) if columns else np.empty(0)
-        # Plies that chance to line up make columns too, but ones that overlap each other.
-        if columns and not np.sum(gaps < _OVERLAP * self.size[1]) > np.isfinite(gaps).sum() / 2:
+        if columns and not _middle(columns.column_gaps()) < _OVERLAP * self.size[1]:
             return columns
-        return find_lattice(self.paths, self.axes[::-1]) or columns
+        plies = find_lattice(self.paths, self.axes[::-1])
+        if not (columns and plies):
+            return columns or plies
+        # Plies that chance to line up make columns too, which overlap and skip several plies.
+        skipping = _middle(columns.layer_gaps()) > _STAGGER * _middle(plies.column_gaps())
+        return plies if skipping else columns
 
     @property
     def in_plies(self) -> bool:
@@ -151,6 +160,8 @@ class Weave:
         if lattice:
             gaps = [lattice.along_yarns(lattice.layer_gaps(), 2)]
             gaps.insert(not self.in_plies, lattice.along_yarns(lattice.column_gaps(), 1))
+            # A slice cuts the yarns of a braid obliquely, which spreads them.
+            gaps[1] = gaps[1] / np.hypot(1, paths.main_slope() @ self.axes[1])
         values = (crimp, *paths.waves(), paths.misalignment(), *gaps)
         return dict(zip(QUANTITIES, values, strict=False))
 
