@@ -32,6 +32,7 @@ from yarntrack.tracking.passes import Passes
 from yarntrack.tracking.pieces import Pieces
 from yarntrack.tracking.pinning import named_by_pins, through_pins
 from yarntrack.tracking.readings import read_ahead
+from yarntrack.tracking.slips import weigh_slips
 from yarntrack.tracking.smoothing import through_narrows, track_of
 from yarntrack.yarns import NO_ID, Frame, Points, Stack, Tracks
 
@@ -128,8 +129,9 @@ class Tracker:
             stub = 1 if model.is_self_taught else _STUB
             strands = cleaned_strands(self._pieces, slabs.shape[0], metric, bridge, stub)
             weigh_ends(strands, self._pieces, slabs.shape[0], metric, order)
-            if not model.is_self_taught:
+            if not model.is_self_taught and model.dynamics is not None:
                 weigh_turns(strands, metric, slabs.shape[1:])
+                weigh_slips(strands, metric, model.dynamics)
         found = (strand for strand in strands if strand.yarn == NO_ID)
         for yarn, strand in enumerate(found, self._next_id):
             strand.yarn = yarn

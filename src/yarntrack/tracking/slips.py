@@ -1,0 +1,40 @@
+"""Doubt about a track that has changed its place in a stack of yarns.
+
+A track may slide onto the next yarn so gently that no single reading is surprising.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from yarntrack.imaging.neighbours import close_pairs
+from yarntrack.model.dynamics import Dynamics
+from yarntrack.tracking.joining import Strand
+from yarntrack.yarns import Floats
+
+_SPAN, _EVERY = 24, 6  # slabs over which places are compared, and from one comparison to the next
+_SLIP = 0.9  # sections by which the way to its neighbours must change, on average
+_FURTHER = 1.6  # of the reach, to take in the second yarn each way
+_RISK = -1.0
+
+
+def weigh_slips(strands: list[Strand], metric: Floats, dynamics: Dynamics) -> None:
+    """Raise the risk where a strand moves against the yarns that it is tied to."""
+    if not strands or not dynamics.together.any():
+        return
+    first, last = np.array([(strand.first, strand.last) for strand in strands]).T
+    centres = np.concatenate([strand.rows["centre"] for strand in strands]).astype(float)
+    starts = np.cumsum(last - first + 1) - last - 1
+    for k in range(0, last.max() - _SPAN + 1, _EVERY):
+        here = np.flatnonzero((first <= k) & (k + _SPAN <= last))
+        before, after = centres[starts[here] + k], centres[starts[here] + k + _SPAN]
+        pairs = close_pairs(before, _FURTHER * dynamics.reach)
+        ties = dynamics.couplings(before[pairs[:, 1]] - before[pairs[:, 0]])
+        a, b = pairs[ties.any(axis=(1, 2))].T
+        steps = (after - before) @ metric.T
+        change, ends = np.linalg.norm(steps[a] - steps[b], axis=1), np.concatenate([a, b])
+        count = np.bincount(ends, minlength=len(here))
+        mean = np.bincount(ends, np.tile(change, 2), len(here)) / np.maximum(count, 1)
+        for index in here[mean > _SLIP]:
+            risk, row = strands[index].rows["risk"], k + _SPAN // 2 - first[index]
+            risk[row] = max(risk[row], _RISK)

@@ -1,0 +1,23 @@
+from dataclasses import replace
+
+import numpy as np
+
+from yarntrack.model.dynamics import stacked, unknown_dynamics
+from yarntrack.tracking.joining import Strand
+from yarntrack.tracking.pieces import new_rows
+from yarntrack.tracking.slips import weigh_slips
+
+
+def test_a_gentle_slide_onto_the_next_yarn_is_doubted_and_a_shared_wave_is_not():
+    k = np.arange(100)
+    heights = [10 * layer + 6 * np.sin(k / 7) for layer in range(6)]
+    heights[2] += 9 * np.clip((k - 40) / 20, 0, 1)
+    strands = [
+        Strand(yarn, 0, 0, new_rows(np.column_stack([y, 0 * k]), 0.0, 5.0))
+        for yarn, y in enumerate(heights)
+    ]
+    learnt = replace(unknown_dynamics(np.ones(2)), reach=15.0, together=np.ones((18, 2, 2)))
+    weigh_slips(strands, np.diag([1 / 5, 1 / 7]), stacked(learnt, np.array([1.0, 0])))
+    doubted = [np.flatnonzero(strand.rows["risk"] > -2) for strand in strands]
+    assert [len(rows) > 0 for rows in doubted] == [False, False, True, False, False, False]
+    assert 35 < doubted[2].mean() < 65
