@@ -13,7 +13,7 @@ from yarntrack.tracking.joining import Strand
 from yarntrack.yarns import Floats
 
 _SPAN, _EVERY = 24, 6  # slabs over which places are compared, and from one comparison to the next
-_SLIP = 0.9  # sections by which the way to its neighbours must change, on average
+_SLIP = 0.9  # sections by which the way to most of its neighbours must change
 _FURTHER = 1.6  # of the reach, to take in the second yarn each way
 _RISK = -1.0
 
@@ -34,7 +34,7 @@ def weigh_slips(strands: list[Strand], metric: Floats, dynamics: Dynamics) -> No
         steps = (after - before) @ metric.T
         change, ends = np.linalg.norm(steps[a] - steps[b], axis=1), np.concatenate([a, b])
         count = np.bincount(ends, minlength=len(here))
-        mean = np.bincount(ends, np.tile(change, 2), len(here)) / np.maximum(count, 1)
-        for index in here[mean > _SLIP]:
+        changed = np.bincount(ends, np.tile(change > _SLIP, 2), len(here))
+        for index in here[2 * changed > count]:
             risk, row = strands[index].rows["risk"], k + _SPAN // 2 - first[index]
             risk[row] = max(risk[row], _RISK)
