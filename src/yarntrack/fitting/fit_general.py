@@ -23,7 +23,14 @@ from yarntrack.fitting.view_search import Guess, ViewTrial, step_for
 from yarntrack.imaging.binning import to_voxels
 from yarntrack.imaging.slabs import Slabs
 from yarntrack.model import Model
-from yarntrack.model.dynamics import ROOM, fit_dynamics, stacked, stiff_sideways, unknown_dynamics
+from yarntrack.model.dynamics import (
+    ROOM,
+    darting,
+    fit_dynamics,
+    stacked,
+    stiff_sideways,
+    unknown_dynamics,
+)
 from yarntrack.model.general_reader import GeneralReader, wide_context
 from yarntrack.model.network_views import View, look
 from yarntrack.model.reader_network import RADII, SLOPE
@@ -36,6 +43,7 @@ from yarntrack.yarns import Floats, Points, Stack
 
 _CROP = (1, 48, 30_000)  # tiles, slabs and pixels in which the dynamics are learnt
 _LONGEST_STEP = 0.4  # half-axes that the quicker yarns may move from slab to slab
+_PRESSED = 0.73  # the share of the space around them that yarns fill when they squeeze each other
 _OTHER_ZOOMS = (2.0, 0.5, 0.3)
 _OTHER_ANGLES = (np.pi / 4, np.pi / 2, -np.pi / 4)
 _MOST_VIEWS = 4
@@ -78,7 +86,8 @@ def fit_general(
             return None
         fitted = fit_dynamics(tracks, radii, neighbour_reach(settings, sampling))
         dynamics = stacked(replace(fitted, room=dynamics.room), reader.views[0].matrix[:, 0])
-        dynamics = stiff_sideways(dynamics, ribbons)
+        dynamics = replace(stiff_sideways(dynamics, ribbons), pressed=trial.filled > _PRESSED)
+        dynamics = dynamics if dynamics.pressed else darting(dynamics, radii)
         points, around = crops.to_stack(tracks.points()), few_slices(crops, tracks) or seen
     half_axes, angle = axes_of(metric / slabs.factors)
     section = fit_section(stack, around, guess=half_axes)
@@ -143,6 +152,8 @@ def _metric(sections: Sections) -> Floats:
 
 def _step(trial: ViewTrial, slices: int) -> int:
     step = step_for(trial.guess.scale, slices)
+    if trial.filled <= _PRESSED and trial.guess.scale <= 1:  # thin yarns dart within two slices
+        return 1
     speeds = [np.hypot(*(s.votes[SLOPE] / s.votes[RADII]))[s.trust > 0.5] for s in trial.sights]
     speed = np.quantile(np.concatenate([[1e-3], *speeds]), 0.9)
     return int(np.clip(step * _LONGEST_STEP / speed, max(trial.guess.scale * 0.7, 1), step))

@@ -15,6 +15,7 @@ ROOM = 2.05  # sections; yarns touch at 2, and a blurred pair reads as closer th
 _LEAST_BEND = 0.035  # radii a slab; one yarn may be wavy in a weave where the rest are straight
 _FLAT, _RIBBON = 2.0, 3.0  # the width over height of a flat tow, and the power of it in its bends
 _PRESSED = 10.0  # a squeezed yarn's centroid jumps, so neighbours seem less alike than they are
+_DARTING = 16.0
 _SECTORS = 18
 _MOMENTUM = 0.9
 _LIVELY = (0.07, 0.25)  # radii a slab: the bends and slopes assumed before any are known
@@ -41,6 +42,7 @@ class Dynamics:
     together: Array
     room: float = ROOM
     straight_axis: int | None = None
+    pressed: bool = False  # the yarns squeeze each other
 
     @property
     def momenta(self) -> Floats:
@@ -87,6 +89,11 @@ def stacked(dynamics: Dynamics, normal: Floats) -> Dynamics:
     apart = (np.arange(_SECTORS) - _sector(normal[None])) % _SECTORS
     kept = np.minimum(apart, _SECTORS - apart) <= 1
     return replace(dynamics, together=_PRESSED * dynamics.together * kept[:, None, None])
+
+
+def darting(dynamics: Dynamics, radii: Floats) -> Dynamics:
+    """Where there is room, a weft darts between columns far more sharply than on average."""
+    return replace(dynamics, agility=dynamics.agility * np.where(radii == radii.min(), _DARTING, 1))
 
 
 def fit_dynamics(tracks: Tracks, radii: Floats, reach: float | None = None) -> Dynamics:

@@ -136,7 +136,7 @@ class Tracker:
         for yarn, strand in enumerate(found, self._next_id):
             strand.yarn = yarn
         stiffness = stiffness_for(model)
-        if stiffness is not None and not model.is_self_taught:
+        if stiffness is not None and model.dynamics and model.dynamics.pressed:
             stiffness = through_narrows(strands, stiffness)
         first, last = self._range
         tracks = Tracks.of(track_of(s, slabs, stiffness).between(first, last) for s in strands)

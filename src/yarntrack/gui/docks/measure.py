@@ -51,7 +51,7 @@ class Measure(Step):
 
     def __init__(self, session: Session, scan: ScanStep) -> None:
         super().__init__(session)
-        self.status = note(lines=5)
+        self.status = note()  # it grows once, with the figures of every family
         self.inspection: Inspection | None = None
         self._measured: tuple[Any, ...] = ()
         self._maps: list[Any] = []
@@ -313,7 +313,8 @@ def _medians(inspection: Inspection) -> str:
 
 def _in_words(column: str, value: float) -> str:
     name, _, unit = column.rpartition("_")
-    return f"{name.replace('_', ' ')} {value:.3g}&nbsp;{symbol(unit)}"
+    number = f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+    return f"{name.replace('_', ' ')} {number}&nbsp;{symbol(unit)}"
 
 
 def _browse(page: Path) -> None:
