@@ -43,7 +43,7 @@ from yarntrack.yarns import Floats, Points, Stack
 
 _CROP = (1, 48, 30_000)  # tiles, slabs and pixels in which the dynamics are learnt
 _LONGEST_STEP = 0.4  # half-axes that the quicker yarns may move from slab to slab
-_PRESSED = 0.73  # the share of the space around them that yarns fill when they squeeze each other
+_PRESSED = 0.72  # open weaves fill under 0.7 of their part, and compacted ones over 0.75
 _OTHER_ZOOMS = (2.0, 0.5, 0.3)
 _OTHER_ANGLES = (np.pi / 4, np.pi / 2, -np.pi / 4)
 _MOST_VIEWS = 4
@@ -86,7 +86,7 @@ def fit_general(
             return None
         fitted = fit_dynamics(tracks, radii, neighbour_reach(settings, sampling))
         dynamics = stacked(replace(fitted, room=dynamics.room), reader.views[0].matrix[:, 0])
-        dynamics = replace(stiff_sideways(dynamics, ribbons), pressed=trial.filled > _PRESSED)
+        dynamics = replace(stiff_sideways(dynamics, ribbons), pressed=not _is_open(trial))
         dynamics = dynamics if dynamics.pressed else darting(dynamics, radii)
         points, around = crops.to_stack(tracks.points()), few_slices(crops, tracks) or seen
     half_axes, angle = axes_of(metric / slabs.factors)
@@ -150,9 +150,14 @@ def _metric(sections: Sections) -> Floats:
     return np.asarray(np.linalg.cholesky(np.array([[yy, yx], [yx, xx]])).T)
 
 
+def _is_open(trial: ViewTrial) -> bool:
+    """Whether the yarns are small, and have room to move between each other."""
+    return trial.packed < _PRESSED and trial.guess.scale <= 1
+
+
 def _step(trial: ViewTrial, slices: int) -> int:
     step = step_for(trial.guess.scale, slices)
-    if trial.filled <= _PRESSED and trial.guess.scale <= 1:  # thin yarns dart within two slices
+    if _is_open(trial):  # thin yarns dart within two slices
         return 1
     speeds = [np.hypot(*(s.votes[SLOPE] / s.votes[RADII]))[s.trust > 0.5] for s in trial.sights]
     speed = np.quantile(np.concatenate([[1e-3], *speeds]), 0.9)

@@ -98,6 +98,14 @@ class ViewTrial:
         """The share of that space which yarns of any family fill."""
         return float(1 - self.around[MATRIX])
 
+    @cached_property
+    def packed(self) -> float:
+        """The share that they fill between the outermost of them, however thin the part is."""
+        size = int(4 * self.radii[0]) | 1
+        yarn = [(sight.classes[MATRIX + 1 :].sum(axis=0) > 0.5)[::2, ::2] for sight in self.sights]
+        part = sum(ndimage.grey_closing(each, size // 2 | 1).sum() for each in yarn)
+        return float(sum(each.sum() for each in yarn) / max(part, 1))
+
     @property
     def height(self) -> float:
         """Of a typical section, in voxels."""

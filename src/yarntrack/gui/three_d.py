@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from yarntrack.gui.canvas import colourings, marks, solids, views
+from yarntrack.gui.canvas import colourings, marks, solid_view, views
 from yarntrack.gui.jobs import raise_if_stopped, same
 from yarntrack.gui.messages import tell
 from yarntrack.gui.session import Session
@@ -27,7 +27,7 @@ class ThreeD:
     def __init__(self, session: Session) -> None:
         self._session = session
         self._drawn: tuple[Any, ...] = ()  # what the view was drawn from
-        self._solids: solids.Solids | None = None
+        self._solids: solid_view.SolidView | None = None
 
     def draw(self) -> None:
         session, stage, tracks = self._session, self._session.stage, self._session.work.tracks
@@ -49,7 +49,7 @@ class ThreeD:
             stage.show_lines(self._lines(tracks, evaluation))
             return
         before, crossing = self._solids, session.others.crossing_name
-        self._solids = solids.coloured(
+        self._solids = solid_view.coloured(
             block, tracks, session.colouring, evaluation, session.targets, crossing
         )
         stage.show_lines(None)

@@ -15,7 +15,7 @@ from qtpy.QtCore import QObject, Signal
 from yarntrack.gui.canvas import marks
 from yarntrack.gui.canvas.marks import Look, Marks
 from yarntrack.gui.canvas.slicing import SlicingHook
-from yarntrack.gui.canvas.solids import Solids
+from yarntrack.gui.canvas.solid_view import SolidView
 from yarntrack.gui.canvas.views import Lines
 from yarntrack.gui.scan_layers import (
     RESULT,
@@ -54,7 +54,7 @@ class Stage(QObject):
         self._marks_hidden = False
         self._slabs: dict[str, Any] = {}  # what the layers of one slice hold
         self._lines: Lines | None = None
-        self._solids: Solids | None = None
+        self._solids: SolidView | None = None
         self._hidden: list[Layer] = []  # volumes that are not shown in 3D
         self.zoom_matters = False  # whether the marks would be drawn otherwise at another zoom
         self.image = image if image is not None else self._added_image()
@@ -349,7 +349,7 @@ class Stage(QObject):
         # A rendered scan would hide the lines inside it.
         layer.blending = "translucent_no_depth" if self.image.visible else "translucent"
 
-    def show_solids(self, solids: Solids | None) -> None:
+    def show_solids(self, solids: SolidView | None) -> None:
         """Draw the yarns as solids in 3D, or take them away."""
         before, self._solids, layer = self._solids, solids, self.layer("solids")
         if solids is None:

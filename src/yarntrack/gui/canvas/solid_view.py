@@ -13,7 +13,7 @@ from yarntrack.yarns import NO_ID, Floats, Tracks
 
 
 @dataclass(frozen=True, eq=False)
-class Solids:
+class SolidView:
     """A block, and an RGBA colour for each of its pieces."""
 
     block: SolidBlock
@@ -46,7 +46,7 @@ def coloured(
     evaluation: Evaluation | None,
     chosen: frozenset[int],
     crossing: str,
-) -> Solids:
+) -> SolidView:
     """Yarns of the `crossing` family and binders have a colour each, and the tracks that of `mode`.
 
     A track that has gone since the block was made is clear.
@@ -64,4 +64,4 @@ def coloured(
         colours[:, :3] *= 1 - 0.3 * (block.label[:, None] * 0.618034 % 1)
     colours[np.isin(block.yarn, list(chosen))] = marks.rgba(marks.CHOSEN.colour)
     colours[(block.yarn != NO_ID) & ~own] = 0
-    return Solids(block, colours)
+    return SolidView(block, colours)
