@@ -54,7 +54,7 @@ def on_disk(scans: Path, weave: str, seed: int, shape: tuple[int, int, int] | No
         scan = (PackedSample(replace(PACKED_PRESETS[weave], seed=seed)).scan >> 8).astype(np.uint8)
         shape = shape or scan.shape
         z, y, x = (
-            np.pad(np.arange(have), (0, want - have), "symmetric")
+            np.pad(np.arange(have), (0, max(want - have, 0)), "symmetric")[:want]
             for have, want in zip(scan.shape, shape, strict=True)
         )
         write_input(made.folder, (scan[k][y][:, x] for k in z), shape, "uint8", {})

@@ -8,7 +8,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, signal
+from scipy import ndimage
 
 from yarntrack.imaging.patches import patches
 from yarntrack.model.json_arrays import Array
@@ -38,6 +38,8 @@ class TemplateReader:
     even: float
 
     def heat(self, slab: Floats) -> Floats:
+        from scipy import signal  # slow to import, and seldom needed
+
         flipped = self.template[:, ::-1, ::-1]
         return np.asarray(signal.fftconvolve(features(slab), flipped, "same", (1, 2)).sum(axis=0))
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from html import escape
 
 import numpy as np
@@ -26,9 +26,12 @@ CREDIT = (
 
 
 def page(
-    result: Result, other: Result | None, notes: list[str], solids_html: str, weave_html: str
+    result: Result, other: Result | None, notes: list[str], measured: Callable[[], tuple[str, str]]
 ) -> str:
-    """The report on `result`, with the family that crosses it, the solids and the measurements."""
+    """The report on `result`, with the family that crosses it.
+
+    `measured` gives the sections on the solids and on the weave, and is asked last.
+    """
     path = result.project.scan.path
     parts = [paragraph(str(warning), "warning") for warning in result.project.warnings()]
     if other:
@@ -38,10 +41,9 @@ def page(
     parts += [paragraph(note, "note") for note in notes]
     for family in filter(None, (result, other)):
         parts += [f"<h3>{escape(family.name)}</h3>" if other else "", _summary(family)]
-    parts.append(solids_html)
-    if other:
-        parts.append(_both(other, result))
-    parts += [scores(result), _confidence(result), weave_html, _model(result)]
+    tracked = [_both(other, result) if other else "", scores(result), _confidence(result)]
+    model, (solids, weave) = _model(result), measured()
+    parts += [solids, *tracked, weave, model]
     parts.append(paragraph(f"Yarn Tracker {__version__}. {CREDIT}", "quiet"))
     return document(f"Yarn tracks of {path.name if path else result.project.folder.name}", *parts)
 

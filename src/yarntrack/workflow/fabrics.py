@@ -17,7 +17,7 @@ from yarntrack.io.files import PathLike
 from yarntrack.project import Project
 from yarntrack.project.families import next_round
 from yarntrack.project.label_tiles import SavedTiles
-from yarntrack.yarns import Family, Ints, Tracks
+from yarntrack.yarns import Family, Ints, Orientation, Tracks
 
 if TYPE_CHECKING:
     from yarntrack.model import Model
@@ -134,8 +134,10 @@ def _curves(member: Member) -> Iterator[Curve]:
     names = [member.name] * len(tracks)
     if project.is_whole:
         names = [FAMILIES[index] for index in project.directions(tracks)]
-    points = tracks.points()
-    paths = np.split(project.orientation.to_scan(points.position), tracks.offsets[1:-1])
+    position = tracks.points().position
+    if project.orientation != Orientation():  # turning millions of points takes a while
+        position = project.orientation.to_scan(position)
+    paths = np.split(position, tracks.offsets[1:-1])
     low, high = sorted(member.family.radii.tolist())
     for track, label, name, path in zip(tracks, member.labels.tolist(), names, paths, strict=True):
         yield Curve(track.yarn, label, name, path, track.confidence, (low, high))

@@ -6,6 +6,7 @@ steps holds it, as the viewer does for as long as it is open.
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -158,24 +159,31 @@ def write_report(project: Project, evaluation: validity.Evaluation | None = None
         project: A project that has been tracked.
         evaluation: Its scores, if they are at hand.
     """
-    from yarntrack.report.measurements import weave_section
-    from yarntrack.report.page import page
+    from yarntrack.imaging.kernels import one_blas_thread
     from yarntrack.workflow.measuring import measure, solid_yarns
 
     seen: Stack = project.stack
-    crossing = None
-    if project.avoid is not None:
-        with suppress(YarnTrackError):  # it has gone, and the weave's section says so
-            seen, other = stack(project), Project.open(project.avoid)
-            crossing = _result(other, other.stack)
-    elif project.is_whole and (weft := project.weft()) and weft.tracks():
-        crossing = _result(weft, weft.stack)
-    result = _result(project, seen, evaluation)
-    solids = weave = ""
-    if len(result.tracks):
-        solids, weave = solid_yarns(project), weave_section(measure(project, sections=False))
-    path = project.folder / "report.html"
-    write_text(path, page(result, crossing, [*project.scan.notes, *notes(project)], solids, weave))
+    crossing, any_yarns = None, len(project.family().tracks) > 0
+    # The weave is measured while the plots are loaded and drawn.
+    with one_blas_thread(), ThreadPoolExecutor(1) as pool:
+        inspection = pool.submit(measure, project, sections=False) if any_yarns else None
+        solids = pool.submit(solid_yarns, project) if any_yarns else None
+        from yarntrack.report.measurements import weave_section
+        from yarntrack.report.page import page
+
+        def measured() -> tuple[str, str]:
+            weave = weave_section(inspection.result()) if inspection else ""
+            return solids.result() if solids else "", weave
+
+        if project.avoid is not None:
+            with suppress(YarnTrackError):  # it has gone, and the weave's section says so
+                seen, other = stack(project), Project.open(project.avoid)
+                crossing = _result(other, other.stack)
+        elif project.is_whole and (weft := project.weft()) and weft.tracks():
+            crossing = _result(weft, weft.stack)
+        said = [*project.scan.notes, *notes(project)]
+        text = page(_result(project, seen, evaluation), crossing, said, measured)
+    write_text(path := project.folder / "report.html", text)
     return path
 
 
