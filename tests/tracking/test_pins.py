@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from yarntrack.evaluation.validity import centres_at
 from yarntrack.imaging.slabs import Slabs
 from yarntrack.tracking import carry, retrack
 from yarntrack.yarns import Points, Tracks
@@ -52,6 +53,35 @@ def test_a_stretch_that_a_pin_forces_is_unsure(weave, model, tracks, pair):
         true = [weave.truth[yarn].between(track.first, track.last).centres for yarn in pair]
         apart = np.linalg.norm((track.centres - true) / weave.preset.radii, axis=2).min(axis=0)
         assert (apart > 1).any() and track.confidence[apart > 1].max() < 0.2
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_pin_undoes_an_earlier_one(weave, model, tracks, pair, seed):
+    rng, pins, yarns = np.random.default_rng(seed), Points(), [*pair, pair[1] + 1]
+    for z in 140 + rng.choice(np.arange(-25, 25), 6, replace=False):
+        name, under = rng.choice(yarns, 2).tolist()
+        pin = pin_on(weave, under, z, name)
+        pin.position[0, 1] += rng.normal(0, 2)
+        pins = Points.joined(pins, pin)
+        tracks = tracks.replaced(retrack(weave.scan, model, tracks, pins, name, z))
+        np.testing.assert_allclose(centres_at(tracks, pins.yarn, pins.slices), pins.centres, 1e-4)
+
+
+def test_a_neighbour_that_gives_way_keeps_a_pin_just_beside_the_stretch(weave, model, tracks, pair):
+    a, b = pair
+    tracks = tracks.replaced([replace(jumped(tracks[b + 1], tracks[b], 153), yarn=b)], [b + 1])
+    pins = Points.joined(pin_on(weave, b + 1, 150, b), pin_on(weave, b, 200, a))
+    mended = tracks.replaced(retrack(weave.scan, model, tracks, pins, a, 200))
+    np.testing.assert_allclose(centres_at(mended, pins.yarn, pins.slices), pins.centres, atol=1)
+
+
+def test_a_track_on_a_yarn_that_another_is_pinned_to_is_unsure(weave, model, tracks, pair):
+    a, b = pair
+    pins = Points.joined(pin_on(weave, b, 150), pin_on(weave, b, 200, a))
+    mended = tracks.replaced(retrack(weave.scan, model, tracks, pins, a, 200, weave.seeds))
+    np.testing.assert_array_equal(mended[b].centres, tracks[b].centres)
+    shared = np.linalg.norm(mended[a].centres - mended[b].centres, axis=1) < 2
+    assert shared.sum() > 50 and np.flatnonzero(mended[a].confidence * shared > 0.2) == [200]
 
 
 def test_a_pin_extends_a_lost_yarn_over_its_fragment(weave, model, tracks, pair):

@@ -88,9 +88,9 @@ class _Pinning:
             new = self._changed[old.yarn] = self._spliced(old, detour)
             self._displace(old, new, detour.track)
         for yarn in {*bent.yarn.tolist(), *self._changed}:
-            self._changed[yarn] = _bent(
-                self._current(yarn), self.pins[self.pins.yarn == yarn], self._bend
-            )
+            track = _bent(self._current(yarn), self.pins[self.pins.yarn == yarn], self._bend)
+            inside = track.centres.clip(0, np.subtract(stack.shape[1:], 1), dtype=np.float32)
+            self._changed[yarn] = replace(track, centres=inside)
         return list(self._changed.values())
 
     def _current(self, yarn: int) -> Track:
@@ -160,7 +160,10 @@ class _Pinning:
         return cut + way * int(beyond[beyond > 0].min(initial=gap))
 
     def _displace(self, old: Track, new: Track, detour: Track) -> None:
-        """Tracks that lay where the pinned yarn now runs take over the path that it left."""
+        """Tracks that lay where the pinned yarn now runs take over the path that it left.
+
+        One that is itself pinned there stays, and it is the newcomer that is in doubt.
+        """
         slices = np.arange(max(detour.first, new.first), min(detour.last, new.last) + 1)
         slices = slices[self._apart(old, new, slices) > SAME_YARN]
         for other in self._near(new, slices):
@@ -169,10 +172,12 @@ class _Pinning:
                 continue
             first, last = int(shared[0]), int(shared[-1])
             pinned = self.pins.slices[self.pins.yarn == other.yarn]
-            if ((pinned >= first) & (pinned <= last)).any():
+            if ((pinned > first - self._bend) & (pinned < last + self._bend)).any():
+                self._keep_off(new.yarn, first, last)
                 continue
-            before = other.between(other.first, first - self._bend)
-            after = other.between(last + self._bend, other.last)
+            anchors = self._anchored(other.yarn)
+            before = other.between(other.first, self._edge(first, -1, anchors, np.inf))
+            after = other.between(self._edge(last, 1, anchors, np.inf), other.last)
             left = old.between(first, last)
             along = np.arange(left.first, left.last + 1)
             shares = [
@@ -186,10 +191,24 @@ class _Pinning:
                 left = replace(left, confidence=np.where(near, _FORCED, left.confidence))
                 self._changed[other.yarn] = _bridged(other.yarn, [before, left, after])
                 continue
-            anchors = self._anchored(other.yarn)
             held = [part for part in (before, after) if np.isfinite(_at(part, anchors)).any()]
             longest = max((before, after), key=lambda part: len(part.centres))
             self._changed[other.yarn] = _bridged(other.yarn, held or [longest])
+
+    def _keep_off(self, yarn: int, first: int, last: int) -> None:
+        """Bridge a track over these slices or, if it is anchored or ends there, mark it unsure."""
+        track, anchors = self._current(yarn), self._anchored(yarn)
+        anchored = ((anchors >= first) & (anchors <= last)).any()
+        if track.first < first and last < track.last and not anchored:
+            before = track.between(
+                track.first, max(self._edge(first, -1, anchors, np.inf), track.first)
+            )
+            after = track.between(min(self._edge(last, 1, anchors, np.inf), track.last), track.last)
+            self._changed[yarn] = _bridged(yarn, [before, after])
+            return
+        confidence = track.confidence.copy()
+        confidence[max(first - track.first, 0) : last + 1 - track.first] = _FORCED
+        self._changed[yarn] = replace(track, confidence=confidence)
 
     def _meets(self, before: Track, middle: Track, after: Track) -> bool:
         ends = [(before.centres[-1:], middle.centres[:1]), (middle.centres[-1:], after.centres[:1])]
