@@ -5,7 +5,7 @@ import numpy as np
 from yarntrack.model.dynamics import stacked, unknown_dynamics
 from yarntrack.tracking.joining import Strand
 from yarntrack.tracking.pieces import new_rows
-from yarntrack.tracking.slips import weigh_slips
+from yarntrack.tracking.slips import weigh_merges, weigh_slips
 
 
 def test_a_gentle_slide_onto_the_next_yarn_is_doubted_and_a_shared_wave_is_not():
@@ -21,3 +21,12 @@ def test_a_gentle_slide_onto_the_next_yarn_is_doubted_and_a_shared_wave_is_not()
     doubted = [np.flatnonzero(strand.rows["risk"] > -2) for strand in strands]
     assert [len(rows) > 0 for rows in doubted] == [False, False, True, False, False, False]
     assert 35 < doubted[2].mean() < 65
+
+
+def test_a_track_that_another_runs_into_is_doubted_but_not_for_a_brief_ghost():
+    k = np.arange(100)
+    paths = [0 * k, 12 - k[:50] / 5, 0 * k + 30, 0 * k[:6] + 31, 0 * k[:50] + 40]
+    strands = [Strand(0, 0, 0, new_rows(np.column_stack([y, 0 * y]), 0.0, 5.0)) for y in paths]
+    weigh_merges(strands, np.diag([1 / 5, 1 / 7]))
+    doubted = [np.flatnonzero(strand.rows["risk"] > -2).tolist() for strand in strands]
+    assert doubted == [[49], [], [], [], []]

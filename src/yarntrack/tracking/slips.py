@@ -1,4 +1,4 @@
-"""Doubt about a track that has changed its place in a stack of yarns.
+"""Doubt about a track that has changed its place among its neighbours.
 
 A track may slide onto the next yarn so gently that no single reading is surprising.
 """
@@ -16,6 +16,8 @@ _SPAN, _EVERY = 24, 6  # slabs over which places are compared, and from one comp
 _SLIP = 0.9  # sections by which the way to most of its neighbours must change
 _FURTHER = 1.6  # of the reach, to take in the second yarn each way
 _RISK = -1.0
+_MERGED = 1.5  # sections; yarns touch at 2
+_LASTING = 12  # slabs; a briefer track that ends in another was a ghost of it
 
 
 def weigh_slips(strands: list[Strand], metric: Floats, dynamics: Dynamics) -> None:
@@ -38,3 +40,19 @@ def weigh_slips(strands: list[Strand], metric: Floats, dynamics: Dynamics) -> No
         for index in here[2 * changed > count]:
             risk, row = strands[index].rows["risk"], k + _SPAN // 2 - first[index]
             risk[row] = max(risk[row], _RISK)
+
+
+def weigh_merges(strands: list[Strand], metric: Floats) -> None:
+    """Raise the risk where another strand runs into one and ends: either may be what goes on."""
+    if not strands:
+        return
+    first, last = np.array([(strand.first, strand.last) for strand in strands]).T
+    places = np.concatenate([strand.rows["centre"] for strand in strands]) @ metric.T
+    starts = np.cumsum(last - first + 1) - last - 1
+    for ended in np.flatnonzero(last - first >= _LASTING):
+        for k, way in ((first[ended], -1), (last[ended], 1)):
+            others = np.flatnonzero((first <= min(k, k + way)) & (max(k, k + way) <= last))
+            apart = np.linalg.norm(places[starts[others] + k] - places[starts[ended] + k], axis=1)
+            for index in others[apart < _MERGED]:
+                risk, row = strands[index].rows["risk"], k - first[index]
+                risk[row] = max(risk[row], 0)

@@ -32,7 +32,7 @@ from yarntrack.tracking.passes import Passes
 from yarntrack.tracking.pieces import Pieces
 from yarntrack.tracking.pinning import named_by_pins, through_pins
 from yarntrack.tracking.readings import read_ahead
-from yarntrack.tracking.slips import weigh_slips
+from yarntrack.tracking.slips import weigh_merges, weigh_slips
 from yarntrack.tracking.smoothing import through_narrows, track_of
 from yarntrack.yarns import NO_ID, Frame, Points, Stack, Tracks
 
@@ -132,6 +132,7 @@ class Tracker:
             if not model.is_self_taught and model.dynamics is not None:
                 weigh_turns(strands, metric, slabs.shape[1:])
                 weigh_slips(strands, metric, model.dynamics)
+                weigh_merges(strands, metric)
         found = (strand for strand in strands if strand.yarn == NO_ID)
         for yarn, strand in enumerate(found, self._next_id):
             strand.yarn = yarn
