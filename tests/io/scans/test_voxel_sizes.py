@@ -40,6 +40,8 @@ def imagej(pixel, tag=None, **stated):
     [
         (imagej(0.0127, unit="cm", spacing=0.0127), 127, None),
         (imagej(0.005, unit="inch", spacing=0.005), 127, None),
+        (imagej(0.01, unit="inch"), None, "100 dots"),
+        (imagej(1 / 72, unit="inch"), None, None),
         (imagej(0.0127, "centimeter", unit="um", spacing=127), 127, None),
         (imagej(0.127, spacing=0.127), 127, "no unit"),
         (imagej(0.127, unit="mm"), 127, "no slice spacing"),

@@ -49,6 +49,8 @@ def tiff_sizing(tiff: tifffile.TiffFile, path: Path, image: int = 0) -> Sizing:
     unit, spacing = str(stated.get("unit", "")), stated.get("spacing")
     if "XResolution" not in first.tags or (not tiff.is_imagej and across == down == 1):
         return Sizing()
+    if not is_blank(unit) and microns_in(unit) == 25400 and not spacing:
+        unit, tagged = "", "inch"  # ImageJ names the unit of any picture's dots per inch
     if not is_blank(unit):
         if tagged == "cm" and microns_in(unit) == 1:  # as ImageJ reads it
             pixel = [1e4 * side for side in pixel]
