@@ -28,6 +28,7 @@ from yarntrack.project.edits import fixing
 from yarntrack.workflow.inputs import prepare
 
 ROUNDS, SLICES_A_ROUND = 4, 15
+SETTLED = 0.5  # seconds
 
 
 class Window:
@@ -44,18 +45,23 @@ class Window:
         self.wait()
         gc.freeze()  # as `yarntrack view` does
 
-    def wait(self) -> tuple[float, list[tuple[float, str]]]:
-        """Run until nothing is computing: the time, and the gaps between beats of a fast timer."""
+    def wait(self, plots: bool = False) -> tuple[float, list[tuple[float, str]]]:
+        """Run until nothing is computing: the time, and the gaps between beats of a fast timer.
+
+        With `plots`, go on until those are drawn again too.
+        """
         loop, timer, gaps = QEventLoop(), QTimer(), []
-        began = last = time.perf_counter()
+        began = last = busy = time.perf_counter()
         doing = ""
 
         def beat() -> None:
-            nonlocal last, doing
+            nonlocal last, doing, busy
             now, job = time.perf_counter(), self.session.jobs.current
             gaps.append((now - last, doing))
             last, doing = now, job.title if job else "Taking in the result"
-            if self.session.is_idle:
+            if not self.session.is_idle or (plots and self.bench.plots.rest.isActive()):
+                busy = now
+            if now - busy >= (SETTLED if plots else 0) and self.session.is_idle:
                 loop.quit()
 
         timer.timeout.connect(beat)
@@ -125,13 +131,13 @@ class Window:
             if adding:
                 session.do(fixing.delete(session.work, track.yarn))
             session.stage.go_to(z)
-            self.wait()
+            self.wait(plots=True)
             target = centres[np.argsort(apart)[0 if adding else 1]]
             tasks.pin(session, None if adding else track.yarn, z, target)
-            gaps = self.wait()[1]
+            gaps = self.wait(plots=True)[1]
             seconds = sum(gap for gap, doing in gaps if doing != "Taking in the result")
             edit = session.document.history.past[-1]
-            yield [edit.label.capitalize(), z, len(edit.patch), seconds]
+            yield [edit.label.capitalize(), z, len(edit.patch), seconds, max(gaps)[0]]
 
 
 def viewer(options: argparse.Namespace) -> None:
@@ -141,7 +147,8 @@ def viewer(options: argparse.Namespace) -> None:
         table("Fitting and tracking", ["Stage", "Seconds", "Longest stall (s)"], window.stalls())
         header = ["Step", "Image alone (s)", "With the yarns (s)", "Ratio"]
         table("A slice change, median", header, window.slice_changes())
-        table("A pin", ["Edit", "Slice", "Tracks changed", "Seconds"], window.pins())
+        header = ["Edit", "Slice", "Tracks changed", "Seconds", "Longest stall (s)"]
+        table("A pin", header, window.pins())
         window.viewer.close()
 
 

@@ -84,14 +84,17 @@ def test_a_second_scan_takes_the_place_of_the_first(
     user, tracked_project, sample, tmp_path, answer
 ):
     tifffile.imwrite(tmp_path / "short.tif", sample.scan[:21, :60, :80])
-    user.open(tracked_project).tab("Scan")
+    user.open(tracked_project).go(90)
+    for _ in ("on", "off"):  # a hidden layer holds the sliders open too
+        user.view("Yarn numbers")
+    user.tab("Scan")
     answer("existing_file", tmp_path / "short.tif")
     user.press("Open a scan…")
     for _ in ("as a new layer", "as a project"):
         assert [
             layer.name
             for layer in user.viewer.layers
-            if layer.ndim == 3 and layer.name != "Yarn centres"
+            if layer.ndim == 3 and not layer.name.startswith("Yarn ")
         ] == ["short"]
         assert user.viewer.dims.nsteps == (21, 60, 80)
         assert not user.viewer.layers["Yarn centres"].shown.any()
@@ -108,5 +111,7 @@ def test_a_second_scan_takes_the_place_of_the_first(
         user.click((15, 60))
     assert user.work.annotations.slices.tolist()[3:] == [12, 20, 4]
 
-    user.open(tracked_project)
+    user.open(tracked_project).view("Yarn numbers")
     assert user.viewer.dims.nsteps == sample.scan.shape
+    layers = user.viewer.layers
+    assert layers.index("Yarn numbers") > layers.index(user.stage.image)

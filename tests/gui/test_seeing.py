@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import tifffile
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 
@@ -11,6 +12,26 @@ from yarntrack.project import Project
 
 def drawn(layer, values):
     return values[layer.shown]
+
+
+def test_numbers_can_be_read_on_a_bright_scan(user, tracked_project):
+    user.open(tracked_project).view("Yarn numbers")
+    image, numbers = user.stage.image, user.viewer.layers["Yarn numbers"]
+    low, high = image.contrast_limits
+    for limits, ink in ((low - high, low + 1), marks.DARK_INK), ((low, 9 * high), marks.LIGHT_INK):
+        image.contrast_limits = limits
+        user.go(user.z + 1)
+        assert numbers.text.color.constant == pytest.approx(marks.rgba(ink))
+
+
+def test_the_plots_cut_nothing_off_a_slice_that_was_in_view(user, sample, tmp_path):
+    tifffile.imwrite(tmp_path / "tall.tif", sample.scan[:, :, :60])
+    user.open(tmp_path / "tall.tif").press("Start annotating")
+    tall, camera = user.canvas.height(), user.viewer.scene.camera
+    assert 0.8 * tall < camera.zoom * sample.scan.shape[1] <= tall
+    user.press("Fit the model")
+    user.until(lambda: user.canvas.height() < tall)
+    assert camera.zoom * sample.scan.shape[1] <= user.canvas.height()
 
 
 def test_the_view_menu(user, tracked_project):

@@ -78,8 +78,8 @@ def test_two_holes_side_by_side_are_both_flagged():
 
 def test_a_close_up_is_not_asked_for_more_yarns_than_it_has():
     clicks = Points.joined(*(Points.on_one_slice(z, np.eye(3, 2) * 30) for z in (0, 9, 18)))
-    assert annotating.progress(clicks, 6) == (3, 3, [])
-    assert annotating.progress(clicks, 200)[2][0] == "7 more yarns on 3 slices"
+    assert annotating.progress(clicks, 6) == (3, [])
+    assert annotating.progress(clicks, 200)[1][0] == "7 more yarns on 3 slices"
 
 
 @pytest.mark.parametrize("deleted", [True, False])

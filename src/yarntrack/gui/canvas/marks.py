@@ -41,7 +41,7 @@ class Style:
 YELLOW, GREEN, RED, BLUE, SKY = "#f0b400", "#14b84b", "#f52a2a", "#2f6bff", "#20b8e0"
 ORANGE, PINK, GREY, VIOLET = "#ff7a1a", "#f03cd2", "#9a9a9a", "#a070ff"
 WHITE, PALE, TAN, PLUM = "#ffffff", "#d5d9de", "#b0825a", "#a8386c"
-INK = "#5ff4ff"  # for text, which must be read on any grey
+LIGHT_INK, DARK_INK = "#5ff4ff", "#0a0a8c"
 PLAIN = 13  # pixels
 # Yellow is kept for the points that a person placed.
 PLACED = Style("yours", YELLOW)
@@ -117,6 +117,12 @@ def by_number(yarn: Ints) -> Floats:
     return blend(yarn * 0.618034 % 1, RED, ORANGE, GREEN, SKY, BLUE, VIOLET, RED)
 
 
+def ink_on(thumbnail: Any) -> str:
+    """A colour in which text can be read on a layer with this RGBA thumbnail, framed in black."""
+    greys = thumbnail[..., :3].mean(axis=-1)
+    return DARK_INK if (greys > 140).sum() > (greys > 0).sum() / 2 else LIGHT_INK
+
+
 def edges(labels: Ints, yarn: Ints, radii: Floats) -> Any:
     """An RGBA picture of the rims of sections labelled from 1, each in the colour of its `yarn`."""
     from scipy.ndimage import maximum_filter, minimum_filter
@@ -169,6 +175,8 @@ def draw(
     for group in groups:
         rows, style = slice(start, start + len(group.centres)), group.style
         start = rows.stop
+        if not len(group.centres):
+            continue
         colour = ColorValue(style.colour) if group.colours is None else group.colours
         hollow = style.symbol == "ring" or (
             look.hollow and style.size >= 0.8 and style.symbol in SOLID

@@ -17,6 +17,7 @@ from yarntrack.gui.canvas.marks import Look, Marks
 from yarntrack.gui.canvas.slicing import SlicingHook
 from yarntrack.gui.canvas.solid_view import SolidView
 from yarntrack.gui.canvas.views import Lines
+from yarntrack.gui.canvas.whole_view import WholeView
 from yarntrack.gui.scan_layers import (
     RESULT,
     ROLE,
@@ -65,10 +66,12 @@ class Stage(QObject):
         for event in self._events:
             event.connect(self._on_view)
         self._slicing = SlicingHook(viewer, self._on_view)
+        self._whole = WholeView(viewer, self.image)
 
     def close(self, remove_layers: bool) -> None:
         for event in self._events:
             event.disconnect(self._on_view)
+        self._whole.close()
         self._slicing.close()
         if remove_layers:
             self._leave_3d()
@@ -78,7 +81,9 @@ class Stage(QObject):
         """Leave nothing of ours in sight, nor within the sliders' range."""
         for layer in self._own.values():
             if isinstance(layer, PointsLayer):  # reused, since removing two can crash a repaint
+                visible, layer.visible = layer.visible, True  # or napari would keep its extent
                 layer.shown, layer.data = False, np.zeros_like(layer.data)
+                layer.visible = visible
             elif layer in self.viewer.layers:
                 self.viewer.layers.remove(layer)
         if (layer := self.layer("marks")) is not None and self._marks_hidden:
@@ -246,6 +251,9 @@ class Stage(QObject):
             self.viewer.layers.selection.active = self.image  # its controls are the useful ones
         elif not np.array_equal(layer.affine.affine_matrix, matrix):
             layer.affine = matrix
+        layers = self.viewer.layers
+        if kind == "points" and layers.index(layer) < layers.index(self.image):
+            layers.move(layers.index(layer), len(layers))
         if layer.units != self.image.units:
             layer.units = self.image.units
         return layer
@@ -262,9 +270,6 @@ class Stage(QObject):
         layer = self._placed(
             "marks", "points", np.zeros((1, 3)), self._matrix(), **marks.layer_options(1)
         )
-        layers = self.viewer.layers
-        if layers.index(layer) < layers.index(self.image):
-            layers.move(layers.index(layer), len(layers))
         if self.in_3d != self._marks_hidden:  # in 3D napari would draw the spare rows too
             self._marks_hidden = self.in_3d
             layer.visible = not self.in_3d
@@ -274,7 +279,9 @@ class Stage(QObject):
         self._slicing.refresh(layer)
 
     def _on_slice(self, centres: Floats) -> Floats:
-        return np.insert(centres.astype(float), 0, self.z, axis=1)
+        position = np.empty((len(centres), 3))
+        position[:, 0], position[:, 1:] = self.z, centres
+        return position
 
     def show_heat(self, heat: Floats | None) -> None:
         """Lay the heatmap of the present slice over it, or hide it."""
@@ -318,7 +325,8 @@ class Stage(QObject):
         beside = np.zeros(3)
         beside[self.viewer.dims.displayed[-1] - self.viewer.dims.ndim] = 0.7 * self.diameter
         words = [names.get(yarn, str(yarn)) for yarn in points.yarn.tolist()]
-        style = {"size": 10, "color": marks.INK, "anchor": "upper_left", "translation": beside}
+        ink = marks.ink_on(self.image.thumbnail)
+        style = {"size": 10, "color": ink, "anchor": "upper_left", "translation": beside}
         layer.text = {"string": words, **style}
         layer.editable, layer.visible = False, True
         layer.refresh(extent=False, highlight=False)

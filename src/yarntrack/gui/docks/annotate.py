@@ -137,8 +137,11 @@ class Annotate(Step):
         work = self.session.work
         points = work.annotations
         room = int(np.prod(self.session.stage.shape[1:] / (2 * work.radii)))
-        yarns, slices, lacking = annotating.progress(points, room)
-        made, wants = f"{count(yarns, 'yarn')} on {count(slices, 'slice')}", " and ".join(lacking)
+        yarns, lacking = annotating.progress(points, room)
+        made, wants = (
+            f"{count(len(points), 'point')} on {count(yarns, 'yarn')}",
+            " and ".join(lacking),
+        )
         verdict = f"Still to annotate: {wants}." if wants else "That is enough."
         model = {
             TO_DO: "No model yet." if len(points) else "You may also skip annotating.",

@@ -152,6 +152,8 @@ class Measure(Step):
         if self.state() == STALE:
             return warning("The tracks or the voxel size have changed: measure again.")
         found = f"{count(len(self.inspection.defects), 'defect')} found"
+        if not (self.inspection.defects or self.inspection.searched):
+            found = "No search for defects"
         if self.inspection.unsure:
             found += f", and {count(len(self.inspection.unsure), 'unsure place')}"
         return f"{stale}{found}. {_medians(self.inspection)}"

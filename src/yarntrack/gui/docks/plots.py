@@ -8,7 +8,7 @@ from matplotlib import rc_context
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 from napari.utils.theme import get_theme
-from qtpy.QtCore import QSize
+from qtpy.QtCore import QRect, QSize
 from qtpy.QtGui import QColor, QPainter
 
 from yarntrack.gui.canvas.marks import VIOLET
@@ -26,6 +26,7 @@ class Plots(FigureCanvasQTAgg):
         self.step: Step | None = None
         self._drawn: tuple[Any, ...] = ()
         self._cursor = 0
+        self._lines: list[QRect] = []  # where it is painted
         self._style: dict[Any, Any] = {}
         self.setMinimumSize(200, 150)
         self.setToolTip("Click on a plot along the scan to go there.")
@@ -35,9 +36,19 @@ class Plots(FigureCanvasQTAgg):
         return QSize(600, 180)
 
     def show_cursor(self, z: int) -> None:
-        if z != self._cursor and any(p.get_label() in ALONG_THE_SCAN for p in self.figure.axes):
-            self.update()
-        self._cursor = z
+        if z != self._cursor:
+            self._cursor = z
+            self._place_cursor()
+
+    def _place_cursor(self) -> None:
+        before, self._lines, ratio = self._lines, [], self.device_pixel_ratio
+        for plot in self.figure.axes:
+            box, x = plot.bbox, plot.transData.transform((self._cursor, 0))[0]
+            if plot.get_label() in ALONG_THE_SCAN and box.x0 <= x <= box.x1:
+                low, high = (round(self.height() - y / ratio) for y in (box.y0, box.y1))
+                self._lines.append(QRect(round(x / ratio), high, 1, low - high))
+        for line in (*before, *self._lines):
+            self.update(line)
 
     def show_step(self, step: Step, plotted: tuple[Any, ...], theme_name: str) -> None:
         if same((step, theme_name, *plotted), self._drawn):
@@ -58,16 +69,13 @@ class Plots(FigureCanvasQTAgg):
     def draw(self) -> None:
         with rc_context(self._style):  # ticks are made while drawing
             super().draw()
+        self._place_cursor()
 
     def paintEvent(self, event: Any) -> None:
         super().paintEvent(event)
-        painter, ratio = QPainter(self), self.device_pixel_ratio
-        painter.setPen(QColor(VIOLET))
-        for plot in self.figure.axes:
-            box, x = plot.bbox, plot.transData.transform((self._cursor, 0))[0]
-            if plot.get_label() in ALONG_THE_SCAN and box.x0 <= x <= box.x1:
-                low, high = (round(self.height() - y / ratio) for y in (box.y0, box.y1))
-                painter.drawLine(round(x / ratio), low, round(x / ratio), high)
+        painter = QPainter(self)
+        for line in self._lines:
+            painter.fillRect(line, QColor(VIOLET))
         painter.end()
 
     def _on_click(self, event: Any) -> None:

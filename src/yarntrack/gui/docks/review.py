@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -38,6 +39,11 @@ def _cuts(project: Project, tracks: Tracks, yarn: int, block: int, model: Model)
     return views.lengthwise(project.stack, tracks, yarn, *span, model.section.radii)
 
 
+def _on_slice(tracks: Tracks, z: int) -> Points:
+    frame = tracks.on_slice(z)
+    return Points.on_one_slice(z, frame.centres, frame.yarn)
+
+
 class Review(Step):
     title = "Review"
     purpose = "Find the yarns that went wrong, and mend them."
@@ -46,6 +52,7 @@ class Review(Step):
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self._error = -1  # the row of the error last gone to
+        self._handles = lru_cache(1)(_on_slice)  # asked for by several buttons on every slice
         self.colouring = choice(
             "What the colours mean. Hits and misses: on reference slices, true positives (TP), "
             "false positives (FP) and false negatives (FN). Validity percentage: each yarn's "
@@ -179,8 +186,8 @@ class Review(Step):
     def _slice_scores(self) -> str:
         stage = self.session.stage
         match, title = self._match(stage.z), f"Slice {stage.number(stage.z)}"
-        if match is None:
-            return f"{title} has no reference points."
+        if match is None:  # with no number, or the dock would be laid out again on every slice
+            return "This slice has no reference points."
         counts = match.counts
         hits = f"{title}: <b>TP {counts.tp}, FN {counts.fn}"
         if counts.fp is None:
@@ -231,8 +238,7 @@ class Review(Step):
         tracks = self.session.work.tracks
         if tracks is None or self.session.stream is not None:
             return Points()
-        frame = tracks.on_slice(z)
-        return Points.on_one_slice(z, frame.centres, frame.yarn)
+        return self._handles(tracks, z)
 
     def click(self, click: Click) -> None:
         self.fixes.click(click)

@@ -51,10 +51,17 @@ class _Note(QLabel):
     def __init__(self, text: str, lines: int) -> None:
         super().__init__(text)
         self._lines = lines
+        self._measured: tuple[object, ...] = ()
+        self._heights: dict[int, int] = {}  # by width; one layout asks for each many times
         self.setAlignment(Qt.AlignmentFlag.AlignTop | Qt.AlignmentFlag.AlignLeft)
 
     def heightForWidth(self, width: int) -> int:
-        return max(super().heightForWidth(width), self._lines * (self.fontMetrics().height() + 1))
+        line = self.fontMetrics().height()
+        if (self.text(), line) != self._measured:
+            self._measured, self._heights = (self.text(), line), {}
+        if width not in self._heights:
+            self._heights[width] = max(super().heightForWidth(width), self._lines * (line + 1))
+        return self._heights[width]
 
 
 def note(text: str = "", rich: bool = True, lines: int = 0) -> QLabel:

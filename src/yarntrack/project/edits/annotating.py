@@ -153,8 +153,8 @@ def painted_sections(labels: Stack, points: Points, brush: float) -> Floats:
 
 
 @lru_cache(maxsize=1)
-def progress(annotations: Points, room: int) -> tuple[int, int, list[str]]:
-    """The numbers of yarns and of slices, and what is still to be annotated for a good model.
+def progress(annotations: Points, room: int) -> tuple[int, list[str]]:
+    """The number of yarns begun, and what is still to be annotated for a good model.
 
     A close-up, with `room` for only a few sections on a slice, is asked for no more than it has.
     """
@@ -168,7 +168,7 @@ def progress(annotations: Points, room: int) -> tuple[int, int, list[str]]:
         wants.append(f"{yarns} more yarn{'s' * (yarns > 1)} on {ENOUGH_SLICES} slices")
     if on_slices.max(initial=0) < neighbours:
         wants.append(f"{neighbours} neighbours on one slice")
-    return len(counts), len(on_slices), wants
+    return len(counts), wants
 
 
 @dataclass(frozen=True)
