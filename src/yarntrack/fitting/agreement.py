@@ -18,17 +18,17 @@ _FAR = 8  # slabs, which is far enough to have lost a yarn by
 _CARRIED_NEAR, _FOUND_NEAR = 1.2, 0.7  # sections
 _ASIDE = 3.0  # sections within which a click is moved at random, to see what luck would find
 
-_carried: WeakKeyDictionary[Model, dict[object, float]] = WeakKeyDictionary()
+_carried: WeakKeyDictionary[Model, dict[object, tuple[Stack, float]]] = WeakKeyDictionary()
 
 
 def carried_share(stack: Stack, model: Model, annotations: Points) -> float:
     """The share of annotated points that the model carries to a later point of their yarn."""
-    # Each step of a fit asks this again, of a model that belongs to one stack.
+    # Each step of a fit asks this again. The stack is kept, so that no other can take its id.
     known = _carried.setdefault(model, {})
     key = id(stack), annotations.yarn.tobytes(), annotations.position.tobytes()
     if key not in known:
-        known[key] = _carried_share(stack, model, annotations)
-    return known[key]
+        known[key] = stack, _carried_share(stack, model, annotations)
+    return known[key][1]
 
 
 def _carried_share(stack: Stack, model: Model, annotations: Points) -> float:

@@ -43,7 +43,7 @@ from yarntrack.yarns import Floats, Points, Stack
 
 _CROP = (1, 48, 30_000)  # tiles, slabs and pixels in which the dynamics are learnt
 _LONGEST_STEP = 0.4  # half-axes that the quicker yarns may move from slab to slab
-_PRESSED = 0.72  # open weaves fill under 0.7 of their part, and compacted ones over 0.75
+_COMPACTED = 0.72  # open weaves fill under 0.7 of their part, and compacted ones over 0.75
 _OTHER_ZOOMS = (2.0, 0.5, 0.3)
 _OTHER_ANGLES = (np.pi / 4, np.pi / 2, -np.pi / 4)
 _MOST_VIEWS = 4
@@ -152,7 +152,7 @@ def _metric(sections: Sections) -> Floats:
 
 def _is_open(trial: ViewTrial) -> bool:
     """Whether the yarns are small, and have room to move between each other."""
-    return trial.packed < _PRESSED and trial.guess.scale <= 1
+    return trial.packed < _COMPACTED and trial.guess.scale <= 1
 
 
 def _step(trial: ViewTrial, slices: int) -> int:

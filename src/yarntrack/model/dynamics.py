@@ -14,8 +14,8 @@ from yarntrack.yarns import Floats, Tracks
 ROOM = 2.05  # sections; yarns touch at 2, and a blurred pair reads as closer than it is
 _LEAST_BEND = 0.035  # radii a slab; one yarn may be wavy in a weave where the rest are straight
 _FLAT, _RIBBON = 2.0, 3.0  # the width over height of a flat tow, and the power of it in its bends
-_PRESSED = 10.0  # a squeezed yarn's centroid jumps, so neighbours seem less alike than they are
-_DARTING = 16.0
+_IN_STEP = 10.0  # a squeezed yarn's centroid jumps, so neighbours seem less alike than they are
+_DARTING = 16.0  # a variance, so the sharpest bend is four times the usual one
 _SECTORS = 18
 _MOMENTUM = 0.9
 _LIVELY = (0.07, 0.25)  # radii a slab: the bends and slopes assumed before any are known
@@ -88,7 +88,7 @@ def stacked(dynamics: Dynamics, normal: Floats) -> Dynamics:
     """
     apart = (np.arange(_SECTORS) - _sector(normal[None])) % _SECTORS
     kept = np.minimum(apart, _SECTORS - apart) <= 1
-    return replace(dynamics, together=_PRESSED * dynamics.together * kept[:, None, None])
+    return replace(dynamics, together=_IN_STEP * dynamics.together * kept[:, None, None])
 
 
 def darting(dynamics: Dynamics, radii: Floats) -> Dynamics:

@@ -91,9 +91,12 @@ def warnings(project: Project) -> list[RunWarning]:
 
 def fabric(project: Project, also: Sequence[PathLike] = ()) -> Fabric:
     """Every yarn of `members`, with any binders and offcuts. Labels are made when asked for."""
+    return fabric_of(project, members(project, also)[0])
+
+
+def fabric_of(project: Project, listed: Sequence[Member]) -> Fabric:
     from yarntrack.segmentation.tiled_labels import TiledLabels
 
-    listed = members(project, also)[0]
     first = listed[0].project
     curves = [curve for member in listed for curve in _curves(member)]
     binders = first.binders(next_round(max(curve.label for curve in curves) - 1))

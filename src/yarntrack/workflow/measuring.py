@@ -53,7 +53,7 @@ def measure(
     from yarntrack.measurement.diving import curve_table
     from yarntrack.measurement.solids import Solids
 
-    fabric, solids = fabrics.fabric(project, also), None
+    fabric, solids = fabrics.fabric_of(project, members), None
     others = {curve.family for curve in fabric.curves if not curve.offcut}
     others -= {weave.name for weave in weaves}
     if sections:

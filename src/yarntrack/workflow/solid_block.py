@@ -46,7 +46,8 @@ def solid_block(project: Project, around: Floats, check: Callable[[], object]) -
 
     `check` is called now and then, and may raise to stop.
     """
-    listed, whole = fabrics.members(project)[0], fabrics.fabric(project)
+    listed = fabrics.members(project)[0]
+    whole = fabrics.fabric_of(project, listed)
     ids = np.full(len(whole.index_of_label), NO_ID)
     for member in listed:
         if member.project.folder.resolve() == project.folder.resolve():
