@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 
 from yarntrack.model.dynamics import stacked, unknown_dynamics
-from yarntrack.tracking.joining import Strand
+from yarntrack.tracking.joining import Strand, weigh_turns
 from yarntrack.tracking.pieces import new_rows
 from yarntrack.tracking.slips import weigh_merges, weigh_slips
 
@@ -30,3 +30,11 @@ def test_a_track_that_another_runs_into_is_doubted_but_not_for_a_brief_ghost():
     weigh_merges(strands, np.diag([1 / 5, 1 / 7]))
     doubted = [np.flatnonzero(strand.rows["risk"] > -2).tolist() for strand in strands]
     assert doubted == [[49], [], [], [], []]
+
+
+def test_a_flat_tow_that_turns_away_is_doubted_but_not_one_that_wanders_within_its_width():
+    k = np.arange(100)
+    paths = [200 + 1.2 * np.abs(k - 50), 200 + 25 * np.exp(-(((k - 50) / 10) ** 2))]
+    strands = [Strand(0, 0, 0, new_rows(np.column_stack([0 * x, x]), 0.0, 5.0)) for x in paths]
+    weigh_turns(strands, np.diag([1 / 12, 1 / 40]), (100, 500))
+    assert [strand.rows["risk"].max() > -2 for strand in strands] == [True, False]

@@ -121,6 +121,8 @@ def weigh_turns(strands: list[Strand], metric: Floats, sides: tuple[int, ...]) -
     _, stretches, axes = np.linalg.svd(metric)
     for strand in strands if stretches[0] > _FLAT * stretches[1] else ():
         sideways = strand.rows["centre"] @ axes[1]
+        if np.ptp(sideways) * stretches[1] < 1:  # a centroid wanders that far within its own tow
+            continue
         span = _TURNING
         turns = np.abs(sideways[2 * span :] - 2 * sideways[span:-span] + sideways[: -2 * span])
         risk = strand.rows["risk"][span:-span]
