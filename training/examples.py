@@ -16,7 +16,7 @@ _READABLE = (4.5, 27.0)  # heights of a section, in pixels, at which votes are t
 
 
 @cache
-def _noises() -> list[np.ndarray]:
+def noises() -> list[np.ndarray]:
     """Banks of noise: white, blurred, and ramp-filtered as a reconstruction leaves it."""
     rng = np.random.default_rng(0)
     frequency = np.hypot(np.fft.fftfreq(SHAPE[1])[:, None], np.fft.rfftfreq(SHAPE[2]))
@@ -112,7 +112,7 @@ def _scanned(
     slabs: np.ndarray, y: np.ndarray, x: np.ndarray, contrast: float, dice: Dice
 ) -> np.ndarray:
     rng = dice.rng
-    bank = _noises()[rng.integers(len(_noises()))]
+    bank = noises()[rng.integers(len(noises()))]
     top, left = rng.integers(SHAPE[1] - CROP[0]), rng.integers(SHAPE[2] - CROP[1])
     noise = bank[
         rng.permutation(len(bank))[: len(slabs)], top : top + CROP[0], left : left + CROP[1]

@@ -26,11 +26,14 @@ KINDS = ("interlock", "plies", "orthogonal", "braid", "open", "fibres", "clutter
 
 @dataclass(frozen=True)
 class Mix:
-    """How often each of the kinds is drawn, an interlock is coarse, and tows differ in size."""
+    """How often each of the kinds is drawn, an interlock is coarse, tows differ in size, and the
+    waves of warp and weft are out of step, so that each presses the other off its path.
+    """
 
     kinds: tuple[float, ...]
     coarse: float
     unequal: float
+    lagging: float = 0.0
 
 
 BROAD = Mix((0.4, 0.2, 0.11, 0.06, 0.15, 0.05, 0.03), 0.4, 0.3)
@@ -74,8 +77,8 @@ def scene(seed: int, mix: Mix = BROAD) -> Scene:
     if kind == "open":
         tows, placement, squareness = _open_weave(dice)
     else:
-        textile = _textile(kind, mix, dice)
-        placement, squareness = _placement(textile, dice), textile.squareness
+        textile = textile_of(kind, mix, dice)
+        placement, squareness = placement_of(textile, dice), textile.squareness
         box = placement.box(extent, 1.6 * textile.radii[1] * max(textile.weft[1], 1))
         tows = list(LAYOUTS[kind](textile, box, dice.rng))
         if kind == "plies" and textile.layer_pitch < _STACKED:
@@ -83,7 +86,7 @@ def scene(seed: int, mix: Mix = BROAD) -> Scene:
             tows = [tow for tow in tows if tow.family == layouts.WARP or not dice.chance(share)]
     tows, normals = placement.laid(_with_gaps(tows, kind, dice), extent)
     h = float(np.median([tow.radii[0] for tow in tows] or [4]))
-    material = _material(kind, h, dice)
+    material = material_of(kind, h, dice)
     packing = pack(tows, normals, squareness, material, SHAPE, dice.rng, step)
     blur = dice.flat(0.7, 1.45) if h < 5.5 and dice.chance(0.7) else dice.flat(0.3, 0.9)
     density = ndimage.gaussian_filter(
@@ -95,7 +98,7 @@ def scene(seed: int, mix: Mix = BROAD) -> Scene:
     return Scene(density.astype(np.float16), labels, sections, contrast, 2 * h)
 
 
-def _textile(kind: str, mix: Mix, dice: Dice) -> Textile:
+def textile_of(kind: str, mix: Mix, dice: Dice) -> Textile:
     flat = dice.flat
     h = dice.log(3.0, 9.5)
     if dice.chance(0.07):  # out of the reader's range, so that it learns to say so
@@ -127,6 +130,9 @@ def _textile(kind: str, mix: Mix, dice: Dice) -> Textile:
             shear=dice.maybe(0.3, -40, 40),
             squareness=flat(1.7, 3.0),
         )
+        if mix.lagging and dice.chance(mix.lagging):
+            lag = flat(-0.3, 1.3) if dice.chance(0.7) else flat(0, textile.repeat)
+            textile = replace(textile, lags=(dice.maybe(0.25, -0.4, 0.4), lag))
         if textile.repeat == 2:
             textile = replace(textile, crimp=textile.crimp * min(textile.radii[1] / h / 3, 1))
     elif kind == "plies":
@@ -173,7 +179,7 @@ def _textile(kind: str, mix: Mix, dice: Dice) -> Textile:
     return replace(textile, radii=(h, min(w, 46) if h < 12 else w), layers=layers)
 
 
-def _placement(textile: Textile, dice: Dice) -> Placement:
+def placement_of(textile: Textile, dice: Dice) -> Placement:
     crosswise = textile.layout != "braid" and dice.chance(0.17)
     yaw = 90.0 * crosswise + dice.maybe(0.25, -8, 8) * (abs(textile.shear) < 30)
     roll = dice.flat(-90, 90) if dice.chance(0.05) else dice.maybe(0.5, -17, 17)
@@ -240,7 +246,7 @@ def _with_gaps(tows: list[Tow], kind: str, dice: Dice) -> list[Tow]:
     return kept
 
 
-def _material(kind: str, h: float, dice: Dice) -> Material:
+def material_of(kind: str, h: float, dice: Dice) -> Material:
     flat, maybe = dice.flat, dice.maybe
     close = h > 5 or kind in ("plies", "orthogonal", "braid")
     if kind in ("open", "fibres"):

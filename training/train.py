@@ -6,7 +6,6 @@ python training/train.py [--rounds 1 2] [--scenes N] [--steps N] [--to FILE]
 from __future__ import annotations
 
 import argparse
-import time
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -21,6 +20,7 @@ import torch
 from examples import CROP, example
 from network import OFFSET_UNIT, Network, Shipped
 from scenes import BROAD, HARD, Dice, Mix, Scene, scene
+from stepping import Stepper
 from torch import Tensor
 from torch.nn import functional
 
@@ -75,19 +75,9 @@ def losses(
 def train(network: Network, drawn: Iterator[Scene], steps: int, plan: Round) -> Iterator[int]:
     """Take in one more scene a step while they last. Yields when there is progress to save."""
     dice, scenes = Dice(np.random.default_rng(0)), list(islice(drawn, 100))
-    matrices = [p for name, p in network.named_parameters() if name.endswith("matrix")]
-    others = [p for name, p in network.named_parameters() if not name.endswith("matrix")]
-    optimisers = [
-        torch.optim.Muon(matrices, plan.rate, weight_decay=0.03, adjust_lr_fn="match_rms_adamw"),
-        torch.optim.AdamW(others, plan.rate, betas=(0.9, 0.98), weight_decay=0, fused=True),
-    ]
-    schedules = [
-        torch.optim.lr_scheduler.LambdaLR(o, lambda n: min((n + 1) / 60, 1, 1.3 * (1 - n / steps)))
-        for o in optimisers
-    ]
+    stepper = Stepper(network, plan.rate, steps)
     # Half precision is twice as quick on processors that have it, and far slower on others.
     half = torch.ops.mkldnn._is_mkldnn_bf16_supported()
-    began, seen = time.monotonic(), []
     for step in range(1, steps + 1):
         scenes += islice(drawn, 1)
         network.train()
@@ -95,17 +85,7 @@ def train(network: Network, drawn: Iterator[Scene], steps: int, plan: Round) -> 
         slabs, inside, answers = (torch.from_numpy(np.stack(p)) for p in zip(*batch, strict=True))
         with torch.autocast("cpu", torch.bfloat16, enabled=half):
             logits, votes = network(slabs, inside)
-        parts = losses(logits, votes, inside, answers, plan)
-        network.zero_grad()
-        sum(parts).backward()
-        torch.nn.utils.clip_grad_norm_(network.parameters(), 2.0)
-        for stepper in (*optimisers, *schedules):
-            stepper.step()
-        seen.append([part.item() for part in parts])
-        if step % 500 == 0 or step == steps:
-            minutes = (time.monotonic() - began) / 60
-            print(f"{step}/{steps}, {minutes:.1f} min:", np.mean(seen, 0).round(3), flush=True)
-            seen = []
+        if stepper.step(losses(logits, votes, inside, answers, plan)):
             yield step
 
 

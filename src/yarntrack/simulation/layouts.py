@@ -37,6 +37,7 @@ class Textile:
     shear: float = 0.0  # degrees by which the weft is off square, or a braid's half-angle
     squareness: float = 2.4  # exponent of the section's superellipse
     binders: bool = True  # in an orthogonal weave
+    lags: tuple[float, float] = (0.0, 0.0)  # of an interlock's waves: in picks, and in columns
 
 
 @dataclass
@@ -81,14 +82,15 @@ def _interlock(t: Textile, box: Box, rng: np.random.Generator) -> Iterator[Tow]:
     edges, turn = _levels(t), 2 * np.pi / t.repeat
     z, x = box.along(0, w / 2), box.along(2, w / 2)
     for column in box.places(2, pitch):
-        wave = t.crimp * h * np.sin(turn * ((z - slant * column * pitch) / pick + column + 0.5))
+        picks = (z - slant * column * pitch) / pick - t.lags[0]
+        wave = t.crimp * h * np.sin(turn * (picks + column + 0.5))
         wave += t.stagger * t.layer_pitch * h * (column % 2 - 0.5)
         sway = 0.17 * w * rng.random() * np.sin(z / (2.5 * w) + rng.uniform(0, 7))
         sizes = np.resize(t.sizes, t.layers)
         for y, size in zip((edges[1:] + edges[:-1]) / 2, sizes, strict=True):
             yield Tow(_path(z, y + wave, column * pitch + sway), (h * size, w * size**0.5), WARP)
     for number in box.places(0, pick, slant=slant):
-        wave = t.weft_crimp * h * np.sin(turn * (x / pitch + number))
+        wave = t.weft_crimp * h * np.sin(turn * (x / pitch - t.lags[1] + number))
         for y in edges:
             path = _path(number * pick + slant * x, y + wave, x)
             yield Tow(path, (t.weft[0] * h, t.weft[1] * w), WEFT)
