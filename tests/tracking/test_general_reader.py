@@ -32,7 +32,7 @@ def assert_whole(sample, tracks, least=0.97):
 
 
 def test_the_weights_are_small():
-    assert WEIGHTS.stat().st_size < 10e6
+    assert 1e6 < sum(file.stat().st_size for file in WEIGHTS.parent.glob("*.onnx")) < 10e6
 
 
 def test_touching_tows_in_resin_are_followed_whole(closeup, closeup_model, tracks):
@@ -49,6 +49,11 @@ def test_an_open_weave_gets_the_quick_scorer(model):
 def test_coarse_compacted_weaves_are_followed_whole(name, packed, follow):
     sample = packed(name, (100, 100, 140), 6)
     assert_whole(sample, follow(sample.scan, fit_model(sample.scan, Points(), Settings())), 0.95)
+
+
+def test_tows_of_seven_voxels_are_not_enlarged_for_a_trifle(packed):
+    sample = packed("compacted", (60, 100, 120), 6, radii=(3.5, 6))
+    assert fit_model(sample.scan, Points(), Settings()).reader.views == (View(),)
 
 
 def test_dark_tows_in_layers_at_any_angle(closeup, follow):

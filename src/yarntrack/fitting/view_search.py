@@ -28,6 +28,7 @@ HEIGHTS = (7.0, 20.0)  # of a section in its pixels, between which it reads well
 _GIVEN = (4.5, 24.0)  # and within which a size that was given must come to lie
 _QUICK, _SLOW = 60e6, 0.04  # pixels that are read in a moment; the loss for each doubling beyond
 _OFF_HEIGHT, _ODD, _COARSER = 0.3, 0.01, 0.025  # what a guess loses or gains beside its sureness
+_NEEDLESS = (6.5, 0.92)  # voxels of height above which enlarging is not needed, and what it keeps
 SURE = 0.5  # the sureness below which the network does not know what it sees
 _FIRST_TRIED = (1, 2, 4, 8, 16, 32)
 _CROP = 144  # pixels
@@ -142,6 +143,8 @@ class ViewTrial:
         # Of two guesses that read alike, the coarser is quicker, and the plainer likelier.
         plain = 1 - _ODD * self.guess.dark - _ODD * (self.guess.angle != 0)
         plain *= self.guess.scale**_COARSER * max(1 - _OFF_HEIGHT * off, 0.5)
+        if self.guess.scale < 1 and self.height > _NEEDLESS[0]:  # smoothed noise flatters the votes
+            plain *= _NEEDLESS[1]
         pixels = self.voxels / self.guess.scale**2 / max(2 * self.guess.scale, 1)
         plain *= 1 - _SLOW * min(np.log2(max(pixels / _QUICK, 1)), 3)
         return float(self.sureness * plain * (0.1 + 0.9 * self.hits))

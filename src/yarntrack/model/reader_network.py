@@ -34,16 +34,18 @@ def run_network(slabs: Floats, inside: Floats) -> tuple[Floats, Floats]:
     offset from its middle to its section's centre, that section's half-axes, its step to the next
     slab, and the chance that the offset is right.
     """
-    classes, votes = _session().run(None, {"slabs": slabs[None], "inside": inside[None, None]})
+    classes, votes = session(WEIGHTS).run(
+        None, {"slabs": slabs[None], "inside": inside[None, None]}
+    )
     return classes[0], votes[0]
 
 
 @cache
-def _session() -> Any:
+def session(weights: Path) -> Any:
     import onnxruntime
 
     options = onnxruntime.SessionOptions()
     # Callers read several slabs at once, which scales better and gives the same bits on any count.
     options.intra_op_num_threads = 1
     options.log_severity_level = 3
-    return onnxruntime.InferenceSession(WEIGHTS, options, ["CPUExecutionProvider"])
+    return onnxruntime.InferenceSession(weights, options, ["CPUExecutionProvider"])

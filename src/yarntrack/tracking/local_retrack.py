@@ -11,10 +11,11 @@ from yarntrack.imaging.binning import to_binned
 from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.imaging.slabs import Slabs, Window
 from yarntrack.model import Model
+from yarntrack.tracking.centring import centred
 from yarntrack.tracking.joining import Strand
 from yarntrack.tracking.methods import rules_for, starting_rows, stiffness_for
 from yarntrack.tracking.pieces import ROW, Pieces, Table, new_rows
-from yarntrack.tracking.smoothing import track_of
+from yarntrack.tracking.smoothing import smoothed, track_of
 from yarntrack.tracking.sweep import CERTAIN, Sweep
 from yarntrack.yarns import NO_ID, Points, Stack, Track, Tracks
 
@@ -101,14 +102,18 @@ def detours(
                 sweep.stop(done)
         sweep.finish()
 
-    found = []
+    strands, pinned = [], []
     for piece, rows in pieces:
         if piece >= first:
-            entry = pieces.table[piece]
-            strand = Strand(int(entry["yarn"]), int(entry["origin"]), int(entry["tips"][0]), rows)
-            track = track_of(strand, slabs, stiffness_for(model))
-            found.append(Detour(int(pins.slices[piece - first]), track))
-    return found
+            yarn, origin, tips = pieces.table[piece][["yarn", "origin", "tips"]]
+            strands.append(Strand(int(yarn), int(origin), int(tips[0]), rows))
+            pinned.append(int(pins.slices[piece - first]))
+    paths = [smoothed(strand.rows, stiffness_for(model)) for strand in strands]
+    paths = centred(slabs, model, [strand.first for strand in strands], paths)
+    return [
+        Detour(z, track_of(strand, slabs, path))
+        for z, strand, path in zip(pinned, strands, paths, strict=True)
+    ]
 
 
 class _Guides:

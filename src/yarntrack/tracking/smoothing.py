@@ -11,7 +11,7 @@ from yarntrack.tracking.joining import Strand
 from yarntrack.tracking.pieces import Table
 from yarntrack.yarns import Floats, Track
 
-_PRESSED, _NARROWS, _NARROWEST = 3.0, 0.75, 10.0  # the factor, the power, and the largest ratio
+_STIFFER, _NARROWS, _NARROWEST = 3.0, 0.75, 10.0  # the factor, the power, and the largest ratio
 
 
 def smoothed(rows: Table, stiffness: Floats | None) -> Floats:
@@ -33,11 +33,11 @@ def through_narrows(strands: list[Strand], stiffness: Floats) -> Floats:
         rows = strand.rows = strand.rows.copy()
         ratio = rows["weight"] / np.median(rows["weight"], axis=0)
         rows["weight"] *= np.minimum(ratio, _NARROWEST) ** _NARROWS
-    return _PRESSED * stiffness
+    return _STIFFER * stiffness
 
 
-def track_of(strand: Strand, slabs: Slabs, stiffness: Floats | None) -> Track:
-    centres = slabs.to_voxels(smoothed(strand.rows, stiffness))
+def track_of(strand: Strand, slabs: Slabs, path: Floats) -> Track:
+    centres = slabs.to_voxels(path)
     middles = slabs.middle(np.arange(strand.first, strand.last + 1))
     first, stop = slabs.slices(strand.first).start, slabs.slices(strand.last).stop
     limits = np.array([*slabs.stack.shape[1:], 2], np.float64) - 1

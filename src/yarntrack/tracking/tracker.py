@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from typing import Any
@@ -18,6 +18,7 @@ from yarntrack.model import Model
 from yarntrack.model.general_reader import GeneralReader
 from yarntrack.settings import Settings
 from yarntrack.tracking import detection
+from yarntrack.tracking.centring import centred
 from yarntrack.tracking.confidence import momentary
 from yarntrack.tracking.joining import (
     bridge_for,
@@ -33,7 +34,7 @@ from yarntrack.tracking.pieces import Pieces
 from yarntrack.tracking.pinning import named_by_pins, through_pins
 from yarntrack.tracking.readings import read_ahead
 from yarntrack.tracking.slips import weigh_merges, weigh_slips
-from yarntrack.tracking.smoothing import through_narrows, track_of
+from yarntrack.tracking.smoothing import smoothed, through_narrows, track_of
 from yarntrack.yarns import NO_ID, Frame, Points, Stack, Tracks
 
 _TOUCHING = 1.5  # sections over which the general reader's pieces are joined at most
@@ -116,8 +117,12 @@ class Tracker:
                     rules.readings.prepare(k, self._passes.sweep.direction, pool)
                 yield from self._frames(k)
 
-    def tracks(self) -> Tracks:
-        """The finished paths, as far as the work has come."""
+    def tracks(self, check: Callable[[], object] = lambda: None, rough: bool = False) -> Tracks:
+        """The paths, as far as the work has come.
+
+        Unless they are to be `rough`, this may read the scan again, and calls `check`, which may
+        raise to stop it.
+        """
         model, slabs = self._model, self._slabs
         if model.reader is None:
             strands = strands_of(self._pieces, slabs.shape[0])
@@ -139,15 +144,20 @@ class Tracker:
         stiffness = stiffness_for(model)
         if stiffness is not None and model.dynamics and model.dynamics.pressed:
             stiffness = through_narrows(strands, stiffness)
-        first, last = self._range
-        tracks = Tracks.of(track_of(s, slabs, stiffness).between(first, last) for s in strands)
+        paths = [smoothed(strand.rows, stiffness) for strand in strands]
+        if not rough:
+            paths = centred(slabs, model, [strand.first for strand in strands], paths, check)
+        tracks = Tracks.of(
+            track_of(strand, slabs, path).between(*self._range)
+            for strand, path in zip(strands, paths, strict=True)
+        )
         if not len(self._pins):
             return tracks
         pins = self._pins
         if self.progress < 1:
             pins = pins[
-                (pins.slices >= tracks.first.min(initial=last))
-                & (pins.slices <= tracks.last.max(initial=first))
+                (pins.slices >= tracks.first.min(initial=self._range[1]))
+                & (pins.slices <= tracks.last.max(initial=self._range[0]))
             ]
         tracks = named_by_pins(tracks, pins, model.section.metric, self._next_id)
         return tracks.replaced(through_pins(self._stack, model, tracks, pins, self._seeds))

@@ -123,6 +123,7 @@ class Run:
         )
         if state is not None:
             self._tracker.restore(state)
+        self._found = Tracks.of()
 
     @property
     def share(self) -> float:
@@ -138,24 +139,21 @@ class Run:
         for frame in self._tracker:
             if watch is not None:
                 watch(self._wanted(frame))
-            try:
-                self._progress(TRACKING, self.share)
-            except BaseException:
-                self._save_checkpoint()
-                raise
+            self._tell_progress()
             if (began := time.monotonic()) >= due:
                 with suppress(YarnTrackError):  # a full disk may be cleared before the run ends
                     self._save_checkpoint()
                 cost = time.monotonic() - began
                 due = began + max(CHECKPOINT_SECONDS, cost / CHECKPOINT_SHARE)
+        self._found = self._tracker.tracks(self._tell_progress)
 
     def so_far(self) -> Tracks:
         """The tracks of a run that was stopped."""
-        return self._corrected(self._tracker.tracks())
+        return self._corrected(self._tracker.tracks(rough=True))
 
     def result(self) -> tuple[Tracks, tuple[RunWarning, ...]]:
         """The finished tracks with a person's corrections laid over them, and any doubts."""
-        found = self._tracker.tracks()
+        found = self._found
         if not len(found):
             self._project.clear_checkpoint()
             raise YarnTrackError(
@@ -165,6 +163,13 @@ class Run:
         if not len(self._own) and (first := self._project.first_id()):
             found = replace(found, yarn=found.yarn + first)
         return self._corrected(found), tuple(judge(self._project, found, stack(self._project)))
+
+    def _tell_progress(self) -> None:
+        try:
+            self._progress(TRACKING, self.share)
+        except BaseException:
+            self._save_checkpoint()
+            raise
 
     def _save_checkpoint(self) -> None:
         self._project.save_checkpoint(self._tracker.checkpoint(), self._inputs)

@@ -1,0 +1,103 @@
+"""Keeping a finished path inside its own tow, where crossing tows press that off its course.
+
+One slab hardly shows which side of a pinch is whose. A cut along the whole track does.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from yarntrack.imaging.kernels import cores
+from yarntrack.imaging.slabs import Source
+from yarntrack.model import Model
+from yarntrack.model.centring_network import (
+    COLUMNS,
+    MULTIPLE,
+    OFFSETS,
+    ROWS,
+    cross_sections,
+    ribbons_of,
+    run_centring,
+)
+from yarntrack.model.general_reader import GeneralReader
+from yarntrack.model.network_views import GAIN, View
+from yarntrack.tracking.waves import on_their_wave
+from yarntrack.yarns import Floats, Ints
+
+_BLOCK, _MARGIN = 128, 16  # slabs that are centred at a time, and seen on each side of them
+_BATCH = 8  # tracks
+_TO_WAVE = 0.5  # half-heights
+
+
+def centred(
+    slabs: Source,
+    model: Model,
+    first: Sequence[int],
+    paths: list[Floats],
+    check: Callable[[], object] = lambda: None,
+) -> list[Floats]:
+    """Paths that begin on the slabs `first`, moved through the layers. `check` may raise to stop.
+
+    Only pressed tows of one size and lie are moved, as the network knows no others.
+    """
+    reader, pressed = model.reader, model.dynamics is not None and model.dynamics.pressed
+    if not (pressed and paths and isinstance(reader, GeneralReader) and len(reader.views) == 1):
+        return paths
+    (view,) = reader.views
+    half_height, half_width = 1 / np.linalg.norm(model.pixel_metric @ view.matrix, axis=0)
+    up, upward = view.matrix[:, 0], np.linalg.inv(view.matrix)[0]
+    heights = [path @ upward for path in paths]
+    # The network does best from the yarn's axis, which a regular wave gives even at a path's ends.
+    waves = on_their_wave(heights, _TO_WAVE * half_height)
+    guides = [p + np.outer(w - h, up) for p, h, w in zip(paths, heights, waves, strict=True)]
+    paths = [guide.copy() for guide in guides]
+    for index, rows, inside, centroid in _chances(slabs, np.array(first), guides, view, half_width):
+        check()
+        paths[index][rows] += np.outer(_shift(inside, centroid), up)
+    return paths
+
+
+def _shift(inside: Floats, centroid: Floats) -> Floats:
+    """Towards the centroid, but only among the rows that are surely in the yarn."""
+    weights = inside.astype(float) ** 4 * centroid + 1e-30
+    return np.asarray(OFFSETS @ weights / weights.sum(axis=0))
+
+
+def _chances(
+    slabs: Source, first: Ints, paths: list[Floats], view: View, half_width: float
+) -> Iterator[tuple[int, Ints, Floats, Floats]]:
+    """A path's index, some of its rows, and what the network says of them."""
+    last = first + [len(path) - 1 for path in paths]
+    upward = np.linalg.inv(view.matrix)[0]
+    with ThreadPoolExecutor(cores(), "yarntrack-centring") as pool:
+        for start in range(first.min(), last.max() + 1, _BLOCK):
+            here = np.flatnonzero((first < start + _BLOCK) & (last >= start))
+            stop = min(start + _BLOCK, last.max() + 1)
+            k = np.arange(max(start - _MARGIN, 0), min(stop + _MARGIN, slabs.shape[0]))
+            k = np.pad(k, (0, -len(k) % MULTIPLE), "edge")
+            centres = np.reshape(
+                [paths[i][k.clip(first[i], last[i]) - first[i]] for i in here], (-1, len(k), 2)
+            )
+            greys = np.zeros((len(here), len(k), len(COLUMNS), ROWS), np.float16)
+            seen = np.diff(k, prepend=-1) > 0
+            for at, number in enumerate(k.tolist() if len(here) else ()):
+                if (slab := slabs[number]) is None:
+                    seen[at] = False
+                else:
+                    cuts = cross_sections(slab, centres[:, at], view.matrix, half_width)
+                    greys[:, at] = GAIN * (cuts - 0.5)
+            batches = [slice(at, at + _BATCH) for at in range(0, len(here), _BATCH)]
+            heights = centres @ upward
+            answers = pool.map(_read, [greys[b] for b in batches], [heights[b] for b in batches])
+            seen &= (k >= start) & (k < start + _BLOCK)
+            for batch, answer in zip(batches, answers, strict=True):
+                for i, inside, centroid in zip(here[batch], *answer, strict=True):
+                    own = seen & (k >= first[i]) & (k <= last[i])
+                    yield i, k[own] - first[i], inside[:, own], centroid[:, own]
+
+
+def _read(greys: Floats, heights: Floats) -> tuple[Floats, Floats]:
+    return run_centring(ribbons_of(greys, heights))

@@ -1,0 +1,67 @@
+"""Paths kept inside tows that the weft presses off their course."""
+
+from concurrent.futures import CancelledError
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from yarntrack.fitting import fit_model
+from yarntrack.settings import Settings
+from yarntrack.tracking import Tracker, centring
+from yarntrack.tracking.waves import on_their_wave, shared_period
+from yarntrack.yarns import Points
+
+
+@pytest.fixture(scope="module")
+def pinched(packed):
+    sample = packed("draped", (200, 100, 120), 6, lags=(0, 0.6))
+    model = fit_model(sample.scan, Points(), Settings())
+    tracker = Tracker(sample.scan, model, Points(), Settings())
+    list(tracker)
+    return sample, model, tracker
+
+
+def test_centring_keeps_more_tracks_inside_their_pinched_tows(pinched):
+    sample, _, tracker = pinched
+    before, after = sample.score(tracker.tracks(rough=True)), sample.score(tracker.tracks())
+    assert after["whole"] >= 0.95 > before["whole"]
+    assert after["precision"] > before["precision"]
+
+
+def test_blocks_of_any_length_give_the_same_paths(pinched, monkeypatch):
+    whole = pinched[2].tracks()
+    monkeypatch.setattr(centring, "_BLOCK", 24)
+    assert np.quantile(np.abs(pinched[2].tracks().centres - whole.centres), 0.99) < 0.5
+
+
+def test_centring_can_be_stopped_and_a_rough_result_does_not_wait_for_it(pinched):
+    def stop():
+        raise CancelledError
+
+    with pytest.raises(CancelledError):
+        pinched[2].tracks(stop)
+    assert len(pinched[2].tracks(stop, rough=True)) == len(pinched[2].tracks())
+
+
+def test_yarns_with_room_around_them_are_left_where_they_are(pinched):
+    model, paths = pinched[1], [np.full((40, 2), 30.0)]
+    loose = replace(model, dynamics=replace(model.dynamics, pressed=False))
+    assert centring.centred(None, loose, [0], paths) is paths
+
+
+def test_a_wave_mends_the_ends_of_slanting_paths_and_moves_a_kink_only_so_far():
+    k = np.arange(200)
+    true = [500 + 0.3 * k + 6 * np.sin(2 * np.pi * k / 44 + phase) for phase in range(5)]
+    seen = [path + 2 * np.exp(-k / 1.5) for path in true]
+    seen[0] = seen[0] + 15 * np.exp(-(((k - 100) / 4) ** 2))
+    assert shared_period(seen) == pytest.approx(44, abs=0.5)
+    moved = on_their_wave(seen, 3.0)
+    assert np.abs(np.subtract(moved, true)[1:]).max() < 0.7
+    assert np.abs(moved[0] - seen[0]).max() < 3
+
+
+@pytest.mark.parametrize("length", [1, 5, 60, 900])
+def test_straight_paths_stay_straight(length):
+    line = 10 + 0.2 * np.arange(length)
+    np.testing.assert_allclose(on_their_wave([line], 2.0)[0], line, atol=1e-6)
