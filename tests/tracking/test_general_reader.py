@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from yarntrack.fitting import fit_model
+from yarntrack.fitting import fit_default, fit_model
 from yarntrack.fitting.transfer import transferred
 from yarntrack.model import Model, network_views
 from yarntrack.model.dynamics import stacked, unknown_dynamics
@@ -16,6 +16,8 @@ from yarntrack.model.network_views import View
 from yarntrack.model.reader_network import CONTEXT, WEIGHTS
 from yarntrack.model.votes import Votes, read_votes, sections_in
 from yarntrack.settings import Settings
+from yarntrack.simulation import simulate
+from yarntrack.simulation.presets import PRESETS
 from yarntrack.tracking import Tracker, readings, retrack
 from yarntrack.tracking.detection import detect, heatmap, outlines
 from yarntrack.yarns import Points
@@ -43,6 +45,12 @@ def test_touching_tows_in_resin_are_followed_whole(closeup, closeup_model, track
 
 def test_an_open_weave_gets_the_quick_scorer(model):
     assert model.reader_name == "quick"
+
+
+def test_a_weft_among_more_warp_is_not_left_to_the_quick_scorer(monkeypatch):
+    monkeypatch.setattr(fit_default, "sees_alike", lambda *_: True)  # as it does now and then
+    scan = simulate(replace(PRESETS["coupon"], shape=(260, 170, 240), columns=4, layers=4), 2).scan
+    assert fit_model(np.moveaxis(scan, 2, 0), Points(), Settings()).reader_name == "general"
 
 
 @pytest.mark.parametrize("name", ["injected", "draped"])

@@ -17,7 +17,9 @@ from yarntrack.fitting.lesson import Lesson
 from yarntrack.fitting.survey import Survey, survey
 from yarntrack.fitting.training_crops import overview
 from yarntrack.fitting.view_search import ViewSearch, ViewTrial
+from yarntrack.imaging.slabs import unfaded
 from yarntrack.model import Model
+from yarntrack.model.reader_network import CUT, LENGTHWISE
 from yarntrack.settings import Settings
 from yarntrack.tracking.detection import detect
 from yarntrack.yarns import Points, Progress, Stack
@@ -88,7 +90,7 @@ def learn(
     # work and sees the yarns that the general reader sees, or where that one is at a loss.
     if trial.sureness < _AT_A_LOSS:
         chosen = lesson(quick) or (lesson(general) if trial.sureness >= _NOTHING else None)
-    elif _suits_quick(trial, blobs):
+    elif _suits_quick(trial, blobs) and (len(annotations) >= _MANY or not _crossed(stack, trial)):
         chosen = alike(lesson(quick)) or lesson(general) or lesson(quick)
     else:
         chosen = lesson(general) or lesson(quick)
@@ -120,6 +122,11 @@ def _suits_quick(trial: ViewTrial, blobs: Callable[[], Survey | None]) -> bool:
         return False
     areas = np.prod(found.radii) / np.prod(trial.radii * trial.guess.scale)
     return bool(abs(np.log(areas)) < np.log(_OTHER_AREA))
+
+
+def _crossed(stack: Stack, trial: ViewTrial) -> bool:
+    """Whether most yarn lies lengthwise, unfaded. The quick scorer then learns its crests too."""
+    return bool(trial.around[LENGTHWISE] > trial.around[CUT]) and unfaded(stack) is stack
 
 
 def sees_alike(stack: Stack, model: Model, trial: ViewTrial) -> bool:

@@ -55,7 +55,10 @@ def judge(project: Project, tracks: Tracks, stack: Stack | None = None) -> list[
         doubts.insert(0, RunWarning(cause, "Give --yarn-size, or annotate a few more yarns."))
     if any(doubt.cure != _REVIEW for doubt in doubts) and (axis := other_axis(project)) is not None:
         cause = f"{doubts[0].cause} Yarns cross the slices along axis {axis} far more plainly."
-        return [RunWarning(cause, f"Run again with --axis {axis}.", axis)]
+        cure = f"Run again with --axis {axis}."
+        if evidence.slenderness >= _SLENDER:  # these may well be yarns too
+            cure += " If it is the weft that you want, add --all: it is easier around the warp."
+        return [RunWarning(cause, cure, axis)]
     return doubts[:2]
 
 
