@@ -11,7 +11,7 @@ from scipy import ndimage
 from yarntrack.fitting import fit_default, fit_model
 from yarntrack.fitting.transfer import transferred
 from yarntrack.model import Model, network_views
-from yarntrack.model.dynamics import stacked, unknown_dynamics
+from yarntrack.model.dynamics import fit_dynamics, stacked, unknown_dynamics
 from yarntrack.model.network_views import View
 from yarntrack.model.reader_network import CONTEXT, WEIGHTS
 from yarntrack.model.votes import Votes, read_votes, sections_in
@@ -20,7 +20,7 @@ from yarntrack.simulation import simulate
 from yarntrack.simulation.presets import PRESETS
 from yarntrack.tracking import Tracker, readings, retrack
 from yarntrack.tracking.detection import detect, heatmap, outlines
-from yarntrack.yarns import Points
+from yarntrack.yarns import Points, Track, Tracks
 
 
 @pytest.fixture(scope="module")
@@ -157,3 +157,21 @@ def test_only_yarns_that_lie_on_each_other_are_tied():
         ties = stacked(learnt, View(angle=angle).matrix[:, 0]).couplings(np.array([above, beside]))
         assert ties[0].min() > 1
         assert not ties[1].any()
+
+
+def test_one_stray_track_does_not_untie_pressed_yarns():
+    slabs, upward = np.arange(48), np.array([1.0, 0])
+    wave = 5 * np.sin(slabs / 7)
+
+    def ties(last_wave):
+        heights = [10.0 * layer + wave for layer in range(39)] + [390 + last_wave]
+        tracks = Tracks.of(
+            Track(yarn, 0, np.column_stack([height, np.zeros(48)]), np.ones(48))
+            for yarn, height in enumerate(heights)
+        )
+        learnt = fit_dynamics(tracks, np.array([5.0, 7]), 12.0, pressed=True)
+        return stacked(learnt, upward).couplings(np.array([[10.0, 0], [10, 2]]))[:, 0, 0]
+
+    above, leaning = ties(wave)
+    assert above == leaning > 100
+    assert ties(wave - 3 * np.sin(slabs / 3))[0] > 0.8 * above

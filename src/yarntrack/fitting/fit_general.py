@@ -84,10 +84,11 @@ def fit_general(
         tracks = convincing(follow_crops(crops, reader, dynamics, metric), crops)
         if not len(tracks):
             return None
-        fitted = fit_dynamics(tracks, radii, neighbour_reach(settings, sampling))
+        pressed = not _is_open(trial)
+        fitted = fit_dynamics(tracks, radii, neighbour_reach(settings, sampling), pressed)
         dynamics = stacked(replace(fitted, room=dynamics.room), reader.views[0].matrix[:, 0])
-        dynamics = replace(stiff_sideways(dynamics, ribbons), pressed=not _is_open(trial))
-        dynamics = dynamics if dynamics.pressed else darting(dynamics, radii)
+        dynamics = stiff_sideways(dynamics, ribbons)
+        dynamics = dynamics if pressed else darting(dynamics, radii)
         points, around = crops.to_stack(tracks.points()), few_slices(crops, tracks) or seen
     half_axes, angle = axes_of(metric / slabs.factors)
     section = fit_section(stack, around, guess=half_axes)

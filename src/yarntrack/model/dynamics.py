@@ -22,6 +22,7 @@ _LIVELY = (0.07, 0.25)  # radii a slab: the bends and slopes assumed before any 
 _FEWEST_BENDS, _FEWEST_PAIRS = 20, 100  # below which nothing is learnt; the second for a sector
 _LEAST_STEP = 0.01  # radii a slab; no two yarns move more alike than this
 _ALIKE = 3  # times closer than unrelated yarns' steps must neighbours' be, to be tied
+_STRAY, _TRIMS = 14.0, 8  # squared deviations that one sound pair in 1,000 exceeds; rounds
 _REACH = (1.15, 7)  # times the usual distance to the sixth neighbour, which counts up to 7 radii
 _LAG = 4  # slabs over which a bend stands out from the noise of the centres
 
@@ -88,7 +89,10 @@ def stacked(dynamics: Dynamics, normal: Floats) -> Dynamics:
     """
     apart = (np.arange(_SECTORS) - _sector(normal[None])) % _SECTORS
     kept = np.minimum(apart, _SECTORS - apart) <= 1
-    return replace(dynamics, together=_IN_STEP * dynamics.together * kept[:, None, None])
+    together = dynamics.together
+    if dynamics.pressed:  # a column leans and sways, so what one sector shows holds for all three
+        together = together[kept].sum(axis=0)
+    return replace(dynamics, together=_IN_STEP * together * kept[:, None, None])
 
 
 def darting(dynamics: Dynamics, radii: Floats) -> Dynamics:
@@ -96,13 +100,15 @@ def darting(dynamics: Dynamics, radii: Floats) -> Dynamics:
     return replace(dynamics, agility=dynamics.agility * np.where(radii == radii.min(), _DARTING, 1))
 
 
-def fit_dynamics(tracks: Tracks, radii: Floats, reach: float | None = None) -> Dynamics:
-    """Learn from tracks given in pixels and slabs."""
+def fit_dynamics(
+    tracks: Tracks, radii: Floats, reach: float | None = None, pressed: bool = False
+) -> Dynamics:
+    """Learn from tracks given in pixels and slabs. Among `pressed` yarns a few tracks stray."""
     points = tracks.points()
     yarn, slab, centres = points.yarn, points.slices, points.centres.astype(np.float64)
     bent = np.flatnonzero(yarn[: -2 * _LAG] == yarn[2 * _LAG :]) + _LAG
     if len(bent) < _FEWEST_BENDS:
-        return unknown_dynamics(radii)
+        return replace(unknown_dynamics(radii), pressed=pressed)
     bends = centres[bent + _LAG] - 2 * centres[bent] + centres[bent - _LAG]
     agility = np.maximum(np.mean(bends**2, axis=0) / (2 / 3 * _LAG**3), (_LEAST_BEND * radii) ** 2)
 
@@ -119,8 +125,18 @@ def fit_dynamics(tracks: Tracks, radii: Floats, reach: float | None = None) -> D
     sector, gaps = _sector(places[second] - places[first]), steps[second] - steps[first]
     together = np.zeros((_SECTORS, 2, 2))
     for index in np.flatnonzero(np.bincount(sector, minlength=_SECTORS) >= _FEWEST_PAIRS):
-        together[index] = _excess_precision(gaps[sector == index], 2 * spread, floor)
-    return Dynamics(_MOMENTUM, agility, np.diag(spread).copy(), reach, together)
+        own = _usual(gaps[sector == index], floor) if pressed else gaps[sector == index]
+        together[index] = _excess_precision(own, 2 * spread, floor)
+    return Dynamics(_MOMENTUM, agility, np.diag(spread).copy(), reach, together, pressed=pressed)
+
+
+def _usual(gaps: Floats, floor: Floats) -> Floats:
+    """Without the outliers: one stray track would untie all the yarns."""
+    kept = gaps
+    for _ in range(_TRIMS):
+        precision = np.linalg.inv(kept.T @ kept / len(kept) + 2 * floor)
+        kept = gaps[(gaps @ precision * gaps).sum(axis=1) < _STRAY]
+    return kept
 
 
 def _excess_precision(gaps: Floats, independent: Floats, floor: Floats) -> Floats:
