@@ -159,19 +159,26 @@ def test_only_yarns_that_lie_on_each_other_are_tied():
         assert not ties[1].any()
 
 
+def pressed_ties(waves, sways=0.0):
+    """The ties learnt from a column of yarns: to the yarn right above, and to one a little aside."""
+    starts = np.column_stack([10.0 * np.arange(len(waves)), np.resize(sways, len(waves))])
+    tracks = Tracks.of(
+        Track(yarn, 0, start + np.outer(wave, (1, 0)), np.ones(len(wave)))
+        for yarn, (start, wave) in enumerate(zip(starts, waves, strict=True))
+    )
+    learnt = fit_dynamics(tracks, np.array([5.0, 7]), 14.0, np.array([1.0, 0]))
+    return learnt.couplings(np.array([[10.0, 0], [10, 2]]))[:, 0, 0]
+
+
 def test_one_stray_track_does_not_untie_pressed_yarns():
-    slabs, upward = np.arange(48), np.array([1.0, 0])
-    wave = 5 * np.sin(slabs / 7)
+    wave = 5 * np.sin(np.arange(48) / 7)
+    above, leaning = pressed_ties([wave] * 40)
+    assert above == leaning > 10
+    assert pressed_ties([wave] * 39 + [wave - 3 * np.sin(np.arange(48) / 3)])[0] > 0.8 * above
 
-    def ties(last_wave):
-        heights = [10.0 * layer + wave for layer in range(39)] + [390 + last_wave]
-        tracks = Tracks.of(
-            Track(yarn, 0, np.column_stack([height, np.zeros(48)]), np.ones(48))
-            for yarn, height in enumerate(heights)
-        )
-        learnt = fit_dynamics(tracks, np.array([5.0, 7]), 12.0, pressed=True)
-        return stacked(learnt, upward).couplings(np.array([[10.0, 0], [10, 2]]))[:, 0, 0]
 
-    above, leaning = ties(wave)
-    assert above == leaning > 100
-    assert ties(wave - 3 * np.sin(slabs / 3))[0] > 0.8 * above
+def test_stacks_that_wave_against_each_other_are_not_tied():
+    """Within a stack the column leans, and where two stacks meet it does not."""
+    wave = np.sin(np.arange(48) / 3)
+    assert pressed_ties([wave] * 12, (0, 2, 2, 0)).min() > 10
+    assert not pressed_ties([wave, wave, -wave, -wave] * 3, (0, 2, 2, 0)).any()

@@ -84,9 +84,10 @@ def fit_general(
         tracks = convincing(follow_crops(crops, reader, dynamics, metric), crops)
         if not len(tracks):
             return None
-        pressed = not _is_open(trial)
-        fitted = fit_dynamics(tracks, radii, neighbour_reach(settings, sampling), pressed)
-        dynamics = stacked(replace(fitted, room=dynamics.room), reader.views[0].matrix[:, 0])
+        pressed, normal = not _is_open(trial), reader.views[0].matrix[:, 0]
+        within_reach = neighbour_reach(settings, sampling)
+        fitted = fit_dynamics(tracks, radii, within_reach, normal if pressed else None)
+        dynamics = stacked(replace(fitted, room=dynamics.room, pressed=pressed), normal)
         dynamics = stiff_sideways(dynamics, ribbons)
         dynamics = dynamics if pressed else darting(dynamics, radii)
         points, around = crops.to_stack(tracks.points()), few_slices(crops, tracks) or seen

@@ -9,12 +9,13 @@ from scipy.spatial import KDTree
 
 from yarntrack.imaging.neighbours import close_pairs
 from yarntrack.model.json_arrays import Array
-from yarntrack.yarns import Floats, Tracks
+from yarntrack.yarns import Floats, Mask, Tracks
 
 ROOM = 2.05  # sections; yarns touch at 2, and a blurred pair reads as closer than it is
 _LEAST_BEND = 0.035  # radii a slab; one yarn may be wavy in a weave where the rest are straight
 _FLAT, _RIBBON = 2.0, 3.0  # the width over height of a flat tow, and the power of it in its bends
-_IN_STEP = 10.0  # a squeezed yarn's centroid jumps, so neighbours seem less alike than they are
+# A squeezed yarn's centroid jumps, so neighbours seem less alike than they are.
+_IN_STEP, _PRESSED_IN_STEP = 10.0, 20.0
 _DARTING = 16.0  # a variance, so the sharpest bend is four times the usual one
 _SECTORS = 18
 _MOMENTUM = 0.9
@@ -87,12 +88,8 @@ def stacked(dynamics: Dynamics, normal: Floats) -> Dynamics:
 
     Two columns move alike for a moment in each wave, and a firm tie would hold them there.
     """
-    apart = (np.arange(_SECTORS) - _sector(normal[None])) % _SECTORS
-    kept = np.minimum(apart, _SECTORS - apart) <= 1
-    together = dynamics.together
-    if dynamics.pressed:  # a column leans and sways, so what one sector shows holds for all three
-        together = together[kept].sum(axis=0)
-    return replace(dynamics, together=_IN_STEP * together * kept[:, None, None])
+    firmness = (_PRESSED_IN_STEP if dynamics.pressed else _IN_STEP) * _column(normal)
+    return replace(dynamics, together=dynamics.together * firmness[:, None, None])
 
 
 def darting(dynamics: Dynamics, radii: Floats) -> Dynamics:
@@ -101,14 +98,17 @@ def darting(dynamics: Dynamics, radii: Floats) -> Dynamics:
 
 
 def fit_dynamics(
-    tracks: Tracks, radii: Floats, reach: float | None = None, pressed: bool = False
+    tracks: Tracks, radii: Floats, reach: float | None = None, pressed_along: Floats | None = None
 ) -> Dynamics:
-    """Learn from tracks given in pixels and slabs. Among `pressed` yarns a few tracks stray."""
+    """Learn from tracks given in pixels and slabs.
+
+    A column of yarns that are pressed along a normal leans and sways, and is learnt as one.
+    """
     points = tracks.points()
     yarn, slab, centres = points.yarn, points.slices, points.centres.astype(np.float64)
     bent = np.flatnonzero(yarn[: -2 * _LAG] == yarn[2 * _LAG :]) + _LAG
     if len(bent) < _FEWEST_BENDS:
-        return replace(unknown_dynamics(radii), pressed=pressed)
+        return unknown_dynamics(radii)
     bends = centres[bent + _LAG] - 2 * centres[bent] + centres[bent - _LAG]
     agility = np.maximum(np.mean(bends**2, axis=0) / (2 / 3 * _LAG**3), (_LEAST_BEND * radii) ** 2)
 
@@ -125,9 +125,12 @@ def fit_dynamics(
     sector, gaps = _sector(places[second] - places[first]), steps[second] - steps[first]
     together = np.zeros((_SECTORS, 2, 2))
     for index in np.flatnonzero(np.bincount(sector, minlength=_SECTORS) >= _FEWEST_PAIRS):
-        own = _usual(gaps[sector == index], floor) if pressed else gaps[sector == index]
-        together[index] = _excess_precision(own, 2 * spread, floor)
-    return Dynamics(_MOMENTUM, agility, np.diag(spread).copy(), reach, together, pressed=pressed)
+        together[index] = _excess_precision(gaps[sector == index], 2 * spread, floor)
+    if pressed_along is not None:
+        column = _column(pressed_along)
+        if len(own := gaps[column[sector]]) >= _FEWEST_PAIRS:
+            together[column] = _excess_precision(_usual(own, floor), 2 * spread, floor)
+    return Dynamics(_MOMENTUM, agility, np.diag(spread).copy(), reach, together)
 
 
 def _usual(gaps: Floats, floor: Floats) -> Floats:
@@ -147,6 +150,12 @@ def _excess_precision(gaps: Floats, independent: Floats, floor: Floats) -> Float
     )
     values, vectors = np.linalg.eigh(excess)
     return (vectors * np.maximum(values, 0)) @ vectors.T
+
+
+def _column(normal: Floats) -> Mask:
+    """The sectors in which yarns lie on each other."""
+    apart = (np.arange(_SECTORS) - _sector(normal[None])) % _SECTORS
+    return np.asarray(np.minimum(apart, _SECTORS - apart) <= 1)
 
 
 def _sector(vectors: Floats) -> np.ndarray:
