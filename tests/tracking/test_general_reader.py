@@ -160,7 +160,7 @@ def test_only_yarns_that_lie_on_each_other_are_tied():
 
 
 def pressed_ties(waves, sways=0.0):
-    """The ties learnt from a column of yarns: to the yarn right above, and to one a little aside."""
+    """The ties learnt from a column of yarns: to the yarn right above, and to one aside."""
     starts = np.column_stack([10.0 * np.arange(len(waves)), np.resize(sways, len(waves))])
     tracks = Tracks.of(
         Track(yarn, 0, start + np.outer(wave, (1, 0)), np.ones(len(wave)))
