@@ -182,3 +182,13 @@ def test_stacks_that_wave_against_each_other_are_not_tied():
     wave = np.sin(np.arange(48) / 3)
     assert pressed_ties([wave] * 12, (0, 2, 2, 0)).min() > 10
     assert not pressed_ties([wave, wave, -wave, -wave] * 3, (0, 2, 2, 0)).any()
+
+
+def test_yarns_that_pass_each_other_are_no_column():
+    slabs = np.arange(-6, 7)
+    paths = [np.column_stack([20.0 * layer + slabs, (-1) ** layer * slabs]) for layer in range(30)]
+    tracks = Tracks.of(Track(yarn, 0, path, np.ones(13)) for yarn, path in enumerate(paths))
+    free, pressed = (
+        fit_dynamics(tracks, np.array([5.0, 20]), 25.0, normal) for normal in (None, np.eye(2)[0])
+    )
+    np.testing.assert_array_equal(pressed.together, free.together)

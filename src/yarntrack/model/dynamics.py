@@ -12,6 +12,7 @@ from yarntrack.model.json_arrays import Array
 from yarntrack.yarns import Floats, Mask, Tracks
 
 ROOM = 2.05  # sections; yarns touch at 2, and a blurred pair reads as closer than it is
+PASSING = 0.6  # pixels a slab by which flat tows that cross draw apart
 _LEAST_BEND = 0.035  # radii a slab; one yarn may be wavy in a weave where the rest are straight
 _FLAT, _RIBBON = 2.0, 3.0  # the width over height of a flat tow, and the power of it in its bends
 # A squeezed yarn's centroid jumps, so neighbours seem less alike than they are.
@@ -128,7 +129,10 @@ def fit_dynamics(
         together[index] = _excess_precision(gaps[sector == index], 2 * spread, floor)
     if pressed_along is not None:
         column = _column(pressed_along)
-        if len(own := gaps[column[sector]]) >= _FEWEST_PAIRS:
+        own = gaps[column[sector]]
+        sideways = pressed_along[::-1] * (1, -1) / np.hypot(*pressed_along)
+        # A braid's yarns lie on each other only while they cross.
+        if len(own) >= _FEWEST_PAIRS and np.std(own @ sideways) < PASSING:
             together[column] = _excess_precision(_usual(own, floor), 2 * spread, floor)
     return Dynamics(_MOMENTUM, agility, np.diag(spread).copy(), reach, together)
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from yarntrack.imaging.neighbours import close_pairs
-from yarntrack.model.dynamics import Dynamics
+from yarntrack.model.dynamics import PASSING, Dynamics
 from yarntrack.tracking.new_yarns import APART
 from yarntrack.tracking.pieces import Table
 from yarntrack.tracking.solver import Term
@@ -21,7 +21,6 @@ _FIRMNESS = 15.0  # the precision, by squared section, with which that room is k
 _FAINT_TIE = 5.0  # a precision; neighbours tied less than this say little about a yarn
 _LASTING = 0.7  # the share of a difference in slope that neighbours keep
 _TOGETHER = 0.3  # of the learnt precision, since one lasting difference is met on many slabs
-_PASSING = 0.6  # pixels a slab by which flat tows that cross draw apart
 _YIELDING = 0.8  # of its trust is left to a track that gives way
 
 
@@ -53,7 +52,7 @@ class NeighbourTerms:
         self._apart = lengths(self._will, metric)
         self._close = self._apart < self._room
         if (axis := dynamics.straight_axis) is not None:  # a braid's yarns pass each other
-            self._close &= np.abs(self._will - self._was)[:, axis] < _PASSING
+            self._close &= np.abs(self._will - self._was)[:, axis] < PASSING
         self._alike = (self._pairs[:0], self._was[:0], self._apart[:0])
 
     def together(self, weight: float) -> list[Term]:
