@@ -151,3 +151,10 @@ def test_what_rests_on_an_unsure_track_is_no_defect(faulty):
     alone = [p for p in unsure if p.yarns == (faulty.preset.yarn(3, 5),)]
     assert [place.position[0] for place in alone] == [101]
     assert findings(faulty.truth)[1] == []
+
+
+def test_a_neighbour_that_reads_faintly_for_a_moment_hides_no_displaced_yarn(faulty):
+    track = faulty.truth[faulty.preset.yarn(15, 5)]
+    dipped = replace(track, confidence=np.where(abs(track.position[:, 0] - 30) < 4, 0.2, 0.95))
+    found = defects_in(faulty, faulty.truth.replaced([dipped]))
+    assert [d.kind for d in found] == [kind for kind, _ in PLANTED]

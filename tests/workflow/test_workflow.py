@@ -62,7 +62,7 @@ def test_a_checkpoint_is_dropped_when_a_setting_changes(command, copied):
 
 def test_a_run_that_finds_nothing_keeps_the_old_tracks(copied, monkeypatch):
     before = (copied / "tracks.csv").read_bytes()
-    monkeypatch.setattr("yarntrack.tracking.Tracker.tracks", lambda tracker: Tracks.of())
+    monkeypatch.setattr("yarntrack.tracking.Tracker.tracks", lambda *_: Tracks.of())
     with pytest.raises(YarnTrackError, match="No yarn could be followed"):
         yarntrack.track(Project.open(copied))
     assert (copied / "tracks.csv").read_bytes() == before

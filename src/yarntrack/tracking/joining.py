@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from yarntrack.tracking.confidence import JOINT, is_enclosed, likeness, risk_of_ending
 from yarntrack.tracking.pieces import Pieces, Table
+from yarntrack.tracking.sweep import BLIND
 from yarntrack.yarns import NO_ID, Floats
 
 _SHORTEST = 8  # slabs on which a yarn that nobody seeded must be seen
@@ -64,6 +65,12 @@ class Strand:
     def last(self) -> int:
         return self.first + len(self.rows) - 1
 
+    @property
+    def read(self) -> Floats:
+        """The log-odds of its slabs but the damaged, which speak neither for nor against it."""
+        odds = self.rows["odds"]
+        return np.asarray(odds if (odds == BLIND).all() else odds[odds != BLIND])
+
 
 def strands_of(pieces: Pieces, slabs: int) -> list[Strand]:
     """The pieces as they are, but for those too brief to be a yarn."""
@@ -81,7 +88,7 @@ def cleaned_strands(
     if not strands:
         return strands
     lengths = np.array([len(strand.rows) for strand in strands])
-    medians = [np.median(strand.rows["odds"]) for strand in strands]
+    medians = [np.median(strand.read) for strand in strands]
     odds, length = np.quantile([medians, lengths], 0.5, 1, weights=lengths, method="inverted_cdf")
     strands = [_trimmed(strand, slabs, _FAINT * max(odds, 1.0)) for strand in strands]
     if bridge:
@@ -89,7 +96,7 @@ def cleaned_strands(
     yarns = []
     brief = bridge.slabs if bridge else _SHORTEST // 2  # no longer than a gap, so no surer
     for strand in strands:
-        plain = strand.rows["odds"].mean() > _PLAIN * min(odds, _BEST_ODDS)
+        plain = strand.read.mean() > _PLAIN * min(odds, _BEST_ODDS)
         # A yarn cut off by the scan's end may be very short. Elsewhere, among long yarns, a brief
         # track is a ghost unless it reads as well as they do.
         cropped = strand.first == 0 or strand.last == slabs - 1
@@ -142,11 +149,11 @@ def _every_strand(pieces: Pieces) -> list[Strand]:
 
 def _trimmed(strand: Strand, slabs: int, level: float) -> Strand:
     """Cut the tails that read worse than `level`: a cut yarn's track may linger on the weft."""
-    gains = np.clip(strand.rows["odds"] - level, -3 * level, level)
+    odds = strand.rows["odds"]
+    gains = np.where(odds == BLIND, 0, np.clip(odds - level, -3 * level, level))
     origin = strand.origin - strand.first
     start, stop = 0, len(gains)
     # At the scan's own ends a yarn is only cut if it is plainly gone.
-    odds = strand.rows["odds"]
     if strand.last < slabs - 1 or odds[-1] < _GONE:
         stop = int(np.cumsum(gains).argmax()) + 1
     if strand.first > 0 or odds[0] < _GONE:
@@ -167,7 +174,7 @@ def _yarns(strands: list[Strand], shortest: int) -> list[Strand]:
         strand
         for strand in strands
         if strand.yarn != NO_ID
-        or np.count_nonzero(strand.rows["odds"] > 0) >= max(shortest, _SEEN * len(strand.rows))
+        or np.count_nonzero(strand.read > 0) >= max(shortest, _SEEN * len(strand.read))
     ]
 
 

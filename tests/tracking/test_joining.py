@@ -1,0 +1,28 @@
+"""Which slabs of a piece are kept as a yarn."""
+
+import numpy as np
+import pytest
+
+from yarntrack.tracking.joining import cleaned_strands
+from yarntrack.tracking.pieces import Pieces, new_rows
+from yarntrack.tracking.sweep import BLIND
+
+SEEN = 8.0
+
+
+def kept(odds):
+    """The last slab of each yarn that is made of one unseeded piece with these readings."""
+    pieces = Pieces()
+    pieces.start(0, new_rows(np.zeros((1, 2)), 0, odds[0]))
+    for k, value in enumerate(odds[1:], 1):
+        pieces.grow(k, 1, new_rows(np.zeros((1, 2)), 0, value), pieces.on(k))
+    return [strand.last for strand in cleaned_strands(pieces, 100, np.eye(2), None)]
+
+
+@pytest.mark.parametrize("damaged", [2, 16])
+def test_a_yarn_that_ends_soon_after_damaged_slabs_is_kept_to_its_end(damaged):
+    assert kept([SEEN] * 10 + [BLIND] * damaged + [SEEN] * 2) == [11 + damaged]
+
+
+def test_a_yarn_that_is_not_seen_again_ends_before_the_damage():
+    assert kept([SEEN] * 10 + [BLIND] * 4 + [-SEEN] * 2) == [9]
