@@ -5,7 +5,7 @@ import pytest
 
 from yarntrack.tracking.joining import cleaned_strands
 from yarntrack.tracking.pieces import Pieces, new_rows
-from yarntrack.tracking.sweep import BLIND
+from yarntrack.tracking.sweep import DAMAGED
 
 SEEN = 8.0
 
@@ -21,8 +21,8 @@ def kept(odds):
 
 @pytest.mark.parametrize("damaged", [2, 16])
 def test_a_yarn_that_ends_soon_after_damaged_slabs_is_kept_to_its_end(damaged):
-    assert kept([SEEN] * 10 + [BLIND] * damaged + [SEEN] * 2) == [11 + damaged]
+    assert kept([SEEN] * 10 + [DAMAGED] * damaged + [SEEN] * 2) == [11 + damaged]
 
 
 def test_a_yarn_that_is_not_seen_again_ends_before_the_damage():
-    assert kept([SEEN] * 10 + [BLIND] * 4 + [-SEEN] * 2) == [9]
+    assert kept([SEEN] * 10 + [DAMAGED] * 4 + [-SEEN] * 2) == [9]

@@ -103,8 +103,9 @@ def test_blank_and_corrupt_slices_are_ridden_over(weave, model, scores):
     assert tracker.notes[0].startswith("16 slices are blank or damaged")
 
 
-def test_confidence_falls_where_a_yarn_cannot_be_seen(weave, model, tracks, follow):
-    yarn = weave.preset.yarn(6, 3)
+@pytest.mark.parametrize("place", [(6, 3), (4, 2), (8, 4)])
+def test_confidence_falls_where_a_yarn_cannot_be_seen(weave, model, tracks, follow, place):
+    yarn = weave.preset.yarn(*place)
     y, x = weave.truth[yarn].centres[150].astype(int)
     scan = weave.scan.copy()
     scan[125:175, y - 14 : y + 15, x - 14 : x + 15] = 175

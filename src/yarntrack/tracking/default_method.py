@@ -14,7 +14,7 @@ from yarntrack.tracking.neighbour_terms import NeighbourTerms, lengths
 from yarntrack.tracking.pieces import ROW, Table, new_rows
 from yarntrack.tracking.readings import Readings
 from yarntrack.tracking.solver import Term, minimise
-from yarntrack.tracking.sweep import BLIND, CERTAIN
+from yarntrack.tracking.sweep import BLIND, CERTAIN, DAMAGED
 from yarntrack.tracking.terms import TargetTerm
 from yarntrack.yarns import Floats
 
@@ -79,7 +79,7 @@ class Following:
         heads["mark"] = centres + (read - centres) / (noise * weight)
         if not reading:
             # A damaged slab says nothing. A sound but empty one may be the end of the part.
-            heads["odds"] = BLIND if self.readings.slabs[k] is None else -2 * CERTAIN
+            heads["odds"] = DAMAGED if self.readings.slabs[k] is None else -2 * CERTAIN
             heads["unsure"] += _BLIND_DOUBT
             heads["risk"] = risk_of(heads["unsure"], heads["faint"])
             return np.full(len(heads), BLIND)
@@ -87,7 +87,7 @@ class Following:
         surprise = lengths(read - expected, self.metric) ** 2
         flat = self.readings.blankness(k, expected)  # it tells neither where a yarn is nor whether
         error = surprise + reading.variances @ (self.metric**2).sum(axis=0) + flat
-        heads["odds"] = reading.odds
+        heads["odds"] = reading.odds * (1 - flat)
         heads["unsure"] += _SIGNS * (error - heads["unsure"])
         faint = np.maximum(likeness(-reading.odds), flat)
         heads["faint"] += _SIGNS * (faint - heads["faint"])

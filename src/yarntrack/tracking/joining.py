@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from yarntrack.tracking.confidence import JOINT, is_enclosed, likeness, risk_of_ending
 from yarntrack.tracking.pieces import Pieces, Table
-from yarntrack.tracking.sweep import BLIND
+from yarntrack.tracking.sweep import DAMAGED
 from yarntrack.yarns import NO_ID, Floats
 
 _SHORTEST = 8  # slabs on which a yarn that nobody seeded must be seen
@@ -69,7 +69,7 @@ class Strand:
     def read(self) -> Floats:
         """The log-odds of its slabs but the damaged, which speak neither for nor against it."""
         odds = self.rows["odds"]
-        return np.asarray(odds if (odds == BLIND).all() else odds[odds != BLIND])
+        return np.asarray(odds if (odds == DAMAGED).all() else odds[odds != DAMAGED])
 
 
 def strands_of(pieces: Pieces, slabs: int) -> list[Strand]:
@@ -150,7 +150,7 @@ def _every_strand(pieces: Pieces) -> list[Strand]:
 def _trimmed(strand: Strand, slabs: int, level: float) -> Strand:
     """Cut the tails that read worse than `level`: a cut yarn's track may linger on the weft."""
     odds = strand.rows["odds"]
-    gains = np.where(odds == BLIND, 0, np.clip(odds - level, -3 * level, level))
+    gains = np.where(odds == DAMAGED, 0, np.clip(odds - level, -3 * level, level))
     origin = strand.origin - strand.first
     start, stop = 0, len(gains)
     # At the scan's own ends a yarn is only cut if it is plainly gone.

@@ -11,7 +11,7 @@ from yarntrack.model import Model
 from yarntrack.tracking.confidence import risk_of
 from yarntrack.tracking.pieces import ROW, Table
 from yarntrack.tracking.solver import ITERATIONS, Term, minimise
-from yarntrack.tracking.sweep import BLIND, CERTAIN
+from yarntrack.tracking.sweep import BLIND, CERTAIN, DAMAGED
 from yarntrack.tracking.terms import HeatTerm, LatticeTerm, StepTerm, heat_at
 from yarntrack.yarns import Floats
 
@@ -56,7 +56,7 @@ class PaperRules:
     def advance(self, k: int, direction: int, heads: Table, settled: Table) -> Floats:
         slab, previous = self.slabs[k], heads["centre"].copy()
         if slab is None:
-            heads["odds"] = -1.0
+            heads["odds"] = DAMAGED
             return np.full(len(heads), BLIND)
         terms: list[Term] = [
             HeatTerm(slab, self._mode),

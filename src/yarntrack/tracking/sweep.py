@@ -41,6 +41,7 @@ HEAD = np.dtype(
 MATURE = 24  # slabs after which a yarn that was found counts as much as a seeded one
 CERTAIN = 4.0  # the most that one slab's evidence can weigh, either way
 BLIND = -0.25 * CERTAIN  # the evidence of a slab that shows nothing
+DAMAGED = BLIND + 2**-20  # marks the odds of such a row, as readers give round numbers too
 _LAST_PATIENCE = 1.5 * CERTAIN
 
 
