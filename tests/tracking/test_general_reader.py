@@ -47,10 +47,15 @@ def test_an_open_weave_gets_the_quick_scorer(model):
     assert model.reader_name == "quick"
 
 
-def test_a_weft_among_more_warp_is_not_left_to_the_quick_scorer(monkeypatch):
+@pytest.mark.parametrize("annotated", [False, True])
+def test_a_weft_among_more_warp_is_not_left_to_the_quick_scorer(monkeypatch, annotated):
     monkeypatch.setattr(fit_default, "sees_alike", lambda *_: True)  # as it does now and then
-    scan = simulate(replace(PRESETS["coupon"], shape=(260, 170, 240), columns=4, layers=4), 2).scan
-    assert fit_model(np.moveaxis(scan, 2, 0), Points(), Settings()).reader_name == "general"
+    coupon = simulate(replace(PRESETS["coupon"], shape=(260, 170, 240), columns=4, layers=4), 2)
+    every = coupon.weft.tracks.points()
+    clicks = every[every.slices % 5 == 0] if annotated else Points()
+    assert not annotated or len(clicks) > 200
+    scan = coupon.scan.transpose(coupon.weft.orientation.order)
+    assert fit_model(scan, clicks, Settings()).reader_name == "general"
 
 
 @pytest.mark.parametrize("name", ["injected", "draped"])

@@ -36,6 +36,7 @@ _EXACT = 0.6  # half-axes within which the quick scorer must find its sections
 # A less sure reader is less right, so the agreement asked is its sureness and this, up to a limit.
 _RECALLED, _CONFIRMED, _MOST_ASKED = 0.22, 0.1, 0.9
 _MANY = 200  # annotated points, which are a better judge than the general reader
+_SLOW = 1e9  # voxels, as the general reader sees them, that take it ten minutes or so
 
 
 def learn(
@@ -88,9 +89,10 @@ def learn(
 
     # The quick scorer is many times faster, and learns this very scan. It is taken where it can
     # work and sees the yarns that the general reader sees, or where that one is at a loss.
+    hurried = len(annotations) >= _MANY and trial.voxels / trial.guess.scale**2 > _SLOW
     if trial.sureness < _AT_A_LOSS:
         chosen = lesson(quick) or (lesson(general) if trial.sureness >= _NOTHING else None)
-    elif _suits_quick(trial, blobs) and (len(annotations) >= _MANY or not _crossed(stack, trial)):
+    elif _suits_quick(trial, blobs) and (hurried or not _crossed(stack, trial)):
         chosen = alike(lesson(quick)) or lesson(general) or lesson(quick)
     else:
         chosen = lesson(general) or lesson(quick)
