@@ -23,6 +23,17 @@ def test_a_gentle_slide_onto_the_next_yarn_is_doubted_and_a_shared_wave_is_not()
     assert 35 < doubted[2].mean() < 65
 
 
+def test_where_yarns_have_room_only_a_slide_by_a_whole_place_is_doubted():
+    k = np.arange(100)
+    heights = [13.0 * layer + 0 * k for layer in range(10)]
+    heights[2] += 13 * np.clip((k - 40) / 12, 0, 1)
+    heights[7] += 5 * np.clip((k - 40) / 12, 0, 1)
+    strands = [Strand(0, 0, 0, new_rows(np.column_stack([y, 0 * k]), 0.0, 5.0)) for y in heights]
+    learnt = replace(unknown_dynamics(np.ones(2)), reach=20.0, together=np.ones((18, 2, 2)))
+    weigh_slips(strands, np.diag([1 / 3.5, 1 / 5]), learnt, roomy=True)
+    assert [i for i, strand in enumerate(strands) if strand.rows["risk"].max() > -2] == [2]
+
+
 def test_a_track_that_another_runs_into_is_doubted_but_not_for_a_brief_ghost():
     k = np.arange(100)
     paths = [0 * k, 12 - k[:50] / 5, 0 * k + 30, 0 * k[:6] + 31, 0 * k[:50] + 40]

@@ -13,20 +13,24 @@ from yarntrack.tracking.joining import Strand
 from yarntrack.yarns import Floats
 
 _SPAN, _EVERY = 24, 6  # slabs over which places are compared, and from one comparison to the next
-_SLIP = 0.9  # sections by which the way to most of its neighbours must change
+# Sections by which the way to most of its neighbours must change; more where sound yarns have room.
+_SLIP, _ROOMY_SLIP = 0.9, 2.5
 _FURTHER = 1.6  # of the reach, to take in the second yarn each way
 _RISK = -1.0
 _MERGED = 1.5  # sections; yarns touch at 2
 _LASTING = 12  # slabs; a briefer track that ends in another was a ghost of it
 
 
-def weigh_slips(strands: list[Strand], metric: Floats, dynamics: Dynamics) -> None:
+def weigh_slips(
+    strands: list[Strand], metric: Floats, dynamics: Dynamics, roomy: bool = False
+) -> None:
     """Raise the risk where a strand moves against the yarns that it is tied to."""
     if not strands or not dynamics.together.any():
         return
     first, last = np.array([(strand.first, strand.last) for strand in strands]).T
     centres = np.concatenate([strand.rows["centre"] for strand in strands]).astype(float)
     starts = np.cumsum(last - first + 1) - last - 1
+    least = _ROOMY_SLIP if roomy else _SLIP
     for k in range(0, last.max() - _SPAN + 1, _EVERY):
         here = np.flatnonzero((first <= k) & (k + _SPAN <= last))
         before, after = centres[starts[here] + k], centres[starts[here] + k + _SPAN]
@@ -36,7 +40,7 @@ def weigh_slips(strands: list[Strand], metric: Floats, dynamics: Dynamics) -> No
         steps = (after - before) @ metric.T
         change, ends = np.linalg.norm(steps[a] - steps[b], axis=1), np.concatenate([a, b])
         count = np.bincount(ends, minlength=len(here))
-        changed = np.bincount(ends, np.tile(change > _SLIP, 2), len(here))
+        changed = np.bincount(ends, np.tile(change > least, 2), len(here))
         for index in here[2 * changed > count]:
             risk, row = strands[index].rows["risk"], k + _SPAN // 2 - first[index]
             risk[row] = max(risk[row], _RISK)

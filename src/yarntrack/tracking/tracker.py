@@ -134,9 +134,10 @@ class Tracker:
             stub = 1 if model.is_self_taught else _STUB
             strands = cleaned_strands(self._pieces, slabs.shape[0], metric, bridge, stub)
             weigh_ends(strands, self._pieces, slabs.shape[0], metric, order)
+            if model.dynamics is not None:
+                weigh_slips(strands, metric, model.dynamics, roomy=model.is_self_taught)
             if not model.is_self_taught and model.dynamics is not None:
                 weigh_turns(strands, metric, slabs.shape[1:])
-                weigh_slips(strands, metric, model.dynamics)
                 weigh_merges(strands, metric)
         found = (strand for strand in strands if strand.yarn == NO_ID)
         for yarn, strand in enumerate(found, self._next_id):
