@@ -59,6 +59,10 @@ class Dynamics:
     def couplings(self, vectors: Floats) -> Floats:
         return self.together.take(_sector(vectors), axis=0)
 
+    def ties(self, vectors: Floats) -> Mask:
+        """Whether yarns that lie so to each other move together at all."""
+        return np.asarray(self.together.any(axis=(1, 2))[_sector(vectors)])
+
 
 def unknown_dynamics(radii: Floats) -> Dynamics:
     """Lively yarns that owe nothing to their neighbours."""

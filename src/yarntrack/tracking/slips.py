@@ -30,13 +30,12 @@ def weigh_slips(
     first, last = np.array([(strand.first, strand.last) for strand in strands]).T
     centres = np.concatenate([strand.rows["centre"] for strand in strands]).astype(float)
     starts = np.cumsum(last - first + 1) - last - 1
-    least = _ROOMY_SLIP if roomy else _SLIP
-    for k in range(0, last.max() - _SPAN + 1, _EVERY):
+    least, every = (_ROOMY_SLIP, 2 * _EVERY) if roomy else (_SLIP, _EVERY)
+    for k in range(0, last.max() - _SPAN + 1, every):
         here = np.flatnonzero((first <= k) & (k + _SPAN <= last))
         before, after = centres[starts[here] + k], centres[starts[here] + k + _SPAN]
         pairs = close_pairs(before, _FURTHER * dynamics.reach)
-        ties = dynamics.couplings(before[pairs[:, 1]] - before[pairs[:, 0]])
-        a, b = pairs[ties.any(axis=(1, 2))].T
+        a, b = pairs[dynamics.ties(before[pairs[:, 1]] - before[pairs[:, 0]])].T
         steps = (after - before) @ metric.T
         change, ends = np.linalg.norm(steps[a] - steps[b], axis=1), np.concatenate([a, b])
         count = np.bincount(ends, minlength=len(here))
