@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
 
+from yarntrack.imaging.kernels import cores
 from yarntrack.imaging.patches import patches
 from yarntrack.model.blobs import RADIUS_PER_SIGMA
 from yarntrack.model.json_arrays import Array
@@ -66,11 +68,20 @@ class Scorer:
     def read(self, slabs: Sequence[Floats], places: Floats) -> Reading:
         pixels = np.rint(places).astype(np.int64)
         output = np.empty((len(pixels), ODDS + 1))
-        for start in range(0, len(pixels), _BATCH):
-            seen = patches(slabs, pixels[start : start + _BATCH], self.size)
-            output[start : start + _BATCH] = activations(self.layers, seen.reshape(len(seen), -1))[
-                -1
-            ]
+
+        def fill(starts: range) -> None:
+            for rows in (slice(start, start + _BATCH) for start in starts):
+                seen = patches(slabs, pixels[rows], self.size)
+                output[rows] = activations(self.layers, seen.reshape(len(seen), -1))[-1]
+
+        starts = range(0, len(pixels), _BATCH)
+        if len(starts) > 2 and cores() > 1:
+            with ThreadPoolExecutor(1) as pool:
+                other = pool.submit(fill, starts[1::2])
+                fill(starts[::2])
+                other.result()
+        else:
+            fill(starts)
         # A patch unlike any in training must not throw a centre far away.
         output = np.nan_to_num(output)
         offsets, slopes = (

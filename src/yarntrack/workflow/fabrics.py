@@ -40,8 +40,9 @@ class Member:
 
 def members(project: Project, also: Sequence[PathLike] = ()) -> tuple[list[Member], list[str]]:
     """The project's families and those in the folders `also`, the warp first; and any notes."""
-    project.family()
-    project = whole if (whole := project.whole()) and whole.tracks() else project
+    own = project.family()
+    if (whole := project.whole()) and whole.tracks():
+        project, own = whole, whole.family()
     projects, notes = [project, *map(Project.open, also)], []
     if project.avoid:
         try:
@@ -50,8 +51,8 @@ def members(project: Project, also: Sequence[PathLike] = ()) -> tuple[list[Membe
             projects.insert(0, other)
         except YarnTrackError:
             notes.append(f"The other family is left out: {project.avoid} has no tracks any more.")
-    found = {each.folder.resolve(): (each, each.family()) for each in projects}
-    if inner := project.weft_tracks(int(project.family().tracks.yarn.max(initial=0))):
+    found = {p.folder.resolve(): (p, own if p is project else p.family()) for p in projects}
+    if inner := project.weft_tracks(int(own.tracks.yarn.max(initial=0))):
         found[inner[0].folder.resolve()] = inner[0], replace(inner[0].family(), tracks=inner[1])
     for each, _ in found.values():
         if each.shape != project.shape:
