@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 import gc
 import io
 import os
@@ -26,6 +27,7 @@ def main(words: Sequence[str] | None = None) -> int:
     try:
         with Terminal() as terminal:
             gc.set_threshold(50_000)  # imports make many objects, and none of them is garbage
+            atexit.register(gc.freeze)  # searching them all once more would hold up the exit
             if options.command == "info":
                 from yarntrack.cli.info import info
 
