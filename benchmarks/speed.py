@@ -72,11 +72,11 @@ def release(options: Namespace) -> None:
         earlier = {"PYTHONPATH": str(Path(folder) / "src")}
         timing.run(small(options), **earlier)  # compiles its kernels
         pairs = [
-            (timing.run(given, **earlier).seconds, timing.run(given).seconds) for _ in range(3)
+            (timing.run(given, **earlier).seconds, timing.run(given).seconds) for _ in range(11)
         ]
     then, now = map(statistics.median, zip(*pairs, strict=True))
     header = (f"{options.release} (s)", "this code (s)", "ratio")
-    table(f"A whole run on {options.large}, median of 3", header, [(then, now, now / then)])
+    table(f"A whole run on {options.large}, median of 11", header, [(then, now, now / then)])
 
 
 def closeup(options: Namespace) -> None:
