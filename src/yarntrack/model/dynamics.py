@@ -61,7 +61,7 @@ class Dynamics:
 
     def ties(self, vectors: Floats) -> Mask:
         """Whether yarns that lie so to each other move together at all."""
-        return np.asarray(self.together.any(axis=(1, 2))[_sector(vectors)])
+        return np.asarray(self.together.any(axis=(1, 2)))[_sector(vectors)]
 
 
 def unknown_dynamics(radii: Floats) -> Dynamics:
