@@ -136,9 +136,9 @@ class Tracker:
             weigh_ends(strands, self._pieces, slabs.shape[0], metric, order)
             if model.dynamics is not None:
                 weigh_slips(strands, metric, model.dynamics, roomy=model.is_self_taught)
-            if not model.is_self_taught and model.dynamics is not None:
-                weigh_turns(strands, metric, slabs.shape[1:])
-                weigh_merges(strands, metric)
+                if not model.is_self_taught:
+                    weigh_turns(strands, metric, slabs.shape[1:])
+                    weigh_merges(strands, metric)
         found = (strand for strand in strands if strand.yarn == NO_ID)
         for yarn, strand in enumerate(found, self._next_id):
             strand.yarn = yarn

@@ -110,7 +110,7 @@ def unusual_spacing(weave: Weave, lattice: Lattice, wavy: list[Finding]) -> list
     near_wavy |= np.roll(near_wavy, 1, 2) | np.roll(near_wavy, -1, 2) | np.roll(near_wavy, -1, 1)
     # A slip lowers a track's confidence for good. A brief dip is a yarn that read faintly.
     low = np.add.reduceat(weave.tracks.confidence < SURE, weave.tracks.offsets[:-1], dtype=int)
-    slipped = low >= np.minimum(weave.size[1] / weave.spacing[0], np.diff(weave.tracks.offsets))
+    slipped = low >= np.minimum(weave.size[1] / weave.spacing[0], weave.tracks.lengths)
     sure = np.r_[~slipped, True][lattice.owner]
     brief = max(2 * weave.size[1] / weave.spacing[0] // lattice.stride, 1)
     half_wave = max(round(weave.paths.repeat / 2 / lattice.stride), 1)
