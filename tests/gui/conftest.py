@@ -71,7 +71,7 @@ class User:
         QApplication.processEvents()
 
     def wait(self):
-        self.until(lambda: self.session.is_idle)
+        self.until(lambda: self.session.is_idle and not self.bench.plots.is_due)
 
     def open(self, path):
         from yarntrack.gui.opening import open_path

@@ -39,6 +39,20 @@ def follows(track, truth):
     return last - first > 0.9 * len(truth.centres) and np.abs(error).max() < 3.5
 
 
+def test_a_change_is_shown_before_the_plots_are_drawn_again(user, tracked_project):
+    user.open(tracked_project)
+    user.click_row(user.bench.review.table, 0)
+    user.until(lambda: not user.bench.plots.rest.isActive())
+    plots = user.bench.plots.plots
+    before, painted = plots.figure.axes, []
+    plots.mpl_connect("draw_event", lambda _: painted.append(plots.figure.axes))
+    user.viewer.theme = "light"
+    user.session.changed.emit()
+    assert plots.figure.axes == before
+    user.until(lambda: painted and painted[-1] != before)
+    assert len(painted[-1]) == len(before)
+
+
 def test_finding_a_yarn_that_jumped(user, tracked_project, pair, sample):
     bad, other = pair
     stray = Track(9000, 70, np.full((10, 2), 4.0), np.ones(10))

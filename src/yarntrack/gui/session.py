@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import gc
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -10,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from napari import Viewer
 from napari.layers import Image, Layer
 from napari.utils.notifications import show_error
@@ -35,6 +37,8 @@ from yarntrack.yarns import Floats
 # Drawing a frame gives up the interpreter at each of hundreds of OpenGL calls, and by default would
 # wait 5 ms every time to get it back from a busy thread.
 SWITCH_INTERVAL = 0.0002
+# New objects between searches for garbage. By default every few redraws would set off a full one.
+GARBAGE_THRESHOLD = 10_000
 NO_WORK = Work()
 
 
@@ -82,7 +86,7 @@ class Session(QObject):
         self.scanless: Project | None = None  # a project waiting to be told where its scan is
         self._open: tuple[Document, Stage] | None = None
         self._derived: dict[Callable[..., Any], Derived] = defaultdict(self._new_derived)
-        self._interval = sys.getswitchinterval()
+        self._interval, self._thresholds = sys.getswitchinterval(), gc.get_threshold()
         self._fault: str | None = None
         self._closing = False
         self._timer = QTimer(self)
@@ -129,8 +133,10 @@ class Session(QObject):
             document.close()
             raise
         self.stage.moved.connect(self.moved)
-        self._interval = sys.getswitchinterval()
+        self._interval, self._thresholds = sys.getswitchinterval(), gc.get_threshold()
         sys.setswitchinterval(SWITCH_INTERVAL)
+        if 0 < self._thresholds[0] < GARBAGE_THRESHOLD:
+            gc.set_threshold(GARBAGE_THRESHOLD)
         atexit.register(self._save_at_exit)
         self._timer.start(300)
         self.opened.emit()
@@ -157,6 +163,7 @@ class Session(QObject):
         self._timer.stop()
         atexit.unregister(self._save_at_exit)
         sys.setswitchinterval(self._interval)
+        gc.set_threshold(*self._thresholds)
         document.close()
         if document.fault and (rescued := document.rescue()):
             print(f"Yarn Tracker: {document.fault} A copy is in {rescued}.", file=sys.stderr)
@@ -229,9 +236,11 @@ class Session(QObject):
     @property
     def targets(self) -> frozenset[int]:
         """The chosen and the selected tracks, as far as they exist."""
-        tracks, wanted = self.work.tracks, self.selected | {self.chosen}
-        some = tracks is not None and wanted != {None}
-        return frozenset(tracks.yarn.tolist()) & wanted if tracks and some else frozenset()
+        tracks, wanted = self.work.tracks, [*self.selected]
+        wanted += [] if self.chosen is None else [self.chosen]
+        if not (tracks and wanted):
+            return frozenset()
+        return frozenset(tracks.yarn[np.isin(tracks.yarn, wanted)].tolist())
 
     def name(self, yarn: int) -> str:
         return self.project.names.get(yarn, str(yarn))

@@ -17,7 +17,7 @@ from yarntrack.gui.messages import notify, tell
 from yarntrack.gui.session import Session
 from yarntrack.project import Project
 from yarntrack.project.edits import annotating, centres, fixing
-from yarntrack.project.work import Edit, Work, changed_settings, computed
+from yarntrack.project.work import Edit, Work, changed_settings, computed, made_ready
 from yarntrack.workflow import computing, fabrics
 from yarntrack.workflow.assessment import Stream
 from yarntrack.yarns import Floats, Points, Tracks
@@ -212,13 +212,14 @@ def pin(session: Session, yarn: int | None, z: int, centre: Floats) -> None:
     def compute(job: Job) -> tuple[int, Edit]:
         _warm_up(job)
         pinned = which()
-        return pinned, fixing.pin(session.work, computing.stack(session.project), pinned, z, centre)
+        edit = fixing.pin(session.work, computing.stack(session.project), pinned, z, centre)
+        return pinned, made_ready(session.work, edit)
 
     def done(result: tuple[int, Edit]) -> None:
         pinned, edit = result
         others = fixing.side_effects(session.work, edit, pinned)
         session.chosen, session.selected, session.affected = pinned, frozenset(), frozenset(others)
-        session.do(edit)
+        session.document.do(edit)  # the job's end shows it, and once is enough
         if others:
             changes = "; ".join(_change(session, *other) for other in others.items())
             tell(f"The pin on yarn {session.name(pinned)} also {changes}. Check, or undo.")

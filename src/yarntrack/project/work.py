@@ -164,6 +164,7 @@ class Edit:
     changes: Mapping[str, Any]
     z: int | None = None  # where it happened, so that undoing can show it
     patch: Mapping[int, Track | None] = field(default_factory=dict)
+    ready: tuple[Tracks, Tracks] | None = None  # some tracks, and the same with the patch in
 
     @property
     def touches_results(self) -> bool:
@@ -185,8 +186,7 @@ def applied(work: Work, edit: Edit) -> tuple[Work, Edit]:
         for yarn in edit.patch:
             # A view would keep all the old tracks alive for as long as the history does.
             undone[yarn] = _copy(tracks[yarn]) if yarn in tracks else None
-        kept = [track for track in edit.patch.values() if track is not None]
-        new = replace(new, tracks=tracks.replaced(kept, without=edit.patch))
+        new = replace(new, tracks=_patched(tracks, edit))
     outdated = new.outdated_by(work, staleness.FIXES if edit.patch else frozenset())
     stale = edit.changes.get("stale", (work.stale | outdated).difference(edit.changes))
     # Empty tracks can be out of date too, but there is nothing to detect again on no slice.
@@ -194,6 +194,20 @@ def applied(work: Work, edit: Edit) -> tuple[Work, Edit]:
     new = replace(new, stale=frozenset(name for name in stale if made[name] is not None))
     before = {name: getattr(work, name) for name in (*edit.changes, "stale")}
     return new, Edit(edit.label, before, edit.z, undone)
+
+
+def made_ready(work: Work, edit: Edit) -> Edit:
+    """The same edit with its slow part done, which is to copy all the tracks around its patch."""
+    if work.tracks is None or not edit.patch:
+        return edit
+    return replace(edit, ready=(work.tracks, _patched(work.tracks, edit)))
+
+
+def _patched(tracks: Tracks, edit: Edit) -> Tracks:
+    if edit.ready is not None and edit.ready[0] is tracks:
+        return edit.ready[1]
+    kept = [track for track in edit.patch.values() if track is not None]
+    return tracks.replaced(kept, without=edit.patch)
 
 
 def computed(label: str, work: Work, before: Work, **results: Any) -> Edit:

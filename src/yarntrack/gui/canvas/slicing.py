@@ -32,7 +32,7 @@ class SlicingHook:
             self._unshown = layer
             layer.events.set_data.connect(self._sliced)
         else:
-            layer.refresh(extent=False, highlight=False)
+            layer.refresh(thumbnail=False, extent=False, highlight=False)
 
     def _before(self) -> None:
         self._early = True

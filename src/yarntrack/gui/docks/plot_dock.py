@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from yarntrack.gui.docks.plots import Plots
 
 HEIGHT, REST_MS = 185, 400
+# Refreshing the docks, building a figure and drawing it each take a tenth of a second on a large
+# scan. With a pause between them, the window answers the user in between.
+BREATH_MS = 30
 
 
 class PlotDock:
@@ -25,9 +28,14 @@ class PlotDock:
         self.plots: Plots | None = None
         self.rest = QTimer(session)
         self.rest.setSingleShot(True)
-        self.rest.timeout.connect(self.refresh)
+        self.rest.timeout.connect(lambda: self.refresh(rested=True))
 
-    def refresh(self, at_once: bool = True) -> None:
+    @property
+    def is_due(self) -> bool:
+        """Whether the plots wait only for the window to have had its turn."""
+        return self.rest.isActive() and self.rest.interval() == BREATH_MS
+
+    def refresh(self, at_once: bool = True, rested: bool = False) -> None:
         """A figure is slow to draw, so while the slices go by only its cursor keeps up."""
         session, step = self._session, self._step()
         if not at_once:
@@ -43,7 +51,7 @@ class PlotDock:
         if plotted and dock is None:
             from yarntrack.gui.docks.plots import Plots  # matplotlib is slow to import
 
-            self.plots, window = Plots(), main_window(self._viewer)
+            self.plots, window = Plots(BREATH_MS), main_window(self._viewer)
             # With the plots under them too, the docks would not fit a laptop's screen.
             window.setCorner(Qt.Corner.BottomRightCorner, Qt.DockWidgetArea.RightDockWidgetArea)
             window.setCorner(Qt.Corner.BottomLeftCorner, Qt.DockWidgetArea.LeftDockWidgetArea)
@@ -53,10 +61,10 @@ class PlotDock:
             dock.setVisible(self._shown)
         if plotted and self.plots is not None:
             self.plots.show_cursor(session.stage.number(session.stage.z))
-            if self.plots.step is step and not session.is_idle:
-                self.rest.start(REST_MS)  # what is being computed would only have it drawn again
-            else:
+            if self.plots.step is not step or (rested and session.is_idle):
                 self.plots.show_step(step, plotted, self._viewer.theme)
+            else:  # what is being computed would only have it drawn again
+                self.rest.start(BREATH_MS if session.is_idle else REST_MS)
 
     def remove(self) -> None:
         if self.plots is not None and self.plots.parentWidget() is not None:

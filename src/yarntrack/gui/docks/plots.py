@@ -8,7 +8,7 @@ from matplotlib import rc_context
 from matplotlib.backends.backend_qtagg import FigureCanvasQTAgg
 from matplotlib.figure import Figure
 from napari.utils.theme import get_theme
-from qtpy.QtCore import QRect, QSize
+from qtpy.QtCore import QRect, QSize, QTimer
 from qtpy.QtGui import QColor, QPainter
 
 from yarntrack.gui.canvas.marks import VIOLET
@@ -21,13 +21,17 @@ from yarntrack.gui.messages import notifying
 class Plots(FigureCanvasQTAgg):
     """The slice's cursor is painted over the finished figure, which is slow to draw again."""
 
-    def __init__(self) -> None:
+    def __init__(self, pause_ms: int) -> None:
         super().__init__(Figure())
         self.step: Step | None = None
         self._drawn: tuple[Any, ...] = ()
         self._cursor = 0
         self._lines: list[QRect] = []  # where it is painted
         self._style: dict[Any, Any] = {}
+        self._pause = QTimer(self)  # between building a figure and drawing it
+        self._pause.setSingleShot(True)
+        self._pause.setInterval(pause_ms)
+        self._pause.timeout.connect(self.draw_idle)
         self.setMinimumSize(200, 150)
         self.setToolTip("Click on a plot along the scan to go there.")
         self.mpl_connect("button_press_event", self._on_click)
@@ -59,12 +63,13 @@ class Plots(FigureCanvasQTAgg):
         inked = ("text.color", "axes.labelcolor", "axes.edgecolor", "xtick.color", "ytick.color")
         self._style = dict.fromkeys(inked, ink)
         self._style |= {"axes.facecolor": paper, "font.size": 7.5, "axes.titlesize": 8}
+        self._style |= {"axes.titley": 1.0}  # or every tick is measured to find it a place
         self._style |= {"text.parse_math": False}  # a yarn's name may hold dollar signs
         with rc_context(self._style):
             self.figure.clear()
             self.figure.set_facecolor(paper)
             step.plot(self.figure)
-        self.draw_idle()
+        self._pause.start()
 
     def draw(self) -> None:
         with rc_context(self._style):  # ticks are made while drawing

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from yarntrack.project.corrections import fresh_ids, nearest
 from yarntrack.project.work import Edit, Work, changed_settings, point, put, without
-from yarntrack.yarns import NO_ID, Floats, Points, Stack
+from yarntrack.yarns import NO_ID, Floats, Ints, Points, Stack
 
 if TYPE_CHECKING:
     from yarntrack.model import Model
@@ -33,14 +33,14 @@ class Ghosts:
 @lru_cache(maxsize=1)
 def ghosts(annotations: Points, z: int) -> Ghosts:
     """Yarns annotated on both sides of `z`, or on the annotated slice next to it."""
-    named = annotations[annotations.yarn != NO_ID]
-    named = named[~np.isin(named.yarn, named.on_slice(z).yarn)]
-    ids, slices = np.unique(named.yarn), named.slices
-    before, after = (np.full((len(ids), 3), np.nan) for _ in range(2))
-    for side, closest in ((slices < z, before), (slices > z, after)):
-        rows = np.flatnonzero(side)
-        rows = rows[np.argsort(-np.abs(slices[rows] - z), kind="stable")]
-        closest[np.searchsorted(ids, named.yarn[rows])] = named.position[rows]
+    named, starts = _by_yarn(annotations)
+    slices, stops = named.slices, np.append(starts[1:], len(named))[: len(starts)]
+    earlier, here = (np.append(0, np.cumsum(side)) for side in (slices < z, slices == z))
+    absent = here[stops] == here[starts]
+    starts, stops = starts[absent], stops[absent]
+    ids, later = named.yarn[starts], starts + earlier[stops] - earlier[starts]
+    before = np.where((later > starts)[:, None], named.position[later - 1], np.nan)
+    after = np.where((later < stops)[:, None], named.position[np.minimum(later, stops - 1)], np.nan)
     share = (z - before[:, :1]) / (after[:, :1] - before[:, :1])
     between = np.isfinite(share)
     previous = np.where(np.isfinite(before), before, after)
@@ -49,6 +49,14 @@ def ghosts(annotations: Points, z: int) -> Ghosts:
     beside = [every[every < z].max(initial=-1), every[every > z].min(initial=2**31)]
     shown = between[:, 0] | np.isin(np.rint(previous[:, 0]), beside)
     return Ghosts(previous[shown, 1:], Points.on_one_slice(z, expected[shown, 1:], ids[shown]))
+
+
+@lru_cache(maxsize=1)
+def _by_yarn(annotations: Points) -> tuple[Points, Ints]:
+    """The points with ids in order of yarn and slice, and each yarn's first row."""
+    named = annotations[annotations.yarn != NO_ID]
+    named = named[np.lexsort((named.slices, named.yarn))]
+    return named, np.unique(named.yarn, return_index=True)[1]
 
 
 def plan(slices: int) -> tuple[int, int]:
