@@ -88,7 +88,7 @@ def cleaned_strands(
     if not strands:
         return strands
     lengths = np.array([len(strand.rows) for strand in strands])
-    medians = [np.median(strand.read) for strand in strands]
+    medians = _medians([strand.read for strand in strands])
     odds, length = np.quantile([medians, lengths], 0.5, 1, weights=lengths, method="inverted_cdf")
     strands = [_trimmed(strand, slabs, _FAINT * max(odds, 1.0)) for strand in strands]
     if bridge:
@@ -145,6 +145,15 @@ def _every_strand(pieces: Pieces) -> list[Strand]:
     columns = (pieces.table[name].tolist() for name in ("yarn", "origin", "tips", "beyond"))
     yarn, origin, tips, beyond = columns
     return [Strand(yarn[i], origin[i], tips[i][0], rows, tuple(beyond[i])) for i, rows in pieces]
+
+
+def _medians(arrays: list[Floats]) -> Floats:
+    """Arrays of one length go together: thousands of brief sorts would starve a window's thread."""
+    lengths, medians = np.array([len(array) for array in arrays]), np.empty(len(arrays))
+    for length in np.unique(lengths):
+        alike = np.flatnonzero(lengths == length)
+        medians[alike] = np.median([arrays[index] for index in alike], axis=1)
+    return medians
 
 
 def _trimmed(strand: Strand, slabs: int, level: float) -> Strand:
