@@ -32,21 +32,28 @@ _BATCH = 8  # tracks
 _TO_WAVE = 0.5  # half-heights
 
 
+def can_centre(model: Model) -> bool:
+    """The network knows only pressed tows of one size and lie."""
+    reader, pressed = model.reader, model.dynamics is not None and model.dynamics.pressed
+    return pressed and isinstance(reader, GeneralReader) and len(reader.views) == 1
+
+
 def centred(
     slabs: Source,
     model: Model,
     first: Sequence[int],
     paths: list[Floats],
     check: Callable[[], object] = lambda: None,
+    mirrored: bool = False,
 ) -> list[Floats]:
     """Paths that begin on the slabs `first`, moved through the layers. `check` may raise to stop.
 
-    Only pressed tows of one size and lie are moved, as the network knows no others.
+    If `mirrored`, each is also read in a mirror, where the network errs in other places.
     """
-    reader, pressed = model.reader, model.dynamics is not None and model.dynamics.pressed
-    if not (pressed and paths and isinstance(reader, GeneralReader) and len(reader.views) == 1):
+    if not (paths and can_centre(model)):
         return paths
-    (view,) = reader.views
+    assert isinstance(model.reader, GeneralReader)
+    (view,) = model.reader.views
     half_height, half_width = 1 / np.linalg.norm(model.pixel_metric @ view.matrix, axis=0)
     up, upward = view.matrix[:, 0], np.linalg.inv(view.matrix)[0]
     heights = [path @ upward for path in paths]
@@ -54,7 +61,8 @@ def centred(
     waves = on_their_wave(heights, _TO_WAVE * half_height)
     guides = [p + np.outer(w - h, up) for p, h, w in zip(paths, heights, waves, strict=True)]
     paths = [guide.copy() for guide in guides]
-    for index, rows, inside, centroid in _chances(slabs, np.array(first), guides, view, half_width):
+    chances = _chances(slabs, np.array(first), guides, view, half_width, mirrored)
+    for index, rows, inside, centroid in chances:
         check()
         paths[index][rows] += np.outer(_shift(inside, centroid), up)
     return paths
@@ -67,11 +75,11 @@ def _shift(inside: Floats, centroid: Floats) -> Floats:
 
 
 def _chances(
-    slabs: Source, first: Ints, paths: list[Floats], view: View, half_width: float
+    slabs: Source, first: Ints, paths: list[Floats], view: View, half_width: float, mirrored: bool
 ) -> Iterator[tuple[int, Ints, Floats, Floats]]:
     """A path's index, some of its rows, and what the network says of them."""
     last = first + [len(path) - 1 for path in paths]
-    upward = np.linalg.inv(view.matrix)[0]
+    upward, read = np.linalg.inv(view.matrix)[0], _read_twice if mirrored else _read
     with ThreadPoolExecutor(cores(), "yarntrack-centring") as pool:
         for start in range(first.min(), last.max() + 1, _BLOCK):
             here = np.flatnonzero((first < start + _BLOCK) & (last >= start))
@@ -91,7 +99,7 @@ def _chances(
                     greys[:, at] = GAIN * (cuts - 0.5)
             batches = [slice(at, at + _BATCH) for at in range(0, len(here), _BATCH)]
             heights = centres @ upward
-            answers = pool.map(_read, [greys[b] for b in batches], [heights[b] for b in batches])
+            answers = pool.map(read, [greys[b] for b in batches], [heights[b] for b in batches])
             seen &= (k >= start) & (k < start + _BLOCK)
             for batch, answer in zip(batches, answers, strict=True):
                 for i, inside, centroid in zip(here[batch], *answer, strict=True):
@@ -101,3 +109,11 @@ def _chances(
 
 def _read(greys: Floats, heights: Floats) -> tuple[Floats, Floats]:
     return run_centring(ribbons_of(greys, heights))
+
+
+def _read_twice(greys: Floats, heights: Floats) -> tuple[Floats, Floats]:
+    both = zip(
+        _read(greys, heights), _read(greys[:, ::-1, ::-1, ::-1], -heights[:, ::-1]), strict=True
+    )
+    inside, centroid = ((plain + mirrored[:, ::-1, ::-1]) / 2 for plain, mirrored in both)
+    return inside, centroid

@@ -44,7 +44,7 @@ class Following:
     patience: float = PATIENCE
 
     def __post_init__(self) -> None:
-        self.shape = self.readings.slabs.shape
+        self.shape, self.pressed = self.readings.slabs.shape, self.dynamics.pressed
 
     def advance(self, k: int, direction: int, heads: Table, settled: Table) -> Floats:
         step = self.dynamics.momenta * direction * heads["slope"]
@@ -56,9 +56,8 @@ class Following:
         reading = self._read(k, expected, heads)
         read, precision, noise = expected, np.zeros_like(spread), np.full_like(spread, np.inf)
         if reading:
-            read = reading.centres
-            noise = reading.variances / np.maximum(expit(reading.odds), _FAINTEST)[:, None]
-            precision = 1 / noise / np.maximum((read - expected) ** 2 / (spread + noise) / _GATE, 1)
+            read, noise = reading.centres, noise_of(reading)
+            precision = gated(read - expected, noise, spread)
             terms.append(TargetTerm(everyone, read, _diagonal(precision)))
 
         crowd = NeighbourTerms(heads, expected, settled, direction, self.metric, self.dynamics)
@@ -124,6 +123,16 @@ class Following:
             return None
         odds = reading.odds[heads["trust"] > 0.5]
         return None if len(odds) >= _WITNESSES and np.mean(odds > 0) < _SEEN else reading
+
+
+def noise_of(reading: Reading) -> Floats:
+    """The variance of its centres, which is larger where there may be no yarn."""
+    return np.asarray(reading.variances / np.maximum(expit(reading.odds), _FAINTEST)[:, None])
+
+
+def gated(gaps: Floats, noise: Floats, spread: Floats | float) -> Floats:
+    """The precision of readings that are `gaps` from places which have the variance `spread`."""
+    return np.asarray(1 / noise / np.maximum(gaps**2 / (spread + noise) / _GATE, 1))
 
 
 def _diagonal(values: Floats) -> Floats:

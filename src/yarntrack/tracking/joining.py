@@ -210,7 +210,7 @@ def _joined(strands: list[Strand], metric: Floats, bridge: Bridge) -> list[Stran
         if before[-1] == i and after[0] == j and seeded < 2:
             chains.update(dict.fromkeys(chain, chain))
     whole = [[strands[index] for index in chain] for i, chain in chains.items() if chain[0] == i]
-    return [chain[0] if len(chain) == 1 else _spliced(chain) for chain in whole]
+    return [chain[0] if len(chain) == 1 else spliced(chain) for chain in whole]
 
 
 def _link_cost(before: Strand, after: Strand, metric: Floats) -> float:
@@ -227,7 +227,8 @@ def _link_cost(before: Strand, after: Strand, metric: Floats) -> float:
     )
 
 
-def _spliced(chain: list[Strand]) -> Strand:
+def spliced(chain: list[Strand]) -> Strand:
+    """One strand of several that follow each other. Its joints are doubted."""
     rows = chain[0].rows
     for strand in chain[1:]:
         rows = rows[: strand.first - chain[0].first]

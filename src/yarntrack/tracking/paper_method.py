@@ -41,7 +41,7 @@ def in_material(slab: Floats, centres: Floats, metric: Floats) -> Floats:
 class PaperRules:
     """Rules for a sweep. The model's statistics are converted to pixels of a slab."""
 
-    patience = 10 * CERTAIN
+    patience, pressed = 10 * CERTAIN, False
 
     def __init__(self, slabs: Source, model: Model, iterations: int = ITERATIONS) -> None:
         self.slabs, self.shape, self._iterations = slabs, slabs.shape, iterations

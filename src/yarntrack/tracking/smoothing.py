@@ -23,17 +23,16 @@ def smoothed(rows: Table, stiffness: Floats | None) -> Floats:
     )
 
 
-def through_narrows(strands: list[Strand], stiffness: Floats) -> Floats:
-    """The stiffness for pressed tows, whose rows' weights it changes.
+def through_narrows(rows: Table, stiffness: Floats) -> Floats:
+    """The same for a pressed tow.
 
     A centroid swings to wherever there is room, and says most about the axis where the tow is
     squeezed. The marks of those small sections are the most precise, and are made to count more.
     """
-    for strand in strands:
-        rows = strand.rows = strand.rows.copy()
-        ratio = rows["weight"] / np.median(rows["weight"], axis=0)
-        rows["weight"] *= np.minimum(ratio, _NARROWEST) ** _NARROWS
-    return _STIFFER * stiffness
+    rows = rows.copy()
+    ratio = rows["weight"] / np.median(rows["weight"], axis=0)
+    rows["weight"] *= np.minimum(ratio, _NARROWEST) ** _NARROWS
+    return smoothed(rows, _STIFFER * stiffness)
 
 
 def track_of(strand: Strand, slabs: Slabs, path: Floats) -> Track:

@@ -43,6 +43,7 @@ CERTAIN = 4.0  # the most that one slab's evidence can weigh, either way
 BLIND = -0.25 * CERTAIN  # the evidence of a slab that shows nothing
 DAMAGED = BLIND + 2**-20  # marks the odds of such a row, as readers give round numbers too
 _LAST_PATIENCE = 1.5 * CERTAIN
+_HIDDEN = 0.25  # a likeness between that of the matrix and of another yarn's inside
 
 
 class Rules(Protocol):
@@ -50,6 +51,7 @@ class Rules(Protocol):
 
     shape: tuple[int, int, int]
     patience: float
+    pressed: bool  # whether crossing tows may hide a yarn altogether
 
     def advance(self, k: int, direction: int, heads: Table, settled: Table) -> Floats:
         """Move the heads to slab `k`, and return the evidence that each is still on its yarn."""
@@ -74,8 +76,13 @@ class Sweep:
         return busy or search
 
     def finish(self) -> None:
-        """At the last slab there is no more evidence to wait for, so less doubt ends a yarn."""
-        self.stop(self.heads["doubt"] > _LAST_PATIENCE)
+        """At the last slab there is no more evidence to wait for, so less doubt ends a yarn.
+
+        An old one that a crossing tow hides goes on, as it did at other crossings.
+        """
+        heads = self.heads
+        hidden = self.rules.pressed & (heads["age"] >= MATURE) & (heads["beyond"] > _HIDDEN)
+        self.stop((heads["doubt"] > _LAST_PATIENCE) & ~hidden)
         self.pieces.table["open"][:, side(self.direction)] = False
 
     def stop(self, which: Mask) -> None:

@@ -18,8 +18,8 @@ from yarntrack.model import Model
 from yarntrack.model.general_reader import GeneralReader
 from yarntrack.settings import Settings
 from yarntrack.tracking import detection
-from yarntrack.tracking.centring import centred
 from yarntrack.tracking.confidence import momentary
+from yarntrack.tracking.finishing import final_paths, rough_paths
 from yarntrack.tracking.joining import (
     bridge_for,
     cleaned_strands,
@@ -27,14 +27,15 @@ from yarntrack.tracking.joining import (
     weigh_ends,
     weigh_turns,
 )
-from yarntrack.tracking.methods import rules_for, starting_rows, stiffness_for
+from yarntrack.tracking.methods import rules_for, starting_rows
 from yarntrack.tracking.paper_method import PaperRules
 from yarntrack.tracking.passes import Passes
 from yarntrack.tracking.pieces import Pieces
 from yarntrack.tracking.pinning import named_by_pins, through_pins
 from yarntrack.tracking.readings import read_ahead
+from yarntrack.tracking.relinking import relinked
 from yarntrack.tracking.slips import weigh_merges, weigh_slips
-from yarntrack.tracking.smoothing import smoothed, through_narrows, track_of
+from yarntrack.tracking.smoothing import track_of
 from yarntrack.yarns import NO_ID, Frame, Points, Stack, Tracks
 
 _TOUCHING = 1.5  # sections over which the general reader's pieces are joined at most
@@ -133,6 +134,7 @@ class Tracker:
                 bridge = replace(bridge, sections=min(bridge.sections, _TOUCHING))
             stub = 1 if model.is_self_taught else _STUB
             strands = cleaned_strands(self._pieces, slabs.shape[0], metric, bridge, stub)
+            strands = relinked(strands, metric) if self._rules.pressed else strands
             weigh_ends(strands, self._pieces, slabs.shape[0], metric, order)
             if model.dynamics is not None:
                 weigh_slips(strands, metric, model.dynamics, roomy=model.is_self_taught)
@@ -142,12 +144,10 @@ class Tracker:
         found = (strand for strand in strands if strand.yarn == NO_ID)
         for yarn, strand in enumerate(found, self._next_id):
             strand.yarn = yarn
-        stiffness = stiffness_for(model)
-        if stiffness is not None and model.dynamics and model.dynamics.pressed:
-            stiffness = through_narrows(strands, stiffness)
-        paths = [smoothed(strand.rows, stiffness) for strand in strands]
-        if not rough:
-            paths = centred(slabs, model, [strand.first for strand in strands], paths, check)
+        if rough or isinstance(self._rules, PaperRules):
+            paths = rough_paths(strands, model)
+        else:
+            paths = final_paths(strands, self._rules.readings, model, check)
         tracks = Tracks.of(
             track_of(strand, slabs, path).between(*self._range)
             for strand, path in zip(strands, paths, strict=True)

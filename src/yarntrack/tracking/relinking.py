@@ -1,0 +1,114 @@
+"""Choosing afresh which stretches belong together, where a crossing tow hid pressed yarns.
+
+While it is hidden a track only coasts, and may come out on the next yarn. The yarn that it left is
+then found again as a stray piece, so the linking that leaves the fewest loose ends is the true one.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+from scipy.spatial import KDTree
+
+from yarntrack.tracking.joining import Strand, spliced
+from yarntrack.yarns import NO_ID, Floats
+
+_HIDDEN, _SOLID = 2, 3  # the fewest slabs of a faint stretch, and of a plain one between two
+_APART = 16  # slabs of gap or overlap, at most
+_LOOSE = 0.9  # sections: what an end costs that is linked to nothing
+_FOLLOWED = 0.5  # of its cost is left to a link that the track itself made
+_WAIT = 0.03  # sections for each slab of gap or overlap
+_SLOPE = 6  # slabs over which an end's slope is taken
+_SCRAP = 8  # slabs; a shorter leftover is no yarn
+
+
+def relinked(strands: list[Strand], metric: Floats) -> list[Strand]:
+    """The strands cut where they were hidden, and linked again at the least cost in all."""
+    cut = [_stretches(strand) for strand in strands]
+    parts = [part for own in cut for part in own]
+    if len(parts) == len(strands):
+        return strands
+    owner = np.repeat(np.arange(len(strands)), [len(own) for own in cut])
+    followed = np.append(owner[1:] == owner[:-1], False)
+    following = _matched(_links(parts, followed, metric), len(parts))
+    result = []
+    for at in sorted(set(range(len(parts))) - set(following.values())):
+        chain, start = [], at
+        while True:
+            after = following.get(at)
+            if not (followed[at] and after == at + 1):
+                own = [part.yarn != NO_ID for part in parts[start : at + 1]]
+                whole = _between(strands[owner[at]], parts[start].first, parts[at].last)
+                chain.append(whole if any(own) else replace(whole, yarn=NO_ID))
+                if after is None:
+                    break
+                start = after
+            at = after or 0
+        strand = chain[0] if len(chain) == 1 else spliced(chain)
+        if strand.yarn != NO_ID or len(strand.rows) >= min(_SCRAP, len(strands[owner[at]].rows)):
+            result.append(strand)
+    return result
+
+
+def _stretches(strand: Strand) -> list[Strand]:
+    """The parts between its faint stretches. The one with its origin keeps the id."""
+    faint = np.concatenate([[False], strand.rows["odds"] <= 0, [False]])
+    edges = (np.flatnonzero(np.diff(faint)) + strand.first).reshape(-1, 2)
+    parts, first = [], strand.first
+    for start, stop in edges.tolist():
+        seeded = strand.yarn != NO_ID and start <= strand.origin < stop
+        solid = min(start - first, strand.last + 1 - stop) >= _SOLID
+        if stop - start >= _HIDDEN and solid and not seeded:
+            parts.append(_between(strand, first, start - 1))
+            first = stop
+    parts.append(_between(strand, first, strand.last))
+    return [p if p.first <= p.origin <= p.last else replace(p, yarn=NO_ID) for p in parts]
+
+
+def _between(strand: Strand, first: int, last: int) -> Strand:
+    rows = strand.rows[first - strand.first : last + 1 - strand.first]
+    own = zip((first == strand.first, last == strand.last), strand.beyond, strict=True)
+    before, after = (beyond if is_end else 1.0 for is_end, beyond in own)
+    return Strand(strand.yarn, strand.origin, first, rows, (before, after))
+
+
+def _links(parts: list[Strand], followed: Floats, metric: Floats) -> dict[tuple[int, int], float]:
+    """The cost of going on from one part with another, where that may be worth it."""
+    scale = (4 * _LOOSE, 4 * _LOOSE, _APART)
+    ends = np.array([(*metric @ p.rows["centre"][-1], p.last) for p in parts]) / scale
+    starts = np.array([(*metric @ p.rows["centre"][0], p.first) for p in parts]) / scale
+    links = {}
+    for i, near in enumerate(KDTree(ends).query_ball_tree(KDTree(starts), 1, p=np.inf)):
+        for j in near:
+            if (cost := _cost(parts[i], parts[j], metric)) < 2 * _LOOSE:
+                links[i, j] = cost
+        if followed[i]:
+            links[i, i + 1] = _FOLLOWED * links.get((i, i + 1), 2 * _LOOSE)
+    return links
+
+
+def _cost(before: Strand, after: Strand, metric: Floats) -> float:
+    """In sections: how far apart the two are where they come nearest."""
+    drops_seed = before.yarn != NO_ID and after.first <= before.origin
+    if before.first >= after.first or before.last >= after.last or drops_seed:
+        return np.inf
+    ours, theirs, span = before.rows["centre"], after.rows["centre"], after.first - before.last
+    if span <= 0:
+        gaps = theirs[: 1 - span] - ours[span - 1 :]
+    else:
+        ends = ours[-_SLOPE:], theirs[:_SLOPE]
+        slope = sum(end[-1] - end[0] for end in ends) / max(sum(len(end) - 1 for end in ends), 1)
+        gaps = theirs[:1] - ours[-1] - span * slope
+    return float(np.linalg.norm(gaps @ metric.T, axis=1).min() + _WAIT * abs(span))
+
+
+def _matched(links: dict[tuple[int, int], float], count: int) -> dict[int, int]:
+    """The part that follows each. An end may instead take a column of its own, and stay loose."""
+    costs = links | {(i, count + i): 2 * _LOOSE for i in range(count)}
+    # One is added to all, as a sparse matrix has no entries of zero.
+    matrix = sparse.csr_array((1 + np.array([*costs.values()]), np.transpose([*costs])))
+    pairs = zip(*min_weight_full_bipartite_matching(matrix), strict=True)
+    return {int(i): int(j) for i, j in pairs if j < count}
