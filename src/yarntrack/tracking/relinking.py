@@ -13,15 +13,16 @@ from scipy import sparse
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial import KDTree
 
+from yarntrack.model.dynamics import PASSING
 from yarntrack.tracking.joining import Strand, spliced
 from yarntrack.yarns import NO_ID, Floats
 
 _HIDDEN, _SOLID = 2, 3  # the fewest slabs of a faint stretch, and of a plain one between two
 _APART = 16  # slabs of gap or overlap, at most
-_LOOSE = 0.9  # sections: what an end costs that is linked to nothing
-_FOLLOWED = 0.5  # of its cost is left to a link that the track itself made
+_LOOSE = 1.1  # sections: what an end costs that is linked to nothing
+_FOLLOWED = 0.8  # of its cost is left to a link that the track itself made
 _WAIT = 0.03  # sections for each slab of gap or overlap
-_SLOPE = 6  # slabs over which an end's slope is taken
+_SLOPE, _HEADING = 6, 24  # slabs over which an end's slope is taken, and its way along the layers
 _SCRAP = 8  # slabs; a shorter leftover is no yarn
 
 
@@ -29,7 +30,7 @@ def relinked(strands: list[Strand], metric: Floats) -> list[Strand]:
     """The strands cut where they were hidden, and linked again at the least cost in all."""
     cut = [_stretches(strand) for strand in strands]
     parts = [part for own in cut for part in own]
-    if len(parts) == len(strands):
+    if not parts:
         return strands
     owner = np.repeat(np.arange(len(strands)), [len(own) for own in cut])
     followed = np.append(owner[1:] == owner[:-1], False)
@@ -55,12 +56,13 @@ def relinked(strands: list[Strand], metric: Floats) -> list[Strand]:
 
 def _stretches(strand: Strand) -> list[Strand]:
     """The parts between its faint stretches. The one with its origin keeps the id."""
-    faint = np.concatenate([[False], strand.rows["odds"] <= 0, [False]])
-    edges = (np.flatnonzero(np.diff(faint)) + strand.first).reshape(-1, 2)
+    faint = strand.rows["odds"] <= 0
+    faint[[0, -1]] = False  # so that a hidden end is a part too
+    edges = (np.flatnonzero(np.diff(faint)) + strand.first + 1).reshape(-1, 2)
     parts, first = [], strand.first
     for start, stop in edges.tolist():
         seeded = strand.yarn != NO_ID and start <= strand.origin < stop
-        solid = min(start - first, strand.last + 1 - stop) >= _SOLID
+        solid = not parts or start - first >= _SOLID
         if stop - start >= _HIDDEN and solid and not seeded:
             parts.append(_between(strand, first, start - 1))
             first = stop
@@ -80,10 +82,13 @@ def _links(parts: list[Strand], followed: Floats, metric: Floats) -> dict[tuple[
     scale = (4 * _LOOSE, 4 * _LOOSE, _APART)
     ends = np.array([(*metric @ p.rows["centre"][-1], p.last) for p in parts]) / scale
     starts = np.array([(*metric @ p.rows["centre"][0], p.first) for p in parts]) / scale
-    links = {}
+    sideways, links = np.linalg.svd(metric)[2][1], {}
+    leaving = [_slope(p.rows["centre"][-_HEADING:]) @ sideways for p in parts]
+    entering = [_slope(p.rows["centre"][:_HEADING]) @ sideways for p in parts]
     for i, near in enumerate(KDTree(ends).query_ball_tree(KDTree(starts), 1, p=np.inf)):
         for j in near:
-            if (cost := _cost(parts[i], parts[j], metric)) < 2 * _LOOSE:
+            turns = abs(leaving[i] - entering[j]) > PASSING  # into the other family of a braid
+            if not turns and (cost := _cost(parts[i], parts[j], metric)) < 2 * _LOOSE:
                 links[i, j] = cost
         if followed[i]:
             links[i, i + 1] = _FOLLOWED * links.get((i, i + 1), 2 * _LOOSE)
@@ -99,10 +104,13 @@ def _cost(before: Strand, after: Strand, metric: Floats) -> float:
     if span <= 0:
         gaps = theirs[: 1 - span] - ours[span - 1 :]
     else:
-        ends = ours[-_SLOPE:], theirs[:_SLOPE]
-        slope = sum(end[-1] - end[0] for end in ends) / max(sum(len(end) - 1 for end in ends), 1)
-        gaps = theirs[:1] - ours[-1] - span * slope
+        gaps = theirs[:1] - ours[-1] - span * _slope(ours[-_SLOPE:], theirs[:_SLOPE])
     return float(np.linalg.norm(gaps @ metric.T, axis=1).min() + _WAIT * abs(span))
+
+
+def _slope(*paths: Floats) -> Floats:
+    steps = sum(len(path) - 1 for path in paths)
+    return np.asarray(sum(path[-1] - path[0] for path in paths) / max(steps, 1))
 
 
 def _matched(links: dict[tuple[int, int], float], count: int) -> dict[int, int]:
