@@ -11,7 +11,7 @@ from yarntrack.project import Project
 from yarntrack.project.corrections import start_centres
 from yarntrack.project.document import Document, load
 from yarntrack.project.edits import annotating, centres, fixing
-from yarntrack.project.work import TABLES, Edit, changed_settings
+from yarntrack.project.work import TABLES, Edit, applied, changed_settings, made_ready
 from yarntrack.yarns import NO_ID, Points
 
 slices = st.sampled_from([0, 25, 35, 60])
@@ -134,7 +134,7 @@ class Editing(RuleBasedStateMachine):
             self.do(fixing.swap(work, yarn, other, z))
         else:
             yarn = annotating.new_yarn(work) if how == "add" else yarn
-            self.do(fixing.pin(work, stack, yarn, z, place))
+            self.do(made_ready(work, fixing.pin(work, stack, yarn, z, place)))
 
     @precondition(lambda self: len(self.states) > 1)
     @rule()
@@ -171,3 +171,12 @@ def test_edits_are_undone_and_saved_exactly(tracked_project, tmp_path):
         lambda: Editing(tracked_project, tmp_path / "edited"),
         settings=settings(max_examples=25, stateful_step_count=16),
     )
+
+
+def test_an_edit_made_ready_does_not_undo_what_was_done_meanwhile(tracked_project):
+    work = load(Project.open(tracked_project), [])
+    first, second = work.tracks.yarn[:2].tolist()
+    ready = made_ready(work, fixing.delete(work, first))
+    work = applied(applied(work, fixing.delete(work, second))[0], ready)[0]
+    assert first not in work.tracks
+    assert second not in work.tracks

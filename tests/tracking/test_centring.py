@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 from yarntrack.fitting import fit_model
 from yarntrack.settings import Settings
@@ -27,6 +28,19 @@ def test_centring_keeps_more_tracks_inside_their_pinched_tows(pinched):
     before, after = sample.score(tracker.tracks(rough=True)), sample.score(tracker.tracks())
     assert after["whole"] >= 0.95 > before["whole"]
     assert after["precision"] > before["precision"]
+
+
+def test_the_way_in_which_yarns_are_followed_hardly_changes_their_paths(pinched):
+    sample, model, _ = pinched
+    both = [Tracker(sample.scan, model, Points(), Settings(start_slice=z)) for z in (0, 199)]
+    for tracker in both:
+        list(tracker)
+
+    def apart(rough):
+        one, other = (t.tracks(rough=rough).points().position * (100, 1, 1) for t in both)
+        return np.quantile(KDTree(one).query(other)[0], 0.95)
+
+    assert apart(rough=False) < 0.6 * apart(rough=True)
 
 
 def test_blocks_of_any_length_give_the_same_paths(pinched, monkeypatch):

@@ -1,11 +1,13 @@
 """Which slabs of a piece are kept as a yarn."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
 from yarntrack.tracking.joining import cleaned_strands
 from yarntrack.tracking.pieces import Pieces, new_rows
-from yarntrack.tracking.sweep import DAMAGED
+from yarntrack.tracking.sweep import DAMAGED, Sweep
 
 SEEN = 8.0
 
@@ -26,3 +28,21 @@ def test_a_yarn_that_ends_soon_after_damaged_slabs_is_kept_to_its_end(damaged):
 
 def test_a_yarn_that_is_not_seen_again_ends_before_the_damage():
     assert kept([SEEN] * 10 + [DAMAGED] * 4 + [-SEEN] * 2) == [9]
+
+
+@pytest.mark.parametrize(
+    ("pressed", "odds", "last"), [(True, -2.0, 39), (True, -8.0, 34), (False, -2.0, 34)]
+)
+def test_only_a_pressed_yarn_that_another_hides_is_kept_to_the_scans_end(pressed, odds, last):
+    def advance(k, direction, heads, settled):
+        heads["odds"] = SEEN if k < 35 else odds
+        return heads["odds"]
+
+    pieces = Pieces()
+    pieces.start(0, new_rows(np.ones((1, 2)), 0, SEEN))
+    rules = SimpleNamespace(shape=(40, 9, 9), patience=32, pressed=pressed, advance=advance)
+    sweep = Sweep(pieces, rules, 1)
+    for k in range(1, 40):
+        sweep.step(k)
+    sweep.finish()
+    assert [s.last for s in cleaned_strands(pieces, 40, np.eye(2), None)] == [last]

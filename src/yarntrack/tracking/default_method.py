@@ -42,6 +42,7 @@ class Following:
     threshold: float = 0.5
     exclusive: bool = True
     patience: float = PATIENCE
+    vaguest: float = np.inf  # squared sections that a reading's own variance may count as trouble
 
     def __post_init__(self) -> None:
         self.shape, self.pressed = self.readings.slabs.shape, self.dynamics.pressed
@@ -85,7 +86,8 @@ class Following:
 
         surprise = lengths(read - expected, self.metric) ** 2
         flat = self.readings.blankness(k, expected)  # it tells neither where a yarn is nor whether
-        error = surprise + reading.variances @ (self.metric**2).sum(axis=0) + flat
+        vague = np.minimum(reading.variances @ (self.metric**2).sum(axis=0), self.vaguest)
+        error = surprise + vague + flat
         heads["odds"] = reading.odds * (1 - flat)
         heads["unsure"] += _SIGNS * (error - heads["unsure"])
         faint = np.maximum(likeness(-reading.odds), flat)

@@ -6,6 +6,7 @@ import numpy as np
 
 from yarntrack.imaging.slabs import Slabs
 from yarntrack.model import Model
+from yarntrack.model.general_reader import GeneralReader
 from yarntrack.tracking.default_method import PATIENCE, Following
 from yarntrack.tracking.paper_method import PaperRules
 from yarntrack.tracking.pieces import Table, new_rows
@@ -14,12 +15,15 @@ from yarntrack.tracking.sweep import CERTAIN
 from yarntrack.yarns import Floats, Points
 
 _CLICK_ERROR = 0.6  # sections; a reading that is farther from a click is of another yarn
+# The general reader is blind where a thin yarn crosses others, which with room around is no danger.
+_VAGUEST = 0.5
 
 
 def rules_for(slabs: Slabs, model: Model, exclusive: bool = True) -> Following | PaperRules:
     """Unless `exclusive`, two tracks may lie on one yarn."""
     if model.reader is None or model.dynamics is None:
         return PaperRules(slabs, model)
+    roomy = isinstance(model.reader, GeneralReader) and not model.dynamics.pressed
     return Following(
         readings_of(slabs, model.reader, model.pixel_metric),
         model.dynamics,
@@ -30,6 +34,7 @@ def rules_for(slabs: Slabs, model: Model, exclusive: bool = True) -> Following |
         exclusive=exclusive,
         # In a lattice a hidden yarn stays in its place; a loose fibre would meet another.
         patience=(1 + model.arrangement.strength) * PATIENCE,
+        vaguest=_VAGUEST if roomy else np.inf,
     )
 
 

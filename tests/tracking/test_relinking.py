@@ -1,0 +1,62 @@
+"""Stretches of pressed yarns, linked afresh where they were hidden."""
+
+import numpy as np
+
+from yarntrack.tracking.joining import Strand
+from yarntrack.tracking.pieces import new_rows
+from yarntrack.tracking.relinking import relinked
+from yarntrack.yarns import NO_ID
+
+METRIC = np.diag([1 / 8, 1 / 22])
+SEEN, HIDDEN, PITCH = 10.0, -2.0, 20.0
+K = np.arange(100)
+
+
+def strand(y, x=0.0, first=0, hidden=(0, 0), yarn=NO_ID, origin=None):
+    rows = new_rows(np.column_stack(np.broadcast_arrays(y, x)), 0.0, SEEN)
+    rows["odds"][slice(*hidden)] = HIDDEN
+    return Strand(yarn, first if origin is None else origin, first, rows)
+
+
+def ends(strands):
+    return sorted((s.yarn, s.first, s.last, *s.rows["centre"][[0, -1], 0]) for s in strands)
+
+
+def test_a_column_that_slid_by_a_layer_while_hidden_is_put_back():
+    slid = [
+        strand(np.interp(K, [50, 58], [y, y + PITCH]), hidden=(50, 58), yarn=layer)
+        for layer, y in enumerate([0, PITCH])
+    ]
+    left = [strand(np.full(50, 0.0), first=50), strand(np.full(12, PITCH), first=50)]
+    last = strand(np.full(60, 2 * PITCH), yarn=2)
+    found = relinked([*slid, *left, last], METRIC)
+    assert ends(found) == [(layer, 0, 99, layer * PITCH, layer * PITCH) for layer in range(3)]
+    assert all(s.rows["risk"].max() > -2.2 for s in found)  # under 0.9 of confidence
+
+
+def test_a_brief_track_beside_a_hidden_one_is_that_yarn():
+    long, brief = strand(0.0 * K, hidden=(40, 48)), strand(np.full(7, 7.0), first=40)
+    (found,) = relinked([long, brief], METRIC)
+    assert (found.first, found.last, found.rows["centre"][44, 0]) == (0, 99, 7)
+
+
+def test_yarns_that_come_out_where_they_went_in_are_untouched():
+    strands = [strand(y + 0.0 * K, hidden=(40, 48), yarn=int(y), origin=44) for y in (0, PITCH)]
+    strands += [strand(2 * PITCH + 0.0 * K, hidden=(90, 100)), strand([99.0], first=5)]
+    for before, after in zip(strands, relinked(strands, METRIC), strict=True):
+        assert (after.yarn, after.first) == (before.yarn, before.first)
+        np.testing.assert_array_equal(after.rows, before.rows)
+
+
+def test_a_yarn_that_leaves_a_braid_is_not_linked_to_one_that_enters_there():
+    leaving = strand(0.0, 1.2 * K[:50], hidden=(10, 14))
+    entering = strand(0.0, 60 - 1.2 * K[:48], first=52)
+    assert ends(relinked([leaving, entering], METRIC)) == ends([leaving, entering])
+
+
+def test_two_seeded_yarns_are_never_made_one():
+    strands = [
+        strand(0.0 * K[:52], yarn=1, origin=50),
+        strand(9.0 + 0.0 * K[:52], first=48, hidden=(20, 24), yarn=2, origin=50),
+    ]
+    assert ends(relinked(strands, METRIC)) == ends(strands)
