@@ -7,6 +7,7 @@ from itertools import islice
 import numpy as np
 import pytest
 from scipy import ndimage
+from scipy.spatial import KDTree
 
 from yarntrack.fitting import fit_default, fit_model
 from yarntrack.fitting.transfer import transferred
@@ -56,6 +57,17 @@ def test_a_weft_among_more_warp_is_not_left_to_the_quick_scorer(monkeypatch, ann
     assert not annotated or len(clicks) > 200
     scan = coupon.scan.transpose(coupon.weft.orientation.order)
     assert fit_model(scan, clicks, Settings()).reader_name == "general"
+
+
+def test_a_thin_weft_that_is_followed_rightly_is_not_doubted_for_its_crossings(follow):
+    steep = simulate(replace(PRESETS["steep"], shape=(130, 110, 170), columns=11, layers=5), 2)
+    scan = steep.scan.transpose(steep.weft.orientation.order)
+    tracks = follow(scan, fit_model(scan, Points(), Settings()))
+    true, found = (
+        t.points().position / (0.5, *steep.weft.radii) for t in (steep.weft.tracks, tracks)
+    )
+    assert np.mean(KDTree(true).query(found)[0] <= 1) > 0.97
+    assert np.mean(tracks.confidence >= 0.5) > 0.85
 
 
 @pytest.mark.parametrize("name", ["injected", "draped"])
