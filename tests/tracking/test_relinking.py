@@ -1,6 +1,7 @@
 """Stretches of pressed yarns, linked afresh where they were hidden."""
 
 import numpy as np
+import pytest
 
 from yarntrack.tracking.joining import Strand
 from yarntrack.tracking.pieces import new_rows
@@ -60,3 +61,20 @@ def test_two_seeded_yarns_are_never_made_one():
         strand(9.0 + 0.0 * K[:52], first=48, hidden=(20, 24), yarn=2, origin=50),
     ]
     assert ends(relinked(strands, METRIC)) == ends(strands)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_in_any_tangle_each_seed_keeps_its_id_and_its_place(seed):
+    rng, strands = np.random.default_rng(seed), []
+    for index in range(12):
+        first, last = np.sort(rng.integers(0, 100, 2))
+        y = rng.uniform(0, 60) + rng.normal(0, 1, last + 1 - first).cumsum()
+        yarn = index if first <= 50 <= last else NO_ID
+        strands.append(strand(y, first=first, yarn=yarn, origin=np.clip(50, first, last)))
+        strands[-1].rows["odds"][rng.random(len(y)) < 0.3] = HIDDEN
+
+    def seeds(strands):
+        named = (s for s in strands if s.yarn != NO_ID)
+        return sorted((s.yarn, s.rows["centre"][50 - s.first, 0]) for s in named)
+
+    assert seeds(relinked(strands, METRIC)) == seeds(strands)
