@@ -95,6 +95,14 @@ def test_annotations_do_not_make_a_good_reading_worse(closeup, closeup_model, fo
     assert after["precision"] >= before["precision"] - 0.005
 
 
+def test_clicks_near_one_end_do_not_skew_what_is_measured(closeup, closeup_model):
+    every = closeup.truth
+    taught = fit_model(closeup.scan, every[np.isin(every.slices, range(0, 25, 5))], Settings())
+    np.testing.assert_array_equal(taught.section.radii, closeup_model.section.radii)
+    assert taught.start_slice == closeup_model.start_slice
+    assert not np.array_equal(taught.section.modes, closeup_model.section.modes)
+
+
 def test_the_papers_method_is_used_where_it_follows_the_clicks_better(sample, model, monkeypatch):
     blind = replace(model, sampling=replace(model.sampling, contrast=-model.sampling.contrast))
     lesson = replace(fitting.learn(sample.scan, Points(), Settings(), lambda *_: None), model=blind)

@@ -50,7 +50,8 @@ def learn(
     report("Measuring the yarns", 0.0)
     clicks, unwanted = Points.joined(annotations, pins or Points()), unwanted or Points()
     view = overview(stack)
-    trial = ViewSearch(stack, view, clicks, settings.yarn_size).best()
+    search = ViewSearch(stack, view, clicks, settings.yarn_size)
+    trial = search.best()
     fitted: dict[str, Lesson | None] = {}
 
     @cache
@@ -62,7 +63,7 @@ def learn(
 
     def general() -> Lesson | None:
         report("Following a sample of the yarns", 0.2 if not fitted else 0.95)
-        return fit_general(stack, view, trial, settings, clicks, unwanted)
+        return fit_general(stack, view, search.evenly(trial), settings, clicks, unwanted)
 
     def quick() -> Lesson | None:
         told = later if fitted else report

@@ -51,6 +51,7 @@ _SURVEYED = 420  # pixels along each side of the part of a slab in which more vi
 _WORTH_A_VIEW = 0.07  # of the first view's whole claim
 _SAME = 0.9  # sections within which two centres are of one yarn
 _GAP = (0.1, 0.05)  # within a tenth of a gap between two kinds lie under 5% of the sections
+_PORTRAIT = 20  # clicks from which the section's modes are those of the clicked yarns
 _OTHER_KIND = 1.5  # deleted sections this much smaller or larger than the wanted are not yarns
 
 
@@ -92,7 +93,7 @@ def fit_general(
         dynamics = dynamics if pressed else darting(dynamics, radii)
         points, around = crops.to_stack(tracks.points()), few_slices(crops, tracks) or seen
     half_axes, angle = axes_of(metric / slabs.factors)
-    section = fit_section(stack, around, guess=half_axes)
+    section = fit_section(stack, clicks if len(clicks) >= _PORTRAIT else around, guess=half_axes)
     section = replace(section, radii=half_axes, angle=angle, dark=trial.guess.dark)
     return lesson_from(points, around, section, sampling, reader, dynamics, settings)
 

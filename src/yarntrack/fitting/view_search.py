@@ -38,6 +38,8 @@ _FIRST_PLACES = 2
 _FINALISTS, _RIVAL = 3, 0.6  # at most so many guesses, with this much of the best merit, go on
 _WOVEN = 0.15  # the share of lengthwise yarns around those cut across, in a weave
 _NEARLY, _OTHER_SIZE, _OVERRULED = 0.75, 2.5, 0.65
+_ALIKE = 0.8  # the least ratio of two sizes, or of two surenesses, that are of one kind of yarn
+_LUCK = 0.05  # of the clicks; a guess that hits so many more is no better for it
 _SQUARE = np.radians(10)  # layers this near the rows or columns are not turned
 _FEW_YARNS = 0.04  # of a crop; less yarn than this is no more convincing for being sure
 
@@ -112,6 +114,14 @@ class ViewTrial:
         """Of a typical section, in voxels."""
         return float(2 * self.radii[0] * self.guess.scale)
 
+    def is_like(self, other: ViewTrial) -> bool:
+        """Whether it sees sections of the other's size, lie and shade, and about as surely."""
+        mine, theirs = self.guess, other.guess
+        sizes = self.radii * mine.scale / (other.radii * theirs.scale)
+        alike = min(*sizes, *1 / sizes, self.sureness / max(other.sureness, 1e-9)) >= _ALIKE
+        turned = abs(np.sin(mine.angle - theirs.angle)) > np.sin(_SQUARE)
+        return bool(alike and not turned and mine.dark == theirs.dark)
+
     def overrules(self, other: ViewTrial) -> bool:
         """A weave inside the other's sections shows that those are stacks of yarns, not yarns."""
         woven = self.around[LENGTHWISE] > _WOVEN and self.hits >= other.hits
@@ -180,6 +190,7 @@ class ViewSearch:
     ) -> None:
         # The network tells the families apart itself, and was never shown one faded.
         self._stack, self._overview, self._clicks = unfaded(stack), overview, clicks
+        self._size = size
         self._scales = [s for s in SCALES if min(stack.shape[1:]) / s >= _SMALLEST_CROP]
         if size:
             fitting = [s for s in SCALES if _GIVEN[0] <= min(size) / s <= _GIVEN[1]]
@@ -191,6 +202,19 @@ class ViewSearch:
 
     def best(self) -> ViewTrial:
         return self.finalists()[0]
+
+    def evenly(self, clicked: ViewTrial) -> ViewTrial:
+        """A trial on slices all along the part, if it shows the same yarns as the clicked slices.
+
+        People click at a regular stride from one end, which may meet every wave at its crest.
+        """
+        if not len(self._clicks):
+            return clicked
+        plain = ViewSearch(self._stack, self._overview, Points(), self._size)
+        even = plain.best()
+        if not even.is_like(clicked) or self.trials([even.guess])[0].hits < clicked.hits - _LUCK:
+            (even,) = plain.trials([clicked.guess])
+        return even if even.is_like(clicked) else clicked
 
     def finalists(self) -> list[ViewTrial]:
         """Every other scale on two slices, then the best and their neighbours on all."""

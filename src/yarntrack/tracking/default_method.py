@@ -28,6 +28,9 @@ _BLIND_DOUBT = 0.05  # squared sections that a slab with no reading adds to `uns
 _SURPRISE = 4.0  # how fast trust falls with a reading's squared distance from the expected place
 _FAINTEST = 1e-3  # the least chance by which a reading's variance is divided
 _WITNESSES, _SEEN = 8, 0.25  # if less than this share of so many trusted yarns shows, none counts
+# A start may be on a pinch, where the gaps between tows are not their lasting ones. Firm ties carry
+# the tows out of it, and are then slacker for these slabs, so that each finds its own middle.
+_SETTLING, _SLACK = range(3, 10), 0.15
 
 
 @dataclass
@@ -43,6 +46,7 @@ class Following:
     exclusive: bool = True
     patience: float = PATIENCE
     vaguest: float = np.inf  # squared sections that a reading's own variance may count as trouble
+    pinch: int | None = None  # the slab that a run starts on, if tows may be squeezed there
 
     def __post_init__(self) -> None:
         self.shape, self.pressed = self.readings.slabs.shape, self.dynamics.pressed
@@ -63,7 +67,7 @@ class Following:
 
         crowd = NeighbourTerms(heads, expected, settled, direction, self.metric, self.dynamics)
         if self.beta and self.dynamics.together.any():
-            terms += crowd.together(self.beta)
+            terms += crowd.together(self._firmness(k))
         if self.exclusive:
             terms += crowd.room()
         # The terms are quadratic, so one Gauss-Newton step lands on the minimum.
@@ -108,6 +112,10 @@ class Following:
         if found is None:
             return np.zeros(0, ROW)
         return new_rows(found.centres, 0.0 if found.slopes is None else found.slopes, found.odds)
+
+    def _firmness(self, k: int) -> float:
+        settling = self.pressed and self.pinch is not None and abs(k - self.pinch) in _SETTLING
+        return self.beta * _SLACK if settling else self.beta
 
     def _uncertainty(self, heads: Table) -> tuple[Floats, Floats, Floats]:
         """A Kalman filter's prediction, for each yarn and axis, of what `HEAD["filter"]` holds."""

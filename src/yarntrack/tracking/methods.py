@@ -19,8 +19,10 @@ _CLICK_ERROR = 0.6  # sections; a reading that is farther from a click is of ano
 _VAGUEST = 0.5
 
 
-def rules_for(slabs: Slabs, model: Model, exclusive: bool = True) -> Following | PaperRules:
-    """Unless `exclusive`, two tracks may lie on one yarn."""
+def rules_for(
+    slabs: Slabs, model: Model, exclusive: bool = True, pinch: int | None = None
+) -> Following | PaperRules:
+    """Unless `exclusive`, two tracks may lie on one yarn. For `pinch`, see `Following`."""
     if model.reader is None or model.dynamics is None:
         return PaperRules(slabs, model)
     roomy = isinstance(model.reader, GeneralReader) and not model.dynamics.pressed
@@ -35,6 +37,7 @@ def rules_for(slabs: Slabs, model: Model, exclusive: bool = True) -> Following |
         # In a lattice a hidden yarn stays in its place; a loose fibre would meet another.
         patience=(1 + model.arrangement.strength) * PATIENCE,
         vaguest=_VAGUEST if roomy else np.inf,
+        pinch=pinch,
     )
 
 

@@ -59,7 +59,8 @@ def _stretches(strand: Strand) -> list[Strand]:
     faint = strand.rows["odds"] <= 0
     faint[[0, -1]] = False  # so that a hidden end is a part too
     edges = (np.flatnonzero(np.diff(faint)) + strand.first + 1).reshape(-1, 2)
-    parts, first = [], strand.first
+    parts: list[Strand] = []
+    first = strand.first
     for start, stop in edges.tolist():
         seeded = strand.yarn != NO_ID and start <= strand.origin < stop
         solid = not parts or start - first >= _SOLID

@@ -77,7 +77,8 @@ class Tracker:
         k = self._slabs.holding(self._start)
         self._pieces = Pieces()
         self._search = model.reader is not None
-        self._rules = rules = rules_for(self._slabs, model)
+        plain = self._start == model.start_slice
+        self._rules = rules = rules_for(self._slabs, model, pinch=None if plain else k)
         with one_blas_thread():
             rows = starting_rows(self._slabs, rules, k, self._seeds)
             if model.reader is None:

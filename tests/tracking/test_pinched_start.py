@@ -1,0 +1,43 @@
+"""A run that starts where one tow of a pressed column is squeezed off its axis."""
+
+from dataclasses import replace
+from types import SimpleNamespace
+
+import numpy as np
+
+from yarntrack.model.dynamics import unknown_dynamics
+from yarntrack.model.scorer import Reading
+from yarntrack.tracking.default_method import Following
+from yarntrack.tracking.passes import Passes
+from yarntrack.tracking.pieces import Pieces, new_rows
+
+RADII, SLABS = np.array([5.0, 8]), 16
+AXES = np.column_stack([12.0 * np.arange(1, 8), np.full(7, 20)])
+
+
+def read(k, places, slopes):
+    nearest = np.abs(places[:, :1] - AXES[:, 0]).argmin(axis=1)
+    return Reading(AXES[nearest], np.ones_like(places), None, np.full(len(places), 5.0))
+
+
+def left_off_its_axis(pinch, pressed=True):
+    slabs = SimpleNamespace(shape=(SLABS, 100, 40))
+    readings = SimpleNamespace(slabs=slabs, read=read, blankness=lambda *_: 0.0)
+    ties = np.tile(300 * np.eye(2), (18, 1, 1))
+    dynamics = replace(unknown_dynamics(RADII), reach=15, together=ties, room=1, pressed=pressed)
+    start, pieces = AXES.copy(), Pieces()
+    start[3, 0] += 3
+    pieces.start(0, new_rows(start, 0.0, 5.0), np.arange(7))
+    rules = Following(readings, dynamics, np.diag(1 / RADII), pinch=pinch)
+    list(Passes(pieces, rules, 0, "forward", search=False))
+    return np.abs(pieces.on(SLABS - 1)["centre"] - AXES).max()
+
+
+def test_the_ties_do_not_keep_the_gaps_of_a_pinch():
+    firm = left_off_its_axis(pinch=None)
+    assert firm > 1.5
+    assert left_off_its_axis(pinch=0) < 0.6 * firm
+
+
+def test_the_ties_of_an_open_weave_stay_firm():
+    assert left_off_its_axis(0, pressed=False) == left_off_its_axis(None, pressed=False)
