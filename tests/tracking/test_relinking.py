@@ -30,21 +30,47 @@ def test_a_column_that_slid_by_a_layer_while_hidden_is_put_back():
     ]
     left = [strand(np.full(50, 0.0), first=50), strand(np.full(12, PITCH), first=50)]
     last = strand(np.full(60, 2 * PITCH), yarn=2)
-    found = relinked([*slid, *left, last], METRIC)
+    found = relinked([*slid, *left, last], METRIC, len(K))
     assert ends(found) == [(layer, 0, 99, layer * PITCH, layer * PITCH) for layer in range(3)]
     assert all(s.rows["risk"].max() > -2.2 for s in found)  # under 0.9 of confidence
 
 
 def test_a_brief_track_beside_a_hidden_one_is_that_yarn():
     long, brief = strand(0.0 * K, hidden=(40, 48)), strand(np.full(7, 7.0), first=40)
-    (found,) = relinked([long, brief], METRIC)
+    (found,) = relinked([long, brief], METRIC, len(K))
     assert (found.first, found.last, found.rows["centre"][44, 0]) == (0, 99, 7)
+
+
+def test_a_brief_track_does_not_draw_a_long_one_off_its_yarn():
+    hidden = strand(np.interp(K, [50, 56], [0, -9]), hidden=(50, 56))
+    above, below = strand(np.full(9, -14.0), first=46), strand(np.full(6, 9.0), first=49)
+    assert (NO_ID, 0, 99, 0, -9) in ends(relinked([hidden, above, below], METRIC, len(K)))
+
+
+def test_the_last_slabs_are_kept_whichever_way_they_seem_to_head():
+    long = strand(0.0 * K, np.interp(K, [98, 99], [0, 1]), hidden=(92, 98))
+    (found,) = relinked([long, strand(np.full(8, 5.0), first=90)], METRIC, len(K))
+    assert (found.first, found.last) == (0, 99)
+
+
+def test_flat_tows_that_seem_to_change_columns_keep_their_own():
+    across = np.interp(K, [50, 60], [0, 40])
+    found = relinked([strand(0.0, across), strand(2.0, 40 - across)], METRIC, len(K))
+    lanes = sorted((s.first, s.last, *s.rows["centre"][[0, -1], 1]) for s in found)
+    assert lanes == [(0, 99, 0, 0), (0, 99, 40, 40)]
+    assert all(s.rows["risk"].max() > -2.2 for s in found)
+
+
+def test_flat_tows_that_cross_steadily_are_untouched():
+    strands = [strand(0.0, 2.0 * K), strand(2.0, 200 - 2.0 * K)]
+    for before, after in zip(strands, relinked(strands, METRIC, len(K)), strict=True):
+        np.testing.assert_array_equal(after.rows, before.rows)
 
 
 def test_yarns_that_come_out_where_they_went_in_are_untouched():
     strands = [strand(y + 0.0 * K, hidden=(40, 48), yarn=int(y), origin=44) for y in (0, PITCH)]
     strands += [strand(2 * PITCH + 0.0 * K, hidden=(90, 100)), strand([99.0], first=5)]
-    for before, after in zip(strands, relinked(strands, METRIC), strict=True):
+    for before, after in zip(strands, relinked(strands, METRIC, len(K)), strict=True):
         assert (after.yarn, after.first) == (before.yarn, before.first)
         np.testing.assert_array_equal(after.rows, before.rows)
 
@@ -52,7 +78,7 @@ def test_yarns_that_come_out_where_they_went_in_are_untouched():
 def test_a_yarn_that_leaves_a_braid_is_not_linked_to_one_that_enters_there():
     leaving = strand(0.0, 1.2 * K[:50], hidden=(10, 14))
     entering = strand(0.0, 60 - 1.2 * K[:48], first=52)
-    assert ends(relinked([leaving, entering], METRIC)) == ends([leaving, entering])
+    assert ends(relinked([leaving, entering], METRIC, len(K))) == ends([leaving, entering])
 
 
 def test_two_seeded_yarns_are_never_made_one():
@@ -60,7 +86,7 @@ def test_two_seeded_yarns_are_never_made_one():
         strand(0.0 * K[:52], yarn=1, origin=50),
         strand(9.0 + 0.0 * K[:52], first=48, hidden=(20, 24), yarn=2, origin=50),
     ]
-    assert ends(relinked(strands, METRIC)) == ends(strands)
+    assert ends(relinked(strands, METRIC, len(K))) == ends(strands)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -77,4 +103,4 @@ def test_in_any_tangle_each_seed_keeps_its_id_and_its_place(seed):
         named = (s for s in strands if s.yarn != NO_ID)
         return sorted((s.yarn, s.rows["centre"][50 - s.first, 0]) for s in named)
 
-    assert seeds(relinked(strands, METRIC)) == seeds(strands)
+    assert seeds(relinked(strands, METRIC, len(K))) == seeds(strands)

@@ -25,7 +25,7 @@ _NEAR = 5.0  # sections within which an end and a start are compared at all
 _TURN = 2.0  # slabs over which a difference in slope counts against a link
 _GAP_ODDS, _GAP_WEIGHT = -6.0, 0.1  # of the rows that bridge a gap, where nothing was read
 _GAP_SLABS, _GAP_SLICES = 4, 16  # the longest gap among loose fibres, and in a lattice
-_FLAT = 2.0  # the width over height of a flat tow
+FLAT = 2.0  # the width over height of a flat tow
 _HELD = 0.3  # half-widths from a side
 _TURNING = 16  # slabs on each side of a turn
 _SHARP = (1.2, 0.45)  # least change of a sharp one: in pixels a slab, and in half-widths
@@ -126,7 +126,7 @@ def weigh_ends(
 def weigh_turns(strands: list[Strand], metric: Floats, sides: tuple[int, ...]) -> None:
     """Raise the risk where a track turns sideways. A flat tow cannot: it was left at a crossing."""
     _, stretches, axes = np.linalg.svd(metric)
-    for strand in strands if stretches[0] > _FLAT * stretches[1] else ():
+    for strand in strands if stretches[0] > FLAT * stretches[1] else ():
         sideways = strand.rows["centre"] @ axes[1]
         if np.ptp(sideways) * stretches[1] < 1:  # a centroid wanders that far within its own tow
             continue

@@ -14,27 +14,29 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial import KDTree
 
 from yarntrack.model.dynamics import PASSING
-from yarntrack.tracking.joining import Strand, spliced
-from yarntrack.yarns import NO_ID, Floats
+from yarntrack.tracking.joining import FLAT, Strand, spliced
+from yarntrack.yarns import NO_ID, Floats, Mask
 
 _HIDDEN, _SOLID = 2, 3  # the fewest slabs of a faint stretch, and of a plain one between two
-_APART = 16  # slabs of gap or overlap, at most
+_APART = 22  # slabs of gap or overlap, at most
 _LOOSE = 1.1  # sections: what an end costs that is linked to nothing
 _FOLLOWED = 0.8  # of its cost is left to a link that the track itself made
 _WAIT = 0.03  # sections for each slab of gap or overlap
 _SLOPE, _HEADING = 6, 24  # slabs over which an end's slope is taken, and its way along the layers
 _SCRAP = 8  # slabs; a shorter leftover is no yarn
+_BRIEF = 4  # slabs; a shorter part has no heading
+_SLIDE = (12, 0.8)  # a flat tow does not move sideways, in so many slabs, by so many half-widths
 
 
-def relinked(strands: list[Strand], metric: Floats) -> list[Strand]:
+def relinked(strands: list[Strand], metric: Floats, slabs: int) -> list[Strand]:
     """The strands cut where they were hidden, and linked again at the least cost in all."""
-    cut = [_stretches(strand) for strand in strands]
+    cut = [_stretches(strand, metric) for strand in strands]
     parts = [part for own in cut for part in own]
     if not parts:
         return strands
     owner = np.repeat(np.arange(len(strands)), [len(own) for own in cut])
     followed = np.append(owner[1:] == owner[:-1], False)
-    following = _matched(_links(parts, followed, metric), len(parts))
+    following = _matched(_links(parts, followed, metric), parts, slabs)
     result = []
     for at in sorted(set(range(len(parts))) - set(following.values())):
         chain, start = [], at
@@ -54,9 +56,9 @@ def relinked(strands: list[Strand], metric: Floats) -> list[Strand]:
     return result
 
 
-def _stretches(strand: Strand) -> list[Strand]:
+def _stretches(strand: Strand, metric: Floats) -> list[Strand]:
     """The parts between its faint stretches. The one with its origin keeps the id."""
-    faint = strand.rows["odds"] <= 0
+    faint = (strand.rows["odds"] <= 0) | _sliding(strand.rows["centre"], metric)
     faint[[0, -1]] = False  # so that a hidden end is a part too
     edges = (np.flatnonzero(np.diff(faint)) + strand.first + 1).reshape(-1, 2)
     parts: list[Strand] = []
@@ -69,6 +71,33 @@ def _stretches(strand: Strand) -> list[Strand]:
             first = stop
     parts.append(_between(strand, first, strand.last))
     return [p if p.first <= p.origin <= p.last else replace(p, yarn=NO_ID) for p in parts]
+
+
+def _sliding(path: Floats, metric: Floats) -> Mask:
+    """Where a flat tow's track goes over to the next column, as the reader took the two for one."""
+    (span, far), across = _SLIDE, _across(metric)
+    if across is None or len(path) <= 2 * span:
+        return np.zeros(len(path), bool)
+    steps = np.gradient(path @ across) * np.linalg.norm(metric @ across)
+    steps -= np.median(steps)
+    sliding = np.abs(np.convolve(steps, np.ones(span), "same")) > far
+    near = np.convolve(sliding, np.ones(span), "same") > 0
+    return np.asarray(near & (np.abs(steps) > far / span))
+
+
+def _across(metric: Floats) -> Floats | None:
+    """The direction of a flat tow's width."""
+    _, stretches, axes = np.linalg.svd(metric)
+    return axes[1] if stretches[0] > FLAT * stretches[1] else None
+
+
+def _in_lane(path: Floats, across: Floats | None) -> Floats:
+    """The path moved sideways onto the line that most of its beginning keeps to."""
+    if across is None or len(path) < 2:
+        return path
+    places = path @ across
+    off = places - np.median(np.diff(places[: 2 * _HEADING])) * np.arange(len(path))
+    return np.asarray(path - np.outer(off - np.median(off[:_HEADING]), across))
 
 
 def _between(strand: Strand, first: int, last: int) -> Strand:
@@ -84,24 +113,29 @@ def _links(parts: list[Strand], followed: Floats, metric: Floats) -> dict[tuple[
     ends = np.array([(*metric @ p.rows["centre"][-1], p.last) for p in parts]) / scale
     starts = np.array([(*metric @ p.rows["centre"][0], p.first) for p in parts]) / scale
     sideways, links = np.linalg.svd(metric)[2][1], {}
-    leaving = [_slope(p.rows["centre"][-_HEADING:]) @ sideways for p in parts]
-    entering = [_slope(p.rows["centre"][:_HEADING]) @ sideways for p in parts]
+    across = _across(metric)
+    heads = [_in_lane(p.rows["centre"], across) for p in parts]
+    tails = [_in_lane(p.rows["centre"][::-1], across)[::-1] for p in parts]
+    leaving = [_slope(tail[-_HEADING:]) @ sideways for tail in tails]
+    entering = [_slope(head[:_HEADING]) @ sideways for head in heads]
     for i, near in enumerate(KDTree(ends).query_ball_tree(KDTree(starts), 1, p=np.inf)):
         for j in near:
             turns = abs(leaving[i] - entering[j]) > PASSING  # into the other family of a braid
-            if not turns and (cost := _cost(parts[i], parts[j], metric)) < 2 * _LOOSE:
+            if turns and min(len(tails[i]), len(heads[j])) >= _BRIEF:
+                continue
+            if (cost := _cost(parts[i], parts[j], tails[i], heads[j], metric)) < 2 * _LOOSE:
                 links[i, j] = cost
         if followed[i]:
             links[i, i + 1] = _FOLLOWED * links.get((i, i + 1), 2 * _LOOSE)
     return links
 
 
-def _cost(before: Strand, after: Strand, metric: Floats) -> float:
+def _cost(before: Strand, after: Strand, ours: Floats, theirs: Floats, metric: Floats) -> float:
     """In sections: how far apart the two are where they come nearest."""
     drops_seed = before.yarn != NO_ID and after.first <= before.origin
     if before.first >= after.first or before.last >= after.last or drops_seed:
         return np.inf
-    ours, theirs, span = before.rows["centre"], after.rows["centre"], after.first - before.last
+    span = after.first - before.last
     if span <= 0:
         gaps = theirs[: 1 - span] - ours[span - 1 :]
     else:
@@ -114,10 +148,21 @@ def _slope(*paths: Floats) -> Floats:
     return np.asarray(sum(path[-1] - path[0] for path in paths) / max(steps, 1))
 
 
-def _matched(links: dict[tuple[int, int], float], count: int) -> dict[int, int]:
-    """The part that follows each. An end may instead take a column of its own, and stay loose."""
-    costs = links | {(i, count + i): 2 * _LOOSE for i in range(count)}
-    # One is added to all, as a sparse matrix has no entries of zero.
-    matrix = sparse.csr_array((1 + np.array([*costs.values()]), np.transpose([*costs])))
+def _matched(
+    links: dict[tuple[int, int], float], parts: list[Strand], slabs: int
+) -> dict[int, int]:
+    """The part that follows each. An end may instead take a column of its own, and stay loose.
+
+    A scrap may follow itself, which leaves it out: it must not draw a long one aside.
+    """
+    count = len(parts)
+    opening = [_LOOSE * (part.first > 0) for part in parts]
+    costs = {(i, j): cost - opening[j] for (i, j), cost in links.items()}
+    for i, part in enumerate(parts):
+        costs[i, count + i] = _LOOSE * (part.last < slabs - 1)
+        if part.yarn == NO_ID:
+            costs[i, i] = 2 * _LOOSE * len(part.rows) / _SCRAP - opening[i]
+    # All are made positive, as a sparse matrix has no entries of zero.
+    matrix = sparse.csr_array((2 * _LOOSE + np.array([*costs.values()]), np.transpose([*costs])))
     pairs = zip(*min_weight_full_bipartite_matching(matrix), strict=True)
-    return {int(i): int(j) for i, j in pairs if j < count}
+    return {int(i): int(j) for i, j in pairs if j < count and j != i}

@@ -135,7 +135,8 @@ class Tracker:
                 bridge = replace(bridge, sections=min(bridge.sections, _TOUCHING))
             stub = 1 if model.is_self_taught else _STUB
             strands = cleaned_strands(self._pieces, slabs.shape[0], metric, bridge, stub)
-            strands = relinked(strands, metric) if self._rules.pressed else strands
+            if self._rules.pressed:
+                strands = relinked(strands, metric, slabs.shape[0])
             weigh_ends(strands, self._pieces, slabs.shape[0], metric, order)
             if model.dynamics is not None:
                 weigh_slips(strands, metric, model.dynamics, roomy=model.is_self_taught)
