@@ -43,7 +43,7 @@ def test_a_brief_track_beside_a_hidden_one_is_that_yarn():
 
 def test_a_brief_track_does_not_draw_a_long_one_off_its_yarn():
     hidden = strand(np.interp(K, [50, 56], [0, -9]), hidden=(50, 56))
-    above, below = strand(np.full(9, -14.0), first=46), strand(np.full(6, 9.0), first=49)
+    above, below = strand(np.full(6, -14.0), first=50), strand(np.full(4, 9.0), first=49)
     assert (NO_ID, 0, 99, 0, -9) in ends(relinked([hidden, above, below], METRIC, len(K)))
 
 
