@@ -19,6 +19,7 @@ from yarntrack.model.general_reader import GeneralReader
 from yarntrack.settings import Settings
 from yarntrack.tracking import detection
 from yarntrack.tracking.confidence import momentary
+from yarntrack.tracking.doubles import without_doubles
 from yarntrack.tracking.finishing import final_paths, rough_paths
 from yarntrack.tracking.joining import (
     bridge_for,
@@ -143,13 +144,16 @@ class Tracker:
                 if not model.is_self_taught:
                     weigh_turns(strands, metric, slabs.shape[1:])
                     weigh_merges(strands, metric)
-        found = (strand for strand in strands if strand.yarn == NO_ID)
-        for yarn, strand in enumerate(found, self._next_id):
-            strand.yarn = yarn
         if rough or isinstance(self._rules, PaperRules):
             paths = rough_paths(strands, model)
         else:
             paths = final_paths(strands, self._rules.readings, model, check)
+            if self._rules.pressed:
+                room = self._rules.dynamics.room
+                strands, paths = without_doubles(strands, paths, model.pixel_metric, room)
+        found = (strand for strand in strands if strand.yarn == NO_ID)
+        for yarn, strand in enumerate(found, self._next_id):
+            strand.yarn = yarn
         tracks = Tracks.of(
             track_of(strand, slabs, path).between(*self._range)
             for strand, path in zip(strands, paths, strict=True)
