@@ -9,15 +9,18 @@ from yarntrack.tracking.pieces import new_rows
 from yarntrack.yarns import NO_ID
 
 
-def left(*tracks):
-    """The tracks that stay, of those given as id, first slab and heights."""
+def sifted(*tracks):
+    """Of tracks given as id, first slab and heights."""
     paths = [np.column_stack([y, np.zeros(len(y))]) for *_, y in tracks]
     strands = [
         Strand(yarn, first, first, new_rows(path, 0.0, 9.0))
         for (yarn, first, _), path in zip(tracks, paths, strict=True)
     ]
-    strands, paths = without_doubles(strands, paths, np.diag([1 / 8, 1 / 22]), 1.2)
-    return [(s.yarn, s.first, path[-1, 0]) for s, path in zip(strands, paths, strict=True)]
+    return without_doubles(strands, paths, np.diag([1 / 8, 1 / 22]), 1.2)
+
+
+def left(*tracks):
+    return [(s.yarn, s.first, path[-1, 0]) for s, path in zip(*sifted(*tracks), strict=True)]
 
 
 LONG = (NO_ID, 0, np.zeros(100))
@@ -41,6 +44,13 @@ def test_of_two_equal_tracks_one_stays_and_it_is_the_seeded_one():
 )
 def test_nothing_else_is_dropped(other):
     assert len(left(LONG, other)) == 2
+
+
+def test_two_tows_that_are_read_as_one_for_a_while_are_both_doubted_there():
+    parting = (NO_ID, 0, np.interp(np.arange(100), [20, 30], [0, 20]))
+    strands, _ = sifted(LONG, parting, (NO_ID, 0, np.full(100, -20.0)))
+    assert [s.rows["risk"][:20].max() >= 0 for s in strands] == [True, True, False]
+    assert all(s.rows["risk"][30:].max() < 0 for s in strands)
 
 
 def test_no_tracks_and_a_single_point():
