@@ -35,6 +35,18 @@ def test_a_column_that_slid_by_a_layer_while_hidden_is_put_back():
     assert all(s.rows["risk"].max() > -2.2 for s in found)  # under 0.9 of confidence
 
 
+def test_a_column_that_leapt_a_layer_in_plain_sight_is_put_back():
+    column = [strand(np.interp(K, [50, 54], [y, y - PITCH])) for y in PITCH * np.arange(1, 6)]
+    top, bottom = strand(0.0 * K[:52]), strand(np.full(46, 5 * PITCH), first=54)
+    found = relinked([top, *column, bottom], METRIC, len(K))
+    assert ends(found) == [(NO_ID, 0, 99, y, y) for y in PITCH * np.arange(6)]
+
+
+def test_a_column_that_truly_steps_aside_is_untouched():
+    column = [strand(np.interp(K, [50, 54], [y, y - PITCH / 2])) for y in PITCH * np.arange(6)]
+    assert ends(relinked(column, METRIC, len(K))) == ends(column)
+
+
 def test_a_brief_track_beside_a_hidden_one_is_that_yarn():
     long, brief = strand(0.0 * K, hidden=(40, 48)), strand(np.full(7, 7.0), first=40)
     (found,) = relinked([long, brief], METRIC, len(K))

@@ -39,7 +39,7 @@ _FINALISTS, _RIVAL = 3, 0.6  # at most so many guesses, with this much of the be
 _WOVEN = 0.15  # the share of lengthwise yarns around those cut across, in a weave
 _NEARLY, _OTHER_SIZE, _OVERRULED = 0.75, 2.5, 0.65
 _ALIKE = 0.8  # the least ratio of two sizes, or of two surenesses, that are of one kind of yarn
-_LUCK = 0.05  # of the clicks; a guess that hits so many more is no better for it
+_LUCK = 0.15  # of the clicks; a guess that hits so many more is no better for it
 _SQUARE = np.radians(10)  # layers this near the rows or columns are not turned
 _FEW_YARNS = 0.04  # of a crop; less yarn than this is no more convincing for being sure
 

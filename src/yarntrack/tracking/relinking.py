@@ -14,7 +14,8 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial import KDTree
 
 from yarntrack.model.dynamics import PASSING
-from yarntrack.tracking.joining import FLAT, Strand, spliced
+from yarntrack.tracking.joining import Strand, spliced
+from yarntrack.tracking.swerves import swerves, widthwise
 from yarntrack.yarns import NO_ID, Floats, Mask
 
 _HIDDEN, _SOLID = 2, 3  # the fewest slabs of a faint stretch, and of a plain one between two
@@ -25,12 +26,12 @@ _WAIT = 0.03  # sections for each slab of gap or overlap
 _SLOPE, _HEADING = 6, 24  # slabs over which an end's slope is taken, and its way along the layers
 _SCRAP = 8  # slabs; a shorter leftover is no yarn
 _BRIEF = 4  # slabs; a shorter part has no heading
-_SLIDE = (12, 0.8)  # a flat tow does not move sideways, in so many slabs, by so many half-widths
 
 
 def relinked(strands: list[Strand], metric: Floats, slabs: int) -> list[Strand]:
-    """The strands cut where they were hidden, and linked again at the least cost in all."""
-    cut = [_stretches(strand, metric) for strand in strands]
+    """The strands cut where they were hidden or swerve, and linked again at the least cost."""
+    doubtful = swerves([strand.rows["centre"] for strand in strands], metric)
+    cut = [_stretches(*both) for both in zip(strands, doubtful, strict=True)]
     parts = [part for own in cut for part in own]
     if not parts:
         return strands
@@ -56,9 +57,9 @@ def relinked(strands: list[Strand], metric: Floats, slabs: int) -> list[Strand]:
     return result
 
 
-def _stretches(strand: Strand, metric: Floats) -> list[Strand]:
-    """The parts between its faint stretches. The one with its origin keeps the id."""
-    faint = (strand.rows["odds"] <= 0) | _sliding(strand.rows["centre"], metric)
+def _stretches(strand: Strand, doubtful: Mask) -> list[Strand]:
+    """The parts between its faint or doubtful stretches. The one with its origin keeps the id."""
+    faint = (strand.rows["odds"] <= 0) | doubtful
     faint[[0, -1]] = False  # so that a hidden end is a part too
     edges = (np.flatnonzero(np.diff(faint)) + strand.first + 1).reshape(-1, 2)
     parts: list[Strand] = []
@@ -71,24 +72,6 @@ def _stretches(strand: Strand, metric: Floats) -> list[Strand]:
             first = stop
     parts.append(_between(strand, first, strand.last))
     return [p if p.first <= p.origin <= p.last else replace(p, yarn=NO_ID) for p in parts]
-
-
-def _sliding(path: Floats, metric: Floats) -> Mask:
-    """Where a flat tow's track goes over to the next column, as the reader took the two for one."""
-    (span, far), across = _SLIDE, _across(metric)
-    if across is None or len(path) <= 2 * span:
-        return np.zeros(len(path), bool)
-    steps = np.gradient(path @ across) * np.linalg.norm(metric @ across)
-    steps -= np.median(steps)
-    sliding = np.abs(np.convolve(steps, np.ones(span), "same")) > far
-    near = np.convolve(sliding, np.ones(span), "same") > 0
-    return np.asarray(near & (np.abs(steps) > far / span))
-
-
-def _across(metric: Floats) -> Floats | None:
-    """The direction of a flat tow's width."""
-    _, stretches, axes = np.linalg.svd(metric)
-    return axes[1] if stretches[0] > FLAT * stretches[1] else None
 
 
 def _in_lane(path: Floats, across: Floats | None) -> Floats:
@@ -113,7 +96,7 @@ def _links(parts: list[Strand], followed: Floats, metric: Floats) -> dict[tuple[
     ends = np.array([(*metric @ p.rows["centre"][-1], p.last) for p in parts]) / scale
     starts = np.array([(*metric @ p.rows["centre"][0], p.first) for p in parts]) / scale
     sideways, links = np.linalg.svd(metric)[2][1], {}
-    across = _across(metric)
+    across = widthwise(metric)
     heads = [_in_lane(p.rows["centre"], across) for p in parts]
     tails = [_in_lane(p.rows["centre"][::-1], across)[::-1] for p in parts]
     leaving = [_slope(tail[-_HEADING:]) @ sideways for tail in tails]
