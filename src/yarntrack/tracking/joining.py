@@ -25,7 +25,7 @@ _NEAR = 5.0  # sections within which an end and a start are compared at all
 _TURN = 2.0  # slabs over which a difference in slope counts against a link
 _GAP_ODDS, _GAP_WEIGHT = -6.0, 0.1  # of the rows that bridge a gap, where nothing was read
 _GAP_SLABS, _GAP_SLICES = 4, 16  # the longest gap among loose fibres, and in a lattice
-FLAT = 2.0  # the width over height of a flat tow
+_FLAT = 2.0  # the width over height of a flat tow
 _HELD = 0.3  # half-widths from a side
 _TURNING = 16  # slabs on each side of a turn
 _SHARP = (1.2, 0.45)  # least change of a sharp one: in pixels a slab, and in half-widths
@@ -123,20 +123,28 @@ def weigh_ends(
                 rows["risk"][end] = risk
 
 
+def widthwise(metric: Floats) -> Floats | None:
+    """The direction of a tow's width, if it is flat."""
+    _, stretches, axes = np.linalg.svd(metric)
+    return axes[1] if stretches[0] > _FLAT * stretches[1] else None
+
+
 def weigh_turns(strands: list[Strand], metric: Floats, sides: tuple[int, ...]) -> None:
     """Raise the risk where a track turns sideways. A flat tow cannot: it was left at a crossing."""
-    _, stretches, axes = np.linalg.svd(metric)
-    for strand in strands if stretches[0] > FLAT * stretches[1] else ():
-        sideways = strand.rows["centre"] @ axes[1]
-        if np.ptp(sideways) * stretches[1] < 1:  # a centroid wanders that far within its own tow
+    if (across := widthwise(metric)) is None:
+        return
+    half_width = 1 / np.linalg.norm(metric @ across)
+    for strand in strands:
+        sideways = strand.rows["centre"] @ across
+        if np.ptp(sideways) < half_width:  # a centroid wanders that far within its own tow
             continue
         span = _TURNING
         turns = np.abs(sideways[2 * span :] - 2 * sideways[span:-span] + sideways[: -2 * span])
         risk = strand.rows["risk"][span:-span]
-        sharp = turns > max(_SHARP[0] * span, _SHARP[1] / stretches[1])
+        sharp = turns > max(_SHARP[0] * span, _SHARP[1] * half_width)
         # A centre that leaves the scan is held on its side, which is no turn of the yarn's.
         inward = np.minimum(strand.rows["centre"], np.subtract(sides, 1) - strand.rows["centre"])
-        held = inward[:, np.abs(axes[1]).argmax()] * stretches[1] < _HELD
+        held = inward[:, np.abs(across).argmax()] < _HELD * half_width
         sharp &= ~(held[2 * span :] | held[: -2 * span])
         risk[sharp] = np.maximum(risk[sharp], 0)
 

@@ -14,8 +14,8 @@ from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial import KDTree
 
 from yarntrack.model.dynamics import PASSING
-from yarntrack.tracking.joining import Strand, spliced
-from yarntrack.tracking.swerves import swerves, widthwise
+from yarntrack.tracking.joining import Strand, spliced, widthwise
+from yarntrack.tracking.swerves import swerves
 from yarntrack.yarns import NO_ID, Floats, Mask
 
 _HIDDEN, _SOLID = 2, 3  # the fewest slabs of a faint stretch, and of a plain one between two

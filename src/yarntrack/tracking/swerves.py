@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from yarntrack.tracking.joining import FLAT
+from yarntrack.tracking.joining import widthwise
 from yarntrack.yarns import Floats, Mask
 
 _LEAP = (5, 0.9)  # a leap goes, in so many slabs, at least so many half-axes
@@ -23,12 +23,6 @@ def swerves(paths: list[Floats], metric: Floats) -> list[Mask]:
         (maximum_filter1d(move, 3) > max(_UNUSUAL * usual, _LEAP[1])) | _sliding(own, metric)
         for move, own in zip(moves, steps, strict=True)
     ]
-
-
-def widthwise(metric: Floats) -> Floats | None:
-    """The direction of a tow's width, if it is flat."""
-    _, stretches, axes = np.linalg.svd(metric)
-    return axes[1] if stretches[0] > FLAT * stretches[1] else None
 
 
 def _sliding(steps: Floats, metric: Floats) -> Mask:
