@@ -1,4 +1,4 @@
-"""What release 0.1.0 promised still holds: its interface, its projects and its models.
+"""What the releases promised still holds: their interfaces, and the first one's projects.
 
 The files of a release are never made again. Its projects are on the simulated scan of version 1.
 """
@@ -15,26 +15,31 @@ from tests.release import interface
 from yarntrack import Project
 
 RELEASE = Path(__file__).parent / "0.1.0"
-PROMISED = json.loads((RELEASE / "interface.json").read_text(encoding="utf-8"))
+
+
+@pytest.fixture(params=["0.1.0", "0.1.0-format2"])
+def promised(request):
+    path = Path(__file__).parent / request.param / "interface.json"
+    return json.loads(path.read_text(encoding="utf-8"))
 
 
 def by_position(parameters):
     return [name for name, kind in parameters.items() if kind.startswith("POSITIONAL")]
 
 
-def test_every_name_takes_what_it_took():
+def test_every_name_takes_what_it_took(promised):
     present = interface.library()
-    assert set(PROMISED["library"]) <= set(present)
-    for name, old in PROMISED["library"].items():
+    assert set(promised["library"]) <= set(present)
+    for name, old in promised["library"].items():
         new = present[name]
         assert {key: new.get(key) for key in old} == old, name
         assert by_position(new)[: len(by_position(old))] == by_position(old), name
         assert not [key for key in new.keys() - old if new[key].endswith("required")], name
 
 
-def test_every_command_takes_what_it_took():
+def test_every_command_takes_what_it_took(promised):
     present = interface.commands()
-    for name, old in PROMISED["commands"].items():
+    for name, old in promised["commands"].items():
         for flag, (words, required, *choices) in old.items():
             now = present[name][flag]
             assert now[0] == words and now[1] <= required and {*choices} <= {*now[2:]}, (name, flag)
