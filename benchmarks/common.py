@@ -18,6 +18,8 @@ from yarntrack import __version__
 from yarntrack.simulation import PRESETS, Preset, simulate
 from yarntrack.yarns import Orientation, Points, Tracks
 
+SCANS = Path(__file__).resolve().parents[1] / ".scans"
+
 # fmt: off
 WEAVES = PRESETS | {
     "twenty": replace(
@@ -81,7 +83,7 @@ def parser(description: str, parts: Iterable[str]) -> argparse.ArgumentParser:
     options.add_argument(
         "--scans",
         type=Path,
-        default=Path(__file__).resolve().parents[1] / ".scans",
+        default=SCANS,
         help="where simulated scans are kept between runs, in folders such as root11",
     )
     return options
