@@ -17,7 +17,6 @@ import yarntrack
 from yarntrack.io.scans import Scan
 from yarntrack.simulation.packed import PACKED_PRESETS, PackedSample
 from yarntrack.workflow import track_others
-from yarntrack.workflow.fabrics import fabric
 from yarntrack.yarns import Points
 
 GIVEN = ("scan alone", "rows and columns swapped", "annotations")
@@ -43,7 +42,7 @@ def whole_textile(weave: str, seed: int) -> dict[str, float]:
         project = yarntrack.prepare(Scan.of(sample.scan), folder, axis="auto")
         yarntrack.track(project)
         track_others(project)
-        return sample.dice(fabric(project).labels[:, :, :])
+        return sample.dice(project.fabric().labels[:, :, :])
 
 
 def on_disk(scans: Path, weave: str, seed: int, shape: tuple[int, int, int] | None = None) -> Input:

@@ -29,7 +29,7 @@ from yarntrack.project import Project
 from yarntrack.simulation import PRESETS, Defect, Preset, Sample, simulate
 from yarntrack.simulation.open_weave import SQUARENESS
 from yarntrack.simulation.packed import PACKED_PRESETS, PackedSample
-from yarntrack.workflow import fabrics, inputs
+from yarntrack.workflow import inputs
 from yarntrack.workflow.measuring import measure, solid_yarns
 from yarntrack.yarns import Track
 
@@ -185,7 +185,7 @@ def compacted(options: Namespace) -> None:
         sample = PackedSample(replace(PACKED_PRESETS[name], seed=seed))
         with run_folder(options, f"{name}{seed}") as out:
             project = whole_textile(sample, out)
-            found, curves = measure(project), fabrics.fabric(project).curves
+            found, curves = measure(project), project.fabric().curves
         true = true_inspection(sample)
         owners = {curve.label: true_label(sample, curve.path) for curve in curves}
         for family, rows in found.tables.items():

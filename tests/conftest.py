@@ -6,7 +6,8 @@ from hypothesis import settings
 from yarntrack.simulation import simulate
 
 pytest_plugins = [
-    f"tests.fixtures.{name}" for name in ("commands", "files", "models", "packed", "weaves")
+    f"tests.fixtures.{name}"
+    for name in ("commands", "files", "models", "packed", "released", "weaves")
 ]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

@@ -136,6 +136,14 @@ class User:
         assert box.currentText() == text
         self.wait()
 
+    def choose_once(self, box, text):
+        """Pick from a list that acts on its choice, and then shows its title again."""
+        QTest.mouseClick(box, LEFT)
+        view = box.view()
+        view.setCurrentIndex(view.model().index(box.findText(text), 0))
+        QTest.keyClick(view, Qt.Key.Key_Return)
+        self.wait()
+
     def click_row(self, table, row):
         QTest.mouseClick(
             table.viewport(), LEFT, PLAIN, table.visualRect(table.model().index(row, 0)).center()

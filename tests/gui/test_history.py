@@ -9,8 +9,9 @@ from hypothesis.stateful import RuleBasedStateMachine, precondition, rule, run_s
 
 from yarntrack.project import Project
 from yarntrack.project.corrections import start_centres
-from yarntrack.project.document import Document, load
+from yarntrack.project.document import Document
 from yarntrack.project.edits import annotating, centres, fixing
+from yarntrack.project.loading import load
 from yarntrack.project.work import TABLES, Edit, applied, changed_settings, made_ready
 from yarntrack.yarns import NO_ID, Points
 
@@ -26,11 +27,20 @@ def plain(work):
         name: (
             t.yarn.tolist(),
             t.position.tolist(),
-            {k: v.tolist() for k, v in t.extra.items() if len(v)},
+            {k: v.tolist() for k, v in t.extra.items() if v.any()},
         )
         for name, t in tables.items()
     }
-    tracks = work.tracks and [np.asarray(a).tobytes() for a in vars(work.tracks).values()]
+    tracks = work.curves and [
+        (
+            c.yarn,
+            c.family,
+            c.sweep,
+            np.float32(c.path).tobytes(),
+            np.float32(c.confidence).tobytes(),
+        )
+        for c in work.curves
+    ]
     model = work.model and work.model.to_dict()
     return content, tracks, model, work.settings, work.complete_slices, work.stale
 
@@ -109,7 +119,7 @@ class Editing(RuleBasedStateMachine):
     @rule(kept=st.booleans())
     def compute(self, kept):
         results = {
-            name: getattr(self.first, name) if kept else None for name in ("model", "tracks")
+            name: getattr(self.first, name) if kept else None for name in ("model", "curves")
         }
         self.do(Edit("", results | {"stale": frozenset()}))
 
@@ -118,23 +128,29 @@ class Editing(RuleBasedStateMachine):
         z=slices,
         pick=picks,
         place=places,
-        how=st.sampled_from(["end", "delete", "check", "swap", "pin", "add"]),
+        how=st.sampled_from(["end", "delete", "check", "swap", "pin", "add", "split", "move"]),
     )
     def fix(self, z, pick, place, how):
-        work, stack = self.work, self.document.project.stack
+        work, stack, place = self.work, self.document.project.stack, np.append(z, place)
         frame = work.tracks.on_slice(z)
         yarn, other = np.roll(frame.yarn, pick)[:2].tolist()
         if how == "end":
-            self.do(fixing.end(work, yarn, z, 1 if pick % 2 else -1))
+            self.do(fixing.end(work, yarn, place, 1 if pick % 2 else -1))
         elif how == "delete":
             self.do(fixing.delete(work, yarn))
         elif how == "check":
             self.do(fixing.check(work, [yarn, other], bool(pick % 3)))
         elif how == "swap":
-            self.do(fixing.swap(work, yarn, other, z))
+            self.do(fixing.swap(work, yarn, other, place))
+        elif how == "split":
+            if work.tracks[yarn].first < z < work.tracks[yarn].last:
+                self.do(fixing.split(work, yarn, place))
+        elif how == "move":
+            self.do(fixing.move(work, [yarn], "binder"))
+        elif how == "add":
+            self.do(made_ready(work, fixing.add(work, lambda sweep: stack, "warp", place)))
         else:
-            yarn = annotating.new_yarn(work) if how == "add" else yarn
-            self.do(made_ready(work, fixing.pin(work, stack, yarn, z, place)))
+            self.do(made_ready(work, fixing.pin(work, lambda sweep: stack, yarn, place)))
 
     @precondition(lambda self: len(self.states) > 1)
     @rule()
@@ -177,6 +193,6 @@ def test_an_edit_made_ready_does_not_undo_what_was_done_meanwhile(tracked_projec
     work = load(Project.open(tracked_project), [])
     first, second = work.tracks.yarn[:2].tolist()
     ready = made_ready(work, fixing.delete(work, first))
-    work = applied(applied(work, fixing.delete(work, second))[0], ready)[0]
+    work = applied(applied(work, fixing.delete(work, second)), ready)
     assert first not in work.tracks
     assert second not in work.tracks

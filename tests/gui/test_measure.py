@@ -1,3 +1,5 @@
+import shutil
+
 import numpy as np
 import pytest
 
@@ -57,8 +59,8 @@ def test_defects_maps_exports_and_the_report(
 
 
 def test_the_weft_is_tracked_around_the_warp(user, tracked_project, sample, sample_folder, answer):
-    user.open(tracked_project).tab("Measure")
-    user.press("Track the weft")
+    user.open(tracked_project).tab("Annotate")
+    user.press("To the weft")
     project = user.session.project
     assert user.bench.step.title == "Annotate" and "weft" in user.bench.notice.said.text()
     assert (project.axis, project.avoid) == (2, tracked_project)
@@ -71,12 +73,26 @@ def test_the_weft_is_tracked_around_the_warp(user, tracked_project, sample, samp
     found, truth = user.work.tracks.on_slice(80).centres, sample.weft_truth.on_slice(80).centres
     distance = np.linalg.norm((truth[:, None] - found) / sample.weft.radii, axis=2)
     assert (distance.min(axis=1) <= 1).mean() >= 0.8
-    assert len(user.shown(marks.OTHER_FAMILY)) > 50
+    assert len(user.shown(marks.of_family("warp"))) > 50
 
-    user.open(tracked_project).tab("Measure")
-    answer("folder", project.folder)
-    user.press("Show the other family…")
-    assert np.ptp(user.shown(marks.OTHER_FAMILY)[:, 1]) > 80
+    user.tab("Annotate")
+    user.press("To the warp")
+    user.go(round(np.median(user.work.curves[1000].path[:, 0])))
+    assert np.ptp(user.shown(marks.of_family("weft"))[:, 1]) > 80
+    assert user.saved().fabric().families == ("warp", "weft")
+
+
+def test_another_projects_family_is_shown_and_cannot_be_chosen(user, tracked, tmp_path, answer):
+    warp, weft = tracked
+    user.open(shutil.copytree(warp.folder, tmp_path / "warp")).tab("Measure")
+    answer("folder", weft.folder)
+    user.press("Another project…")
+    user.go(round(np.median(next(iter(weft.tracks())).centres[:, 0])))
+    dots = user.shown(marks.of_family("weft"))
+    assert np.ptp(dots[:, 1]) > 80
+    user.tab("Review")
+    user.click(dots[len(dots) // 2])
+    assert user.session.chosen in (None, *user.work.tracks.yarn)
 
 
 def test_a_batch_is_started_from_the_dock(user, tracked_project, sample_folder, tmp_path, answer):

@@ -102,7 +102,9 @@ def test_yarns_show_along_the_other_axes_and_in_3d(user, tracked_project):
     user.wait()
     assert user.session.chosen == 30
     assert np.isclose(lines.edge_color, marks.rgba(marks.PINK)).all(axis=1).sum() == 17
-    assert all(len(others) and np.isfinite(others).any() for others in review.plotted()[1].others)
+    assert all(
+        len(others) and np.isfinite(others).any() for others in review.plotted()[1].cuts.others
+    )
 
 
 def test_the_result_as_plain_layers(user, tracked_project):

@@ -4,15 +4,11 @@ import numpy as np
 import pytest
 
 from yarntrack.evaluation import lattice_checks
-from yarntrack.project.corrections import (
-    apply_corrections,
-    end_mark,
-    renumber,
-    start_centres,
-    trace,
-)
+from yarntrack.fabric import curves_of
+from yarntrack.project.corrections import apply_corrections, renumber, start_centres
 from yarntrack.project.edits import annotating
-from yarntrack.yarns import Points, Tracks
+from yarntrack.project.overlaps import trace
+from yarntrack.yarns import Orientation, Points, Tracks
 
 METRIC = np.diag([1 / 3.5, 1 / 5])
 
@@ -21,8 +17,11 @@ def test_ends_and_deletions_find_their_yarns_under_other_ids(sample):
     cut, gone, sound = [track for track in sample.truth if len(track.centres) == 101][:3]
     scrap = replace(sound.between(30, 40), yarn=7000)
     renumbered = Tracks.of(replace(track, yarn=track.yarn + 500) for track in sample.truth)
-    deleted = Points.joined(trace(gone), trace(scrap))
-    tracks = apply_corrections(renumbered, end_mark(cut, 60, 1), deleted, METRIC)
+    deleted = Points.joined(
+        *map(trace, curves_of(Tracks.of([gone, scrap]), Orientation(), 0, METRIC))
+    )
+    end = Points.on_one_slice(60, cut.centres[60], [cut.yarn])
+    tracks = apply_corrections(renumbered, end, deleted, METRIC)
     assert set(renumbered.yarn) - set(tracks.yarn) == {gone.yarn + 500}
     assert tracks[cut.yarn + 500].last == 60
 

@@ -189,7 +189,7 @@ def test_a_damaged_project_is_named_and_can_be_mended(project, scan, damage, ref
 
 
 def test_damaged_results_cost_nothing_that_a_person_made(project, refusal):
-    for name in ("model.json", "tracks.npz", "checkpoint.npz", "inputs.json"):
+    for name in ("model.json", "fabric.npz", "checkpoint.npz", "inputs.json"):
         (project.computed / name).write_bytes(b"PK\x03\x04 and no more")
     assert "model.json is damaged" in refusal(project.model)
     assert project.checkpoint() is None
@@ -199,7 +199,7 @@ def test_damaged_results_cost_nothing_that_a_person_made(project, refusal):
 
 
 def test_a_project_from_a_newer_version_is_left_alone(project, scan, refusal):
-    (project.folder / "yarntrack.json").write_text('{"version": 3, "scans": []}')
+    (project.folder / "yarntrack.json").write_text('{"version": 4, "scans": []}')
     before = contents(project.folder)
     assert "upgrade" in refusal(Project.open, project.folder)
     assert "upgrade" in refusal(Project.create, project.folder, scan)

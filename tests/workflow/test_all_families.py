@@ -12,7 +12,6 @@ import yarntrack
 from yarntrack.cli import main
 from yarntrack.fabric import FAMILIES
 from yarntrack.workflow import track_others
-from yarntrack.workflow.fabrics import fabric, members
 
 
 @pytest.fixture(scope="module")
@@ -31,12 +30,12 @@ def whole(bound, tmp_path_factory):
 
 @pytest.fixture
 def own(whole, tmp_path):
-    fabric(whole).labels[:, :, :]
+    whole.fabric().labels[:, :, :]
     return yarntrack.Project.open(shutil.copytree(whole.folder, tmp_path / "own"))
 
 
 def test_every_voxel_goes_to_its_own_yarn(whole, bound):
-    dice = bound.dice(fabric(whole).labels[:, :, :])
+    dice = bound.dice(whole.fabric().labels[:, :, :])
     assert min(dice["warp"], dice["weft"]) > 0.9
     assert dice["binder"] > 0.7
 
@@ -48,7 +47,7 @@ def test_the_table_holds_each_family_on_its_own_yarns_under_ids_of_its_own(whole
     for index in range(3):
         assert np.mean(true[family == index] == index) > 0.85
     listed = {(yarn, FAMILIES[index]) for yarn, index in zip(table.yarn, family, strict=True)}
-    curves = fabric(whole).curves
+    curves = whole.fabric().curves
     assert listed == {(curve.yarn, curve.family) for curve in curves if not curve.offcut}
     assert len({curve.yarn for curve in curves}) == len(curves)
     assert all(curve.label == curve.yarn + 1 for curve in curves)
@@ -62,23 +61,23 @@ def test_the_table_serves_as_a_reference_for_each_tracked_family(whole):
 
 def test_a_binder_is_one_curve_through_all_its_dives(whole, bound):
     true = [c for c in bound.fabric().curves if c.family == "binder" and not c.offcut]
-    found = [curve for curve in fabric(whole).curves if curve.family == "binder"]
+    found = [curve for curve in whole.fabric().curves if curve.family == "binder"]
     assert len(found) == len(true)
     assert all(np.ptp(curve.path[:, 0]) > 120 and len(curve.path) > 350 for curve in found)
 
 
 def test_any_box_of_the_labels_is_that_part_of_the_whole(whole):
-    labels = fabric(whole).labels
+    labels = whole.fabric().labels
     box = np.s_[150:170, 3:90, 100:]
     assert np.array_equal(labels[box], labels[:, :, :][box])
     assert np.mean(labels.alone(box) == labels[box]) > 0.93
 
 
 def test_labels_follow_a_deleted_yarn_and_an_end(own):
-    before, tracks = fabric(own).labels[:, :, :], own.tracks()
+    before, tracks = own.fabric().labels[:, :, :], own.tracks()
     gone, ended = tracks.yarn[np.argsort(np.abs(tracks.centres[tracks.offsets[:-1], 1] - 65))[:2]]
     own.save_tracks(tracks.replaced([tracks[ended].between(0, 80)], without=[gone]))
-    after = fabric(own).labels[:, :, :]
+    after = own.fabric().labels[:, :, :]
     assert np.mean(after[before == gone + 1] > 0) < 0.1
     assert np.flatnonzero((after == ended + 1).any(axis=(1, 2))).max() == 80
 
@@ -92,13 +91,16 @@ def test_a_change_to_the_weft_reaches_the_table_and_ids_stay_apart(own):
     theirs = np.unique(table.yarn[table.extra["family"] == 1])
     assert len(theirs) == len(tracks) - 1
     assert theirs.min() > own.tracks().yarn.max()
-    assert [member.name for member in members(weft)[0]] == ["warp", "weft"]
+    assert weft.fabric().families == ("warp", "weft", "binder")
+    assert weft.tracks().yarn.tolist() == list(range(1, len(tracks)))
 
 
-def test_the_warp_alone_is_read_back_from_the_table(own):
-    tracks = own.tracks()
-    (own.computed / "tracks.npz").unlink()
-    assert np.array_equal(own.tracks().yarn, own.without_crowns(tracks).yarn)
+def test_every_family_is_read_back_from_the_table(own):
+    before = [curve for curve in own.fabric() if not curve.offcut]
+    (own.computed / "fabric.npz").unlink()
+    for old, new in zip(before, own.fabric(), strict=True):
+        assert (new.yarn, new.family, new.sweep) == (old.yarn, old.family, old.sweep)
+        assert new.path == pytest.approx(old.path, abs=1e-3)
 
 
 def test_the_second_family_cannot_be_asked_for_all(own):
@@ -113,7 +115,7 @@ def test_both_directions_of_a_braid_are_followed_through_their_crossings(packed,
     scores = braid.score(yarntrack.track(project))
     assert min(scores["whole"], scores["precision"]) >= 0.9
     track_others(project)
-    curves = fabric(project).curves
+    curves = project.fabric().curves
     assert project.weft() is None
     assert set(Counter(curve.family for curve in curves)) == {"bias1", "bias2"}
     for curve in (curve for curve in curves if len(curve.path) > 40):
@@ -128,7 +130,7 @@ def test_an_open_weave_on_its_side_is_found_whole(sample, tmp_path, command):
     assert "Warning:" not in done.err
     project = yarntrack.Project.open(tmp_path / "out")
     assert {project.axis, project.weft().axis} == {1, 2}
-    found = fabric(project)
+    found = project.fabric()
     labels = found.labels[:, :, :].transpose(1, 0, 2)
     assert found.thickness_axis == 0
     # Yarns are bright, and nearly all that is bright is yarn.

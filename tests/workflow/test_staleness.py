@@ -5,8 +5,8 @@ import pytest
 
 import yarntrack
 from yarntrack import Points, Project, workflow
-from yarntrack.project import corrections
-from yarntrack.project.document import load
+from yarntrack.project import overlaps
+from yarntrack.project.loading import load
 from yarntrack.project.work import Edit, applied, changed_settings
 
 EVERYTHING = {"model", "detected", "tracks"}
@@ -47,7 +47,7 @@ def test_the_folder_and_the_viewer_agree(detected, sample, change, stale):
     else:
         edit = Edit("", {"settings": changed_settings(work, **change)})
         detected.update(settings=edit.changes["settings"])
-    assert detected.stale() == applied(work, edit)[0].stale == stale
+    assert detected.stale() == applied(work, edit).stale == stale
 
 
 def test_a_new_threshold_keeps_a_borrowed_model(command, finished, sample_folder, tmp_path):
@@ -69,14 +69,14 @@ def test_a_threshold_of_one_finds_the_plain_yarns(detected):
 
 
 def test_pins_and_deletions_reach_the_next_fit(detected, monkeypatch):
-    model, tracks, given = detected.model(), detected.tracks(), {}
-    detected.save_points("pins", corrections.trace(tracks[3])[:1])
-    detected.save_points("deleted", corrections.trace(tracks[7]))
+    model, tracks, given = detected.model(), detected.fabric(), {}
+    detected.save_points("pins", overlaps.trace(tracks[3])[:1])
+    detected.save_points("deleted", overlaps.trace(tracks[7]))
     detected.save_points("rejected", detected.detected()[20:22])
     assert "model" not in detected.stale()
     monkeypatch.setattr("yarntrack.fitting.fit_model", lambda *_, **k: given.update(k) or model)
     yarntrack.fit(detected)
-    assert (len(given["pins"]), len(given["unwanted"])) == (1, corrections.TRACE_POINTS + 2)
+    assert (len(given["pins"]), len(given["unwanted"])) == (1, overlaps.TRACE_POINTS + 2)
 
 
 def test_only_the_seeds_are_followed_when_asked(command, copied, sample):

@@ -18,7 +18,7 @@ from yarntrack.io.scans import open_scan
 from yarntrack.io.scans.single_image import open_scan_or_image
 from yarntrack.project import Project
 from yarntrack.settings import Settings
-from yarntrack.workflow import fabrics
+from yarntrack.workflow import caveats
 from yarntrack.workflow.inputs import prepare, saved_model, stack_slice
 from yarntrack.workflow.judging import judge_image
 
@@ -68,7 +68,7 @@ def _opened(options: Namespace, terminal: Terminal) -> Project:
 def _tell(project: Project, terminal: Terminal) -> None:
     for note in workflow.notes(project):
         terminal.note(note)
-    for warning in fabrics.warnings(project):
+    for warning in caveats.warnings(project):
         terminal.note(str(warning))
 
 
@@ -140,7 +140,7 @@ def evaluate(options: Namespace, terminal: Terminal) -> None:
     _tell(project, terminal)
     figures = evaluation.to_dict(project.orientation)
     if options.json:
-        warnings = [asdict(warning) for warning in fabrics.warnings(project)]
+        warnings = [asdict(warning) for warning in caveats.warnings(project)]
         terminal.result(json.dumps({"version": 1, **figures, "warnings": warnings}))
     else:
         if figures["slices"]:
@@ -184,6 +184,8 @@ def measure(options: Namespace, terminal: Terminal) -> None:
     )
     page = measuring.save_measurements(project, found)
     if options.json:
+        for warning in found.warnings:
+            terminal.note(warning)
         terminal.result(json.dumps(found.summary()))
     else:
         terminal.result(f"{found.text()}\nMeasurements: {page}")
@@ -204,7 +206,10 @@ def export(options: Namespace, terminal: Terminal) -> None:
         overwrite=options.overwrite,
         progress=terminal,
     )
-    terminal.result(written)
+    sentence, *warnings = written.split("\nWarning: ")
+    for warning in warnings:
+        terminal.note(f"Warning: {warning}")
+    terminal.result(sentence)
 
 
 def batch(options: Namespace, terminal: Terminal) -> int:

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from yarntrack.evaluation.matching import Counts
 from yarntrack.evaluation.validity import Evaluation
-from yarntrack.project import Project
-from yarntrack.workflow.fabrics import fabric
+from yarntrack.project import Project, fabric_file
 from yarntrack.yarns import Tracks
 
 if TYPE_CHECKING:
@@ -28,8 +27,9 @@ def model(project: Project, fitted: Model) -> str:
 
 
 def tracks(project: Project, found: Tracks) -> str:
-    if project.is_whole:
-        counts = Counter(curve.family for curve in fabric(project).curves if not curve.offcut)
+    curves = fabric_file.read(project.files).curves
+    if curves is not None and curves.has_families and not project.whole():
+        counts = Counter(curve.family for curve in curves if not curve.offcut)
         each = ", ".join(f"{count:,} {family}" for family, count in counts.items())
         return f"{counts.total():,} yarns ({each}): {project.folder / 'tracks.csv'}"
     return f"{len(found):,} yarns, {len(found.centres):,} centres: {project.folder / 'tracks.csv'}"

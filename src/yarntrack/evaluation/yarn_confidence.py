@@ -14,9 +14,13 @@ def weakest(tracks: Tracks) -> tuple[Floats, Ints]:
     """Each track's mean confidence over its least sure stretch, and the slice in its middle."""
     lowest, where = np.empty(len(tracks)), np.empty(len(tracks), np.int64)
     for row, track in enumerate(tracks):
-        mean = uniform_filter1d(track.confidence, STRETCH, mode="reflect")
-        lowest[row], where[row] = mean.min(), track.first + mean.argmin()
-    return lowest, where
+        lowest[row], where[row] = least_sure(track.confidence)
+    return lowest, where + tracks.first
+
+
+def least_sure(confidence: Floats) -> tuple[float, int]:
+    mean = uniform_filter1d(confidence, STRETCH, mode="reflect")
+    return float(mean.min()), int(mean.argmin())
 
 
 def along(tracks: Tracks, slices: int) -> tuple[Ints, Floats]:

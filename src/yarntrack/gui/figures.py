@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from yarntrack.gui.canvas.crossings import Crossings
 from yarntrack.gui.canvas.views import Cuts
 from yarntrack.project.work import Work
 from yarntrack.workflow.assessment import Assessment
-from yarntrack.yarns import Orientation
+from yarntrack.yarns import Orientation, Points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,9 +23,20 @@ if TYPE_CHECKING:
 
 CUT, VALID, CONFIDENCE, MAP = "cut", "valid", "confidence", "map"
 ALONG_THE_SCAN = CUT, VALID, CONFIDENCE  # their x is the slice, and shows a cursor
+OTHER_CUT = "cut along another axis"
 MODES_SHOWN = 2
 # Automatic layout would double the time that a figure takes to draw.
 MARGINS: dict[str, Any] = {"left": 0.045, "right": 0.985, "bottom": 0.14, "top": 0.88}
+
+
+@dataclass(frozen=True, eq=False)
+class Lengthwise:
+    """Cuts along one yarn in the stack of a `sweep`, with the `others` that pass through them."""
+
+    name: str
+    sweep: int
+    cuts: Cuts
+    others: tuple[Crossings, ...]
 
 
 def model(figure: Figure, fitted: Model) -> None:
@@ -45,61 +56,52 @@ def model(figure: Figure, fitted: Model) -> None:
     neighbours.set_title("Neighbours (voxels)")
 
 
-def review(
-    figure: Figure,
-    assessment: Assessment,
-    cuts: Cuts | None,
-    name: str,
-    work: Work,
-    orientation: Orientation,
-    others: Sequence[Crossings],
-) -> None:
+def review(figure: Figure, assessment: Assessment, work: Work, cut: Lengthwise | None) -> None:
     grid = figure.add_gridspec(2, 2, width_ratios=(5, 2), wspace=0.2, hspace=0.06, **MARGINS)
-    _overview(figure.add_subplot(grid[:, 1]), assessment, work, orientation)
-    if cuts is None:
+    _overview(figure.add_subplot(grid[:, 1]), assessment, work, work.orientation)
+    if cut is None:
         plot = figure.add_subplot(grid[:, 0])
         plot.text(0.5, 0.5, "Choose a yarn to see it lengthwise.", ha="center", size="large")
         plot.set_axis_off()
         return
-    top, bottom = (figure.add_subplot(grid[side, 0], label=CUT) for side in range(2))
+    label, along = CUT if cut.sweep == work.sweep else OTHER_CUT, work.along(cut.sweep)
+    top, bottom = (figure.add_subplot(grid[side, 0], label=label) for side in range(2))
+    first = along.orientation.origin[along.orientation.axis]
     for side, plot in enumerate((top, bottom)):
-        _cut(plot, cuts, side, assessment, work, orientation)
-        for other in others:
-            z, offset = other.in_cut(cuts, side).T
-            look: dict[str, Any] = {
-                "color": other.style.colour,
-                "ms": 3,
-                "label": other.style.meaning,
-            }
-            plot.plot(z + orientation.origin[orientation.axis], offset, ".", **look)
-    top.set_title(f"Yarn {name} lengthwise: pink should stay in one band")
+        _cut(plot, cut.cuts, side, assessment, along)
+        for other in cut.others:
+            z, offset = other.in_cut(cut.cuts, side).T
+            plot.plot(
+                z + first, offset, ".", color=other.style.colour, ms=3, label=other.style.meaning
+            )
+    axis = "" if label == CUT else f" along {'zyx'[along.orientation.axis]}"
+    top.set_title(f"Yarn {cut.name} lengthwise{axis}: pink should stay in one band")
     top.set_xticks([])
 
 
-def _cut(
-    plot: Axes, cuts: Cuts, side: int, assessment: Assessment, work: Work, orientation: Orientation
-) -> None:
-    track, image, first = cuts.track, cuts.images[side], orientation.origin[orientation.axis]
-    z, reach = np.arange(track.first, track.last + 1), len(image) / 2
+def _cut(plot: Axes, cuts: Cuts, side: int, assessment: Assessment, work: Work) -> None:
+    orientation, image, yarn = work.orientation, cuts.images[side], cuts.track.yarn
+    first, reach = orientation.origin[orientation.axis], len(image) / 2
     left = cuts.first + first - 0.5
     extent = left, left + image.shape[1], reach, -reach
     low, high = np.nanpercentile(image, [1, 99])
     plot.imshow(image, "gray", vmin=low, vmax=high, extent=extent, aspect="auto")
-    offset = track.centres[:, side] - cuts.middle[z - cuts.first, side]
-    plot.plot(z + first, offset, color=marks.PINK, linewidth=1.2, zorder=3)
+
+    def draw(points: Points, *symbol: str, **look: Any) -> None:
+        step = points.slices - cuts.first
+        shown = points[(step >= 0) & (step < image.shape[1])]
+        offset = shown.centres[:, side] - cuts.middle[shown.slices - cuts.first, side]
+        plot.plot(shown.position[:, 0] + first, offset, *symbol, **look)
+
+    draw(Points(np.zeros(len(cuts.places), int), cuts.places), color=marks.PINK, lw=1.2, zorder=3)
     if len(others := cuts.others[side]):
         plot.plot(left + 0.5 + np.arange(image.shape[1]), others.T, color=marks.SKY, linewidth=0.7)
     evaluation = assessment.evaluation
-    tied = evaluation.yarns.yarn[evaluation.yarns.track == track.yarn]
+    tied = evaluation.yarns.yarn[evaluation.yarns.track == yarn]
     reference = evaluation.counted[np.isin(evaluation.counted.yarn, tied)]
-    pins = work.pins[work.pins.yarn == track.yarn]
-    for points, look in ((reference, marks.VALID), (pins, marks.PINNED)):
-        shown = points[
-            (points.slices >= cuts.first) & (points.slices < cuts.first + image.shape[1])
-        ]
-        offset = shown.centres[:, side] - cuts.middle[shown.slices - cuts.first, side]
-        symbol = "D" if look is marks.PINNED else "o"
-        plot.plot(shown.slices + first, offset, symbol, color=look.colour, ms=4, mec="k", mew=0.4)
+    pins = work.pins[work.pins.yarn == yarn].to_stack(orientation)
+    for points, look, symbol in ((reference, marks.VALID, "o"), (pins, marks.PINNED, "D")):
+        draw(points, symbol, color=look.colour, ms=4, mec="k", mew=0.4)
     plot.set(xlim=extent[:2], ylim=extent[2:], yticks=[], ylabel="zyx"[orientation.order[side + 1]])
 
 

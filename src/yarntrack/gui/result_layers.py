@@ -12,7 +12,6 @@ from yarntrack.gui.jobs import Job
 from yarntrack.gui.messages import tell
 from yarntrack.gui.scan_layers import RESULT
 from yarntrack.gui.session import Session
-from yarntrack.workflow import fabrics
 
 MOST_POINTS = 100_000  # napari holds these in memory, and slows down with every one
 MOST_AT_ONCE = 200e6  # voxels; the labels of a larger scan are made as its slices are looked at
@@ -25,7 +24,7 @@ def add_result_layers(session: Session) -> None:
 
     def compute(job: Job) -> tuple[Any, int, dict[str, Any]]:
         document.settle()
-        whole = fabrics.fabric(document.project)
+        whole = document.project.fabric()
         labels, count = whole.labels, whole.labels.shape[axis]
         # Napari reads a slice on the window's own thread, so the slow first reading is done here.
         for z in range(0, count, 16) if np.prod(labels.shape) <= MOST_AT_ONCE else ():

@@ -7,7 +7,8 @@ import gc
 import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -18,21 +19,22 @@ from napari.utils.notifications import show_error
 from qtpy.QtCore import QEvent, QObject, QTimer, Signal
 
 from yarntrack.errors import RunWarning, YarnTrackError
+from yarntrack.fabric import CROSSING, FAMILIES, FIRST, Curve, Curves
 from yarntrack.gui.canvas.colourings import HITS
 from yarntrack.gui.canvas.crossings import Crossings, crossings_of
-from yarntrack.gui.canvas.marks import Look
+from yarntrack.gui.canvas.marks import Look, Marks
 from yarntrack.gui.canvas.private import main_window
 from yarntrack.gui.canvas.stage import Stage
 from yarntrack.gui.jobs import Derived, Job, Jobs
 from yarntrack.gui.messages import tell
 from yarntrack.gui.scan_layers import layer_showing
 from yarntrack.project import Project, ScanMissingError
+from yarntrack.project.assembly import Assembly, assemble
 from yarntrack.project.document import Document
 from yarntrack.project.work import Edit, Work
-from yarntrack.workflow.assessment import Assessment, Stream, assess
+from yarntrack.workflow.assessment import OFFCUT, Assessment, Stream, assess
 from yarntrack.workflow.computing import Run
-from yarntrack.workflow.other_families import OtherFamilies, has_others, read_others
-from yarntrack.yarns import Floats
+from yarntrack.yarns import Floats, Ints
 
 # Drawing a frame gives up the interpreter at each of hundreds of OpenGL calls, and by default would
 # wait 5 ms every time to get it back from a busy thread.
@@ -47,6 +49,16 @@ class Offer:
     name: str
     path: Path | None = None
     layer: Layer | None = None
+
+
+@lru_cache(maxsize=1)  # asked for on every slice
+def _families_of(curves: Curves | None) -> frozenset[str]:
+    return frozenset(curve.family for curve in curves or ())
+
+
+@lru_cache(maxsize=1)
+def _has_crossings(curves: Curves | None, sweep: int) -> bool:
+    return any(curve.followed_by != sweep for curve in curves or ())
 
 
 class Session(QObject):
@@ -69,7 +81,8 @@ class Session(QObject):
         self.stream: Stream | None = None  # while tracking
         self.stopped: Run | None = None  # a run cut short, whose tracks may yet be chosen
         self.dismissed: tuple[RunWarning, ...] = ()
-        self.chosen: int | None = None  # the id of the track under review
+        self.chosen: int | None = None  # the id of the yarn under review
+        self.spot: Floats | None = None  # where on the slices that yarn was chosen
         self.selected: frozenset[int] = frozenset()  # further tracks, to act on at once
         self.affected: frozenset[int] = frozenset()  # the other tracks that the last pin changed
         self.alone_in_3d: frozenset[int] | None = None  # the only tracks to be drawn in 3D
@@ -79,9 +92,8 @@ class Session(QObject):
         self.look, self.colouring = Look(), HITS
         self.said: list[str] = []  # messages since the user last did something
         self.unvouched: list[int] = []  # imported reference slices, which may be complete
-        self.others = OtherFamilies()
-        self.crossings: tuple[Crossings, ...] = ()  # the same, ready to be drawn
         self.other_folder: Path | None = None  # a separate project that is shown as well
+        self.outside: Assembly | None = None  # its yarns
         self.offer: Offer | None = None  # points from elsewhere, waiting to be given a use
         self.scanless: Project | None = None  # a project waiting to be told where its scan is
         self._open: tuple[Document, Stage] | None = None
@@ -128,7 +140,7 @@ class Session(QObject):
         self.close()
         document = Document(project)
         try:
-            self._open = document, Stage(self.viewer, project, image)
+            self._open = document, Stage(self.viewer, document.project, image)
         except BaseException:
             document.close()
             raise
@@ -142,8 +154,8 @@ class Session(QObject):
         self.opened.emit()
         for damage in document.damage:
             tell(damage)
-        if has_others(project):
-            self.show_family(project.avoid)
+        if avoid := project.files.root.avoid:
+            self.show_family(avoid)
 
     def close(self, with_window: bool = False) -> None:
         """Stop any run, keep what it has, and save."""
@@ -157,7 +169,7 @@ class Session(QObject):
         if document.fault and not with_window:
             document.settle()  # raises, so that unsaved work is not dropped for another project
         self._open = self.stream = self.chosen = self.other_folder = self.solid_around = None
-        self.others, self.crossings = OtherFamilies(), ()
+        self.outside = self.spot = None
         self.stopped, self.dismissed, self.unvouched = None, (), []
         self.selected = self.affected = frozenset()
         self._timer.stop()
@@ -199,13 +211,33 @@ class Session(QObject):
         self.saved.emit()
 
     def do(self, edit: Edit) -> None:
+        before = self.work
         self.document.do(edit)
-        self._follow(edit)
+        self._follow(before)
 
-    def _follow(self, edit: Edit | None) -> None:
-        if edit is not None and "voxel_size" in edit.changes:
+    def _follow(self, before: Work) -> None:
+        """Make the canvas fit the work, which has just changed from that `before`."""
+        document, stage = self._opened()
+        if self.work.sweep != before.sweep:
+            for derived in self._derived.values():
+                derived.forget()
+            stage.close(remove_layers=True)
+            self._open = document, Stage(self.viewer, document.project, stage.image)
+            self.stage.moved.connect(self.moved)
+            self.stopped = self.spot = None
+            self.opened.emit()
+        if self.work.voxel_size != before.voxel_size:
             self.stage.stretch(self.work.voxel_size)
         self.changed.emit()
+
+    def turn(self, sweep: int) -> None:
+        """Show the slices across the warp or across the weft, to teach the tracker that family."""
+        before = self.work
+        if sweep != before.sweep:
+            if (job := self.jobs.current) is not None:
+                raise YarnTrackError(f"{job.title}: wait for it, or press Stop.")
+            self.document.turn(sweep)
+            self._follow(before)
 
     def step(self, back: bool) -> None:
         """Undo or redo, and show the slice where it happened."""
@@ -213,19 +245,20 @@ class Session(QObject):
         edits = history.past if back else history.future
         if job is not None and job.is_edit:  # the edit to undo is still being made
             self.jobs.submit(Job("", lambda _: None, lambda _: self._step(back), is_edit=True))
-        elif job is not None and edits and edits[-1].touches_results:
+        elif job and edits and (edits[-1].touches_results or edits[-1].sweep != self.work.sweep):
             raise YarnTrackError("That would change what is being computed: wait, or press Stop.")
         else:
             self._step(back)
 
     def _step(self, back: bool) -> None:
-        edit, self.affected = self.document.step(back), frozenset()
-        if edit is not None and edit.z is not None and self.stage.across:
-            self.stage.go_to(edit.z)
-        self._follow(edit)
+        before = self.work
+        step, self.affected = self.document.step(back), frozenset()
+        self._follow(before)
+        if step and step.z is not None and step.sweep == self.work.sweep and self.stage.across:
+            self.stage.go_to(step.z)
 
-    def choose(self, yarn: int | None) -> None:
-        self.chosen, self.selected, self.affected = yarn, frozenset(), frozenset()
+    def choose(self, yarn: int | None, spot: Floats | None = None) -> None:
+        self.chosen, self.selected, self.affected, self.spot = yarn, frozenset(), frozenset(), spot
         self.changed.emit()
 
     def select(self, yarns: Iterable[int]) -> None:
@@ -235,41 +268,83 @@ class Session(QObject):
 
     @property
     def targets(self) -> frozenset[int]:
-        """The chosen and the selected tracks, as far as they exist."""
-        tracks, wanted = self.work.tracks, [*self.selected]
-        wanted += [] if self.chosen is None else [self.chosen]
-        if not (tracks and wanted):
-            return frozenset()
-        return frozenset(tracks.yarn[np.isin(tracks.yarn, wanted)].tolist())
+        """The chosen and the selected yarns, as far as they exist."""
+        curves = self.work.curves or ()
+        return frozenset(y for y in (*self.selected, self.chosen) if y is not None and y in curves)
+
+    @property
+    def chosen_curve(self) -> Curve | None:
+        curves, yarn = self.work.curves, self.chosen
+        return None if curves is None or yarn is None else curves.by_id.get(yarn)
 
     def name(self, yarn: int) -> str:
         return self.project.names.get(yarn, str(yarn))
 
-    def show_family(self, folder: Path | None = None) -> None:
-        """Draw the project's other families as well, or the yarns of the project in `folder`."""
-        project = self.project
+    def shown_as(self, family: str) -> str:
+        """The yarns of a project that avoids another's are that one's weft."""
+        avoids = self.is_open and self.project.files.root.avoid is not None
+        return FAMILIES[CROSSING] if avoids and family == FAMILIES[FIRST] else family
 
-        def read(job: Job) -> tuple[OtherFamilies, tuple[Crossings, ...]]:
-            others = read_others(project, folder)
-            return others, crossings_of(others, project.orientation)
+    def families(self, yarns: Ints) -> list[str]:
+        by_id = {} if self.work.curves is None else self.work.curves.by_id
+        names = {name: self.shown_as(name) for name in FAMILIES}
+        return [names[by_id[yarn].family] if yarn in by_id else "" for yarn in yarns.tolist()]
 
-        def show(result: tuple[OtherFamilies, tuple[Crossings, ...]]) -> None:
-            (self.others, self.crossings), self.other_folder = result, folder
-            if self.stage.inside and self.others.crossing and not self.others.in_weft:
-                self.stage.go_to(self.crossings[0].plain_near(self.stage.z))
+    @property
+    def kinds(self) -> list[str]:
+        """The families that there are to show or hide, and perhaps the offcuts."""
+        kinds = {kind for other in self._every_crossing() for kind in other.kinds}
+        kinds.update(map(self.shown_as, _families_of(self.work.curves)))
+        return [kind for kind in (*FAMILIES, OFFCUT) if kind in kinds]
 
-        self.jobs.submit(Job("Reading the other families", read, show))
+    @property
+    def hidden(self) -> Ints:
+        """The ids of the yarns that are not to be drawn."""
+        if not (hidden := self.look.hidden):
+            return np.empty(0, np.int64)
+        families = {name for name in FAMILIES if self.shown_as(name) in hidden}
+        curves, offcuts = self.work.curves or (), OFFCUT in hidden
+        return np.array([c.yarn for c in curves if c.family in families or (c.offcut and offcuts)])
 
-    def open_crossing(self) -> None:
-        """Go from the warp's project to the weft's, or back."""
-        if self.others.folder is not None:
-            self.document.settle()
-            self.open(Project.open(self.others.folder))
+    def visible(self, groups: Iterable[Marks]) -> list[Marks]:
+        hidden = self.hidden
+        return [group.without(hidden) for group in groups]
+
+    @property
+    def crossings(self) -> tuple[Crossings, ...]:
+        """The yarns to be drawn besides the tracks across the slices."""
+        return tuple(c for c in self._every_crossing() if c.kinds.isdisjoint(self.look.hidden))
+
+    def _every_crossing(self) -> tuple[Crossings, ...]:
+        work = self.work
+        if self.outside is None and not _has_crossings(work.curves, work.sweep):
+            return ()
+        return self.derived(crossings_of, work, self.outside, or_last=True) or ()
+
+    def show_family(self, folder: Path) -> None:
+        """Draw the yarns of another project on this scan as well."""
+        files = self.project.files
+
+        def read(job: Job) -> Assembly:
+            if (other := Project.open(folder)).shape != files.manifest.shape:
+                raise YarnTrackError(f"{folder} is about another scan: choose a project on this.")
+            both = assemble(other.files, alone="warp" if files.root.avoid else "weft")
+            theirs = [
+                s for s in both.sweeps if s.files.root.path.resolve() != files.root.path.resolve()
+            ]
+            return replace(both, sweeps=theirs, free=both.free if theirs else [])
+
+        def show(outside: Assembly) -> None:
+            self.outside, self.other_folder = outside, folder
+            self.changed.emit()
+
+        self.jobs.submit(Job("Reading the other family", read, show))
 
     @property
     def solid(self) -> bool:
         """Whether the yarns are drawn solid in 3D."""
-        return self.others.is_whole if self.look.solid is None else self.look.solid
+        whole = self.work.curves is not None and self.work.curves.is_whole
+        return whole if self.look.solid is None else self.look.solid
 
     def _new_derived(self) -> Derived:
         derived = Derived()
@@ -293,6 +368,6 @@ class Session(QObject):
     def assessment(self) -> Assessment | None:
         """How good the tracks are. Just after an edit, it is still that of the tracks before."""
         work = self.work
-        if work.tracks is None:
+        if work.curves is None:
             return None
         return self.derived(assess, work, or_last=True)

@@ -11,16 +11,20 @@ from typing import TYPE_CHECKING, Any
 
 from yarntrack import workflow
 from yarntrack.errors import YarnTrackError
+from yarntrack.fabric import CROSSING, FIRST, Curves
 from yarntrack.gui.canvas import marks
 from yarntrack.gui.jobs import CancelledError, Job
 from yarntrack.gui.messages import notify, tell
 from yarntrack.gui.session import Session
 from yarntrack.project import Project
 from yarntrack.project.edits import annotating, centres, fixing
+from yarntrack.project.loading import load
+from yarntrack.project.point_tables import FIXES
 from yarntrack.project.work import Edit, Work, changed_settings, computed, made_ready
-from yarntrack.workflow import computing, fabrics
+from yarntrack.workflow import computing
+from yarntrack.workflow.all_families import start_weft
 from yarntrack.workflow.assessment import Stream
-from yarntrack.yarns import Floats, Points, Tracks
+from yarntrack.yarns import Floats, Points, Stack, Tracks
 
 if TYPE_CHECKING:
     from yarntrack.model import Model
@@ -137,19 +141,20 @@ def track(session: Session) -> None:
         try:
             run.follow(stream.add)
         except CancelledError:
-            if work.tracks is not None:  # a finished result is not given up unasked
+            if work.is_tracked:  # a finished result is not given up unasked
                 return lambda: setattr(session, "stopped", run)
-            tracks = run.so_far()
-            return lambda: _keep_partial(session, tracks)
+            curves = run.so_far(work)
+            return lambda: _keep_partial(session, curves)
         job.title, job.share = "Smoothing and checking the tracks", None
-        tracks, warnings = run.result()
+        curves, warnings = run.result()
+        curves.tracks(work.sweep, work.orientation)  # or the window would wait for them
         with suppress(YarnTrackError):  # a full disk must not cost the tracks
             project.save_notes(run.notes)
             project.clear_checkpoint()
 
         def keep() -> None:
             label = "track the yarns"
-            session.do(computed(label, session.work, work, tracks=tracks, warnings=warnings))
+            session.do(computed(label, session.work, work, curves=curves, warnings=warnings))
             tell(*run.notes)
 
         return keep
@@ -166,27 +171,56 @@ def track(session: Session) -> None:
 
 
 def track_all(session: Session) -> None:
-    """Find and track the other families, after this one unless its tracks are up to date."""
-    document, work = session.document, session.work
+    """Find and track the other families, after the warp unless its tracks are up to date."""
+    document = session.document
     document.check_writable()
-    if not work.tracks or "tracks" in work.stale:
+    session.turn(FIRST)
+    if not session.work.tracks or "tracks" in session.work.stale:
         track(session)
 
-    def compute(job: Job) -> dict[str, int]:
+    def compute(job: Job) -> tuple[Work, Exception | None]:
         def progress(title: str, share: float) -> None:
             job.progress("Tracking the weft" if title == workflow.TRACKING else title, share)
 
         document.settle(table=True)
-        workflow.track_others(document.project, progress)
-        return Counter(c.family for c in fabrics.fabric(document.project).curves if not c.offcut)
+        try:
+            workflow.track_others(document.project, progress)
+        except (CancelledError, YarnTrackError) as error:  # the weft may be done all the same
+            return load(document.project, []), error
+        return load(document.project, []), None
 
-    def done(counts: dict[str, int]) -> None:
-        session.show_family()
-        each = ", ".join(f"{count:,} {family}" for family, count in counts.items())
-        way = " To review the weft, choose it under Family on the Review tab."
-        tell(f"All families are tracked: {each}.{way * ('weft' in counts)}")
+    def done(result: tuple[Work, Exception | None]) -> None:
+        found, error = result
+        _take_families(session, found, "track all families")
+        if error is None:
+            counts = Counter(curve.family for curve in found.curves or () if not curve.offcut)
+            tell(f"All families are tracked: {', '.join(f'{n:,} {f}' for f, n in counts.items())}.")
+        elif isinstance(error, YarnTrackError):
+            notify(error)
 
     session.jobs.submit(Job("Looking for other families", compute, done))
+
+
+def _take_families(session: Session, found: Work, label: str) -> None:
+    """Make an edit of what a step has changed in the project's folder."""
+    names = "curves", "other", *(("shift", *FIXES) if found.shift != session.work.shift else ())
+    session.do(Edit(label, {name: getattr(found, name) for name in names}))
+
+
+def turn(session: Session) -> None:
+    """Go from the slices across the warp to those across the weft, or back."""
+    document, work = session.document, session.work
+    if avoid := document.view(FIRST).avoid:
+        document.settle()
+        session.open(Project.open(avoid))
+        return
+    if work.other is None:
+        document.check_writable()
+        document.settle()
+        weft = start_weft(document.project)
+        session.do(Edit("start the weft", {"other": load(document.project, []).other}))
+        tell(f"This is the weft, along {'zyx'[weft.axis]}: annotate a few yarns, then track it.")
+    session.turn(FIRST if work.sweep == CROSSING else CROSSING)
 
 
 def take_partial(session: Session) -> None:
@@ -194,45 +228,55 @@ def take_partial(session: Session) -> None:
     stopped, session.stopped = session.stopped, None
     if stopped is not None:
         keep = partial(_keep_partial, session)
-        session.jobs.submit(Job("Smoothing the tracks", lambda _: stopped.so_far(), keep))
+        session.jobs.submit(
+            Job("Smoothing the tracks", lambda _: stopped.so_far(session.work), keep)
+        )
 
 
-def _keep_partial(session: Session, tracks: Tracks) -> None:
-    changes = {"tracks": tracks, "warnings": (), "stale": session.work.stale | {"tracks"}}
+def _keep_partial(session: Session, curves: Curves) -> None:
+    changes = {"curves": curves, "warnings": (), "stale": session.work.stale | {"tracks"}}
     session.do(Edit("keep the unfinished run", changes))
 
 
-def pin(session: Session, yarn: int | None, z: int, centre: Floats) -> None:
-    """Pin a yarn, or (None) add one, and track it again."""
-    session.document.check_writable()
+def pin(session: Session, yarn: int | None, place: Floats, family: str, extend: bool) -> None:
+    """Pin or `extend` a yarn to a place of the scan, or (None) add one of this `family` there."""
+    document = session.document
+    document.check_writable()
 
-    def which() -> int:
-        return annotating.new_yarn(session.work) if yarn is None else yarn
+    def stack(sweep: int) -> Stack:
+        return computing.stack(document.view(sweep))
 
     def compute(job: Job) -> tuple[int, Edit]:
         _warm_up(job)
-        pinned = which()
-        edit = fixing.pin(session.work, computing.stack(session.project), pinned, z, centre)
-        return pinned, made_ready(session.work, edit)
+        work = session.work
+        if yarn is None:
+            edit = fixing.add(work, stack, family, place)
+        else:
+            edit = (fixing.extend if extend else fixing.pin)(work, stack, yarn, place)
+        return max(edit.patch) if yarn is None else yarn, made_ready(work, edit)
 
     def done(result: tuple[int, Edit]) -> None:
         pinned, edit = result
         others = fixing.side_effects(session.work, edit, pinned)
+        changes = "; ".join(_change(session, *other) for other in others.items())
         session.chosen, session.selected, session.affected = pinned, frozenset(), frozenset(others)
-        session.document.do(edit)  # the job's end shows it, and once is enough
+        document.do(edit)  # the job's end shows it, and once is enough
         if others:
-            changes = "; ".join(_change(session, *other) for other in others.items())
             tell(f"The pin on yarn {session.name(pinned)} also {changes}. Check, or undo.")
+        elif (new := session.chosen_curve) is not None and len(new.path) == 1:
+            tell("This yarn is one point so far: press Extend, and click where it goes on.")
 
     def failed(error: BaseException) -> None:
-        session.do(fixing.pin_only(session.work, which(), z, centre))
+        if not isinstance(error, fixing.RefusedError):
+            session.do(fixing.pin_only(session.work, yarn, family, place))
         notify(error)
 
     session.jobs.submit(Job("Tracking through the pin", compute, done, failed, is_edit=True))
 
 
-def _change(session: Session, yarn: int, span: tuple[int, int] | None) -> str:
-    if span is None:
+def _change(session: Session, yarn: int, span: Floats | None) -> str:
+    if span is None or session.work.curves is None:
         return f"took all of track {session.name(yarn)}"
-    first, last = map(session.stage.number, span)
-    return f"changed yarn {session.name(yarn)} on slices {first} to {last}"
+    axis = session.work.along(session.work.curves[yarn].sweep).orientation.axis
+    where = "on slices" if axis == session.project.axis else f"from {'zyx'[axis]} ="
+    return f"changed yarn {session.name(yarn)} {where} {span[0, axis]:.0f} to {span[1, axis]:.0f}"

@@ -26,7 +26,7 @@ class Inspection:
     """`weaves` are the families tracked one point a slice, and `diving` has a table of each other.
 
     `unsure` are places where the tracks, and so the measurements, are in doubt: they say nothing
-    of the part. `notes` are sentences for the user.
+    of the part. `notes` are sentences for the user, and `warnings` reasons to doubt the whole.
     """
 
     def __init__(
@@ -35,8 +35,10 @@ class Inspection:
         notes: Iterable[str] = (),
         solids: Solids | None = None,
         diving: Mapping[str, Table] | None = None,
+        warnings: Iterable[str] = (),
     ) -> None:
-        self.weaves, self.notes = tuple(weaves), list(notes)
+        self.warnings = list(warnings)
+        self.weaves, self.notes = tuple(weaves), [*self.warnings, *notes]
         self.solids, self.diving = solids, dict(diving or {})
         self.unit = weaves[0].unit
         self.searched = any(map(is_woven, weaves))
@@ -112,6 +114,7 @@ class Inspection:
             "defects": [vars(defect) for defect in self.defects],
             "unsure": [vars(place) for place in self.unsure],
             "notes": self.notes,
+            "warnings": self.warnings,
         }
 
     def text(self) -> str:

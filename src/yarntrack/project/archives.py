@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,9 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.io.files import atomic, write_text
+from yarntrack.io.files import atomic, write_text, writing
 from yarntrack.project.manifest import check_version
-from yarntrack.yarns import Tracks
 
 if TYPE_CHECKING:
     from yarntrack.model import Model
@@ -32,7 +31,8 @@ class DamagedResultError(YarnTrackError):
 
 
 @contextmanager
-def _stored(path: Path) -> Iterator[None]:
+def intact(path: Path) -> Iterator[None]:
+    """Whatever goes wrong in reading this file means that it is damaged."""
     try:
         yield
     except (YarnTrackError, MemoryError):
@@ -52,7 +52,7 @@ def _checked(text: str | bytes, path: Path) -> Record:
 
 def read_record(path: Path) -> Record:
     """What a file says of itself, without loading its arrays."""
-    with _stored(path), path.open("rb") as file:
+    with intact(path), path.open("rb") as file:
         if path.suffix == ".json":
             return _checked(file.read(), path)
         with np.load(file) as archive:
@@ -63,7 +63,7 @@ def read_model(path: Path) -> Model:
     from yarntrack.model import Model
 
     record = read_record(path)
-    with _stored(path):
+    with intact(path):
         return Model.from_dict(record["model"])
 
 
@@ -72,7 +72,7 @@ def write_json(path: Path, **record: Any) -> None:
 
 
 def read_arrays(path: Path) -> Arrays:
-    with _stored(path), path.open("rb") as file, np.load(file) as archive:
+    with intact(path), path.open("rb") as file, np.load(file) as archive:
         _checked(archive[_RECORD].tobytes(), path)
         return {name: archive[name] for name in archive.files if name != _RECORD}
 
@@ -88,11 +88,22 @@ def write_arrays(
         (np.savez_compressed if compressed else np.savez)(temporary, **content)
 
 
-def track_arrays(tracks: Tracks) -> Arrays:
-    return {field.name: getattr(tracks, field.name) for field in fields(tracks)}
+def remove(*paths: Path) -> None:
+    for path in paths:
+        with writing(path):
+            path.unlink(missing_ok=True)
 
 
-def read_track_arrays(path: Path) -> Tracks:
-    arrays = read_arrays(path)
-    with _stored(path):
-        return Tracks(**arrays)
+def digest(path: Path) -> str:
+    """Empty for a table with no rows, as for no file."""
+    if not path.exists():
+        return ""
+    if path.suffix == ".csv":
+        return table_digest(path.read_bytes())
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]
+
+
+def table_digest(text: bytes) -> str:
+    lines = text.splitlines()
+    return hashlib.sha256(b"\n".join(lines)).hexdigest()[:16] if len(lines) > 1 else ""

@@ -11,11 +11,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from yarntrack.evaluation.validity import centres_at
 from yarntrack.yarns import NO_ID, Floats, Ints, Mask, Points, Track, Tracks
 
 SAME_SPOT = 0.5  # a rejection reaches this far, so that it spares the other half of a double
-TRACE_POINTS = 9
 
 
 def nearest(points: Points, among: Points, metric: Floats, reach: float = 1.0) -> Ints:
@@ -97,49 +95,21 @@ def renumber(found: Points, known: Points, taken: Ints, metric: Floats) -> Point
     return replace(found, yarn=ids)
 
 
-def end_mark(track: Track, z: int, direction: int) -> Points:
-    """Record that a yarn goes no further than slice `z`, towards higher (1) or lower (-1) ones."""
-    mark = Points.on_one_slice(z, track.centres[z - track.first], [track.yarn])
-    return replace(mark, extra={"direction": np.array([float(direction)])})
-
-
-def trace(track: Track) -> Points:
-    """A few points by which a deleted track is known again."""
-    rows = np.unique(np.linspace(0, len(track.centres) - 1, TRACE_POINTS).astype(int))
-    return Points(np.full(len(rows), track.yarn), track.position[rows].astype(float))
-
-
-def followers(traces: Points, tracks: Tracks, metric: Floats) -> Ints:
-    """For each point of some `trace`s, the track that still runs as its trace does, or NO_ID."""
-    if not len(traces) or not len(tracks):
-        return np.full(len(traces), NO_ID)
-    ids, first, trace_of = np.unique(traces.yarn, return_index=True, return_inverse=True)
-    starts = Points(
-        tracks.yarn, np.column_stack([tracks.first, tracks.centres[tracks.offsets[:-1]]])
-    )
-    row = nearest(traces[first], starts, metric, SAME_SPOT)
-    owner, last = tracks.yarn[row], np.zeros(len(ids), int)
-    np.maximum.at(last, trace_of, traces.slices)
-    offset = centres_at(tracks, owner[trace_of], traces.slices) - traces.centres
-    astray = np.bincount(trace_of, ~(np.linalg.norm(offset @ metric.T, axis=1) <= SAME_SPOT)) > 0
-    return np.where((row >= 0) & ~astray & (tracks.last[row] == last), owner, NO_ID)[trace_of]
-
-
 def apply_corrections(tracks: Tracks, ends: Points, deleted: Points, metric: Floats) -> Tracks:
-    """Drop the tracks that a person deleted, and cut short those that they ended."""
+    """Cut short the tracks that a person ended, and drop those that they deleted."""
     if not len(tracks) or not (len(ends) or len(deleted)):
         return tracks
-    gone = {
-        _known_by(deleted[deleted.yarn == yarn], tracks, metric) for yarn in np.unique(deleted.yarn)
-    } - {NO_ID}
     cut: dict[int, Track] = {}
     for row, direction in enumerate(ends.extra.get("direction", np.ones(len(ends)))):
         mark = ends[row : row + 1]
         yarn, z = _known_by(mark, tracks, metric), int(mark.slices[0])
-        if yarn != NO_ID and yarn not in gone:
+        if yarn != NO_ID:
             track = cut.get(yarn) or tracks[yarn]
             cut[yarn] = track.between(*((0, z) if direction > 0 else (z, track.last)))
-    return tracks.replaced(cut.values(), without=gone)
+    tracks = tracks.replaced(cut.values()) if cut else tracks
+    traces = (deleted[deleted.yarn == yarn] for yarn in np.unique(deleted.yarn) if len(tracks))
+    gone = {_known_by(marks, tracks, metric) for marks in traces} - {NO_ID}
+    return tracks.replaced(without=gone) if gone else tracks
 
 
 def _known_by(marks: Points, tracks: Tracks, metric: Floats) -> int:

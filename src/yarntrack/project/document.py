@@ -3,77 +3,25 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.project import Project
-from yarntrack.project.history import History
-from yarntrack.project.work import TABLES, Edit, Work
+from yarntrack.fabric import FIRST
+from yarntrack.project import Project, creation
+from yarntrack.project.history import History, UndoStep
+from yarntrack.project.loading import load, save, view_of
+from yarntrack.project.work import Edit, Work
 
 QUIET_SECONDS = 3  # tracks.csv is large, so it is rewritten only once the edits have paused
-POINT_FILES = [name for name in TABLES if name != "detected"]
-
-
-def load(project: Project, damage: list[str] | None = None, skip: Collection[str] = ()) -> Work:
-    """The project's work, but for the large parts in `skip`.
-
-    If there is a list for the `damage`, a damaged result is told of there and left out: it can be
-    computed again.
-    """
-    results: dict[str, Any] = {}
-    for name in ("detected", "model", "tracks"):
-        try:
-            if name not in skip:
-                results[name] = getattr(project, name)()
-        except YarnTrackError as error:
-            if damage is None:
-                raise
-            damage.append(str(error))
-    stale = frozenset(project.stale() & set(results))
-    results.update((name, project.points(name)) for name in POINT_FILES if name not in skip)
-    first, stop = project.region[project.axis]
-    return Work(
-        **results,
-        complete_slices=frozenset(project.complete_slices),
-        settings=project.settings,
-        warnings=project.warnings(),
-        stale=stale,
-        voxel_size=project.voxel_size,
-        slices=stop - first,
-    )
-
-
-def save(project: Project, work: Work, saved: Work) -> None:
-    """Write what differs from `saved`, a person's points first."""
-    changed = work.differences(saved)
-    for name in POINT_FILES:
-        if name in changed:
-            project.save_points(name, getattr(work, name))
-    if changed & {"settings", "complete_slices", "voxel_size"}:
-        project.update(
-            settings=work.settings, complete_slices=work.complete_slices, voxel_size=work.voxel_size
-        )
-    if "detected" in changed:
-        project.save_detected(work.detected)
-    if "model" in changed:
-        project.save_model(work.model)
-    if "warnings" in changed:
-        project.save_warnings(work.warnings)
-    if "tracks" in changed:
-        project.save_tracks(work.tracks, csv=False)
-    if changed:
-        project.mark_stale(set(work.stale))
 
 
 class Document:
     """`refusal` says why it may only be looked at, and `fault` why the last save failed."""
 
     def __init__(self, project: Project) -> None:
-        self.project = project
+        self._views = {FIRST: view_of(project, FIRST)}
         self.refusal: str | None = None
         self.fault: str | None = None
         self.damage: list[str] = []
@@ -86,12 +34,27 @@ class Document:
             self._held = held.pop_all()
         self._saved = self.work
         self._edited = 0.0
-        self._table_behind = self.refusal is None and self.work.tracks is not None
+        self._table_behind = self.refusal is None and self.work.curves is not None
         self._saver = ThreadPoolExecutor(1, "yarntrack-save")
 
     @property
     def work(self) -> Work:
         return self.history.work
+
+    @property
+    def project(self) -> Project:
+        """As seen along the work's sweep."""
+        return self.view(self.work.sweep)
+
+    def view(self, sweep: int) -> Project:
+        if sweep not in self._views:
+            self._views[sweep] = view_of(self._views[FIRST], sweep)
+        return self._views[sweep]
+
+    def turn(self, sweep: int) -> None:
+        """Look along another sweep. That is no edit, and all edits can still be undone."""
+        self.history.work = self.work.along(sweep)
+        self._autosave()
 
     @property
     def is_saved(self) -> bool:
@@ -106,13 +69,13 @@ class Document:
         self.history.do(edit)
         self._autosave()
 
-    def step(self, back: bool) -> Edit | None:
+    def step(self, back: bool) -> UndoStep | None:
         """Undo or redo, if there is anything to."""
         if not (self.history.past if back else self.history.future):
             return None
-        edit = self.history.undo() if back else self.history.redo()
+        step = self.history.undo() if back else self.history.redo()
         self._autosave()
-        return edit
+        return step
 
     def tidy(self) -> None:
         """To be called every second or so: tries a failed save again, and updates tracks.csv."""
@@ -130,7 +93,7 @@ class Document:
         """Write the present work as a new project."""
         if Project.is_project(folder):
             raise YarnTrackError(f"{folder} already holds a project: choose an empty folder.")
-        old = self.project
+        old, work = self.view(FIRST), self.work
         new = Project.create(
             folder,
             old.scan,
@@ -139,7 +102,10 @@ class Document:
             voxel_size=old.voxel_size,
             avoid=old.avoid,
         )
-        save(new, self.work, Work())
+        if weft := old.weft():
+            creation.start_weft(new.files, weft.axis, avoiding=weft.avoid is not None)
+        save(new, work, None)
+        new.flush()
         return new
 
     def give_up(self) -> None:
@@ -149,7 +115,7 @@ class Document:
 
     def rescue(self) -> Path | None:
         """A last resort when the window closes on unsaved work: a copy in the home folder."""
-        name = f"{self.project.folder.name}-rescued-{time.strftime('%Y%m%d-%H%M%S')}"
+        name = f"{self.view(FIRST).folder.name}-rescued-{time.strftime('%Y%m%d-%H%M%S')}"
         with suppress(YarnTrackError):
             return self.copy_to(Path.home() / name).folder
         return None
@@ -166,11 +132,11 @@ class Document:
     def _save(self, table: bool) -> None:
         work = self.work
         try:
-            self._table_behind |= work.tracks is not self._saved.tracks
-            save(self.project, work, self._saved)
+            self._table_behind |= work.curves is not self._saved.curves
+            save(self.view(FIRST), work, self._saved)
             self._saved = work
             if table and self._table_behind:
-                self.project.flush()
+                self.view(FIRST).flush()
                 self._table_behind = False
         except Exception as error:  # whatever it is, the user must hear that the work is unsaved
             self.fault = str(error) or type(error).__name__

@@ -1,28 +1,35 @@
-"""A project's manifest, its lock and its scan."""
+"""Where a project's files are, with its manifest, its lock and its scan."""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from filelock import FileLock, Timeout
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.io.files import PathLike, sweep, writing
+from yarntrack.fabric import CROSSING, FIRST
+from yarntrack.io.files import PathLike, atomic, sweep, writing
 from yarntrack.io.limits import by
-from yarntrack.io.regions import Region
-from yarntrack.io.scans import Scan, open_scan, reopen_scan, voxel_size_of
+from yarntrack.io.scans import Scan, open_scan, reopen_scan
 from yarntrack.io.scans.single_image import open_scan_or_image
 from yarntrack.io.scans.stacks import Slices
-from yarntrack.io.scans.volumes import VoxelSize
-from yarntrack.project.manifest import NAME, SPARE, Manifest, Place
+from yarntrack.project import archives
+from yarntrack.project.manifest import NAME, SPARE, VERSION, Manifest, Place
 from yarntrack.settings import Settings
-from yarntrack.yarns import Orientation
+from yarntrack.yarns import Floats, Orientation
 
-_UNCHANGED: Any = object()
+if TYPE_CHECKING:
+    from yarntrack.model import Model
+
+WEFT = Path("families", "weft")
+UNKNOWN_SIZE = (8.0, 8.0)  # voxels; it sizes marks and clicks until a section has been learnt
+# What the weft's folder takes from the project's, whatever its own manifest says.
+_SHARED = ("scan_options", "fingerprint", "shape", "region", "voxel_size")
 
 
 class ScanMissingError(YarnTrackError):
@@ -33,169 +40,201 @@ class ProjectBusyError(YarnTrackError):
     """Another run or viewer is working in the project."""
 
 
-class ProjectFolder:
-    """The part of a project that says what is tracked, and how."""
+def is_project(folder: PathLike) -> bool:
+    return any(os.access(Path(folder, name), os.F_OK) for name in (NAME, SPARE))
 
-    def __init__(self, folder: Path, manifest: Manifest, scan: Scan | None = None) -> None:
-        self.folder = folder
-        self.computed = folder / "computed"
-        self.notes: list[str] = []  # remarks for the user on the files of points read so far
-        self._manifest, self._scan = manifest, scan
-        self._lock = FileLock(folder / ".yarntrack.lock", timeout=0, thread_local=False)
 
-    @staticmethod
-    def is_project(folder: PathLike) -> bool:
-        """Tell whether `folder` holds a project."""
-        return any(os.access(Path(folder, name), os.F_OK) for name in (NAME, SPARE))
+def section_metric(model: Model | None, settings: Settings) -> Floats:
+    if model is not None:
+        return model.section.metric
+    return np.diag(2 / np.array(settings.yarn_size or UNKNOWN_SIZE))
+
+
+class Folder:
+    """The files of one sweep: its axis, settings, annotations and model.
+
+    The project's own folder is the `root`, which also holds what all sweeps share: the scan, the
+    lock, the yarns and a person's fixes. The weft's sweep has its files in `families/weft`.
+    """
+
+    def __init__(
+        self, path: Path, manifest: Manifest, scan: Scan | None = None, root: Folder | None = None
+    ) -> None:
+        self.path, self.computed, self._manifest = path, path / "computed", manifest
+        real = path if path.parts[-2:] == WEFT.parts else path.resolve()
+        above = real.parent.parent
+        if root is None and real == above / WEFT and is_project(above):
+            root = Folder(above, Manifest.read(above))
+        self.root: Folder = root or self
+        self.sweep = FIRST if root is None else CROSSING
+        self._scan = scan
+        self._weft: Folder | None = None
+        self._lock = FileLock(path / ".yarntrack.lock", timeout=0, thread_local=False)
 
     @classmethod
-    def open(cls, folder: PathLike) -> Self:
-        """Open the project in `folder`. Its scan is looked for only when it is needed."""
-        folder = Path(folder).expanduser().absolute()
-        folder = folder.parent if folder.name == NAME else folder
-        if not cls.is_project(folder):
+    def open(cls, folder: PathLike) -> Folder:
+        path = Path(folder).expanduser().absolute()
+        path = path.parent if path.name == NAME else path
+        if not is_project(path):
             raise YarnTrackError(
-                f"{folder} is not a project: give the folder that a run or the viewer saved to."
+                f"{path} is not a project: give the folder that a run or the viewer saved to."
             )
-        return cls(folder, Manifest.read(folder))
+        return cls(path, Manifest.read(path))
 
-    @contextmanager
-    def lock(self) -> Iterator[None]:
-        """Keep other runs and viewers out. It may be nested, and a kill releases it."""
-        with writing(self.folder):
-            try:
-                self._lock.acquire()
-            except Timeout as error:
-                raise ProjectBusyError(
-                    f"{self.folder} is in use by another run or viewer: "
-                    "close that one, or choose another folder."
-                ) from error
-        try:
-            if self._lock.lock_counter == 1:
-                for name in ("", "points", "computed", "backups"):
-                    sweep(self.folder / name)
-            yield
-        finally:
-            self._lock.release()
+    def weft(self) -> Folder | None:
+        """The folder of the second sweep, if it has been started."""
+        path = self.root.path / WEFT
+        if self.sweep == CROSSING:
+            return self
+        if not is_project(path):
+            return None
+        self._weft = self._weft or Folder(path, Manifest.read(path), root=self)
+        self._weft._manifest = Manifest.read(path)  # it may have been opened by its own path too
+        return self._weft
+
+    def sweeps(self) -> list[Folder]:
+        return [self.root, *filter(None, [self.weft()])]
 
     @property
-    def axis(self) -> int:
-        return self._manifest.axis
+    def manifest(self) -> Manifest:
+        if self.root is self:
+            return self._manifest
+        shared = {name: getattr(self.root.manifest, name) for name in _SHARED}
+        return self._manifest.model_copy(update=shared)
 
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """The whole scan's (z, y, x) size, known even when the scan is missing."""
-        return self._manifest.shape
+    def plan(self, **fields: Any) -> None:
+        """Change the manifest, to be written with the next `change`."""
+        self._manifest = self.manifest.changed(**fields)
 
-    @property
-    def region(self) -> Region:
-        return self._manifest.region
+    def change(self, **fields: Any) -> None:
+        if self.root is not self and "voxel_size" in fields:
+            self.root.change(voxel_size=fields["voxel_size"])
+        manifest = self.manifest.changed(**fields)
+        manifest.write(self.path)
+        self._manifest = manifest
+
+    def mark_present_format(self) -> None:
+        """Keep out the earlier releases, which would misread what is about to be written."""
+        for files in self.sweeps():
+            if files.manifest.version < VERSION:
+                files.change()
 
     @property
     def orientation(self) -> Orientation:
-        (z, _), (y, _), (x, _) = self.region
-        return Orientation(self.axis, (z, y, x))
-
-    @property
-    def voxel_size(self) -> VoxelSize | None:
-        return self._manifest.voxel_size
-
-    @property
-    def settings(self) -> Settings:
-        return _shifted(self._manifest.settings, -self.region[self.axis][0])
+        (z, _), (y, _), (x, _) = self.manifest.region
+        return Orientation(self.manifest.axis, (z, y, x))
 
     @property
     def avoid(self) -> Path | None:
-        place = self._manifest.avoid
-        return next(iter(place.found(self.folder)), Path(place.path)) if place else None
+        if (place := self.manifest.avoid) is None:
+            return None
+        return next(iter(place.found(self.path)), Path(place.path))
 
     @property
-    def complete_slices(self) -> tuple[int, ...]:
-        first, stop = self.region[self.axis]
-        return tuple(z - first for z in self._manifest.complete_slices if first <= z < stop)
+    def place(self) -> str:
+        """The axis and the region, as results note them."""
+        region = ",".join(f"{start}:{stop}" for start, stop in self.manifest.region)
+        return f"{self.manifest.axis} {region}"
 
-    def update(
-        self,
-        *,
-        settings: Settings = _UNCHANGED,
-        voxel_size: Any = _UNCHANGED,
-        complete_slices: Iterable[int] = _UNCHANGED,
-        avoid: PathLike | None = _UNCHANGED,
-    ) -> None:
-        """Change and save whichever of these are given.
+    @property
+    def source(self) -> str:
+        """The scan and the part of it that yarns are found in."""
+        return f"{self.manifest.fingerprint} {self.root.place}"
 
-        Args:
-            settings: All the settings; their start slice is the stack's.
-            voxel_size: One side or three along z, y and x, in microns, or None if unknown.
-            complete_slices: The stack's slices on which the reference marks every yarn.
-            avoid: The project of the other family, or None.
-        """
-        first, stop = self.region[self.axis]
-        changes: dict[str, Any] = {}
-        if settings is not _UNCHANGED:
-            changes["settings"] = _shifted(settings, first)
-        if voxel_size is not _UNCHANGED:
-            changes["voxel_size"] = voxel_size_of(voxel_size)
-        if complete_slices is not _UNCHANGED:
-            hidden = [z for z in self._manifest.complete_slices if not first <= z < stop]
-            given = {int(z) + first for z in complete_slices}
-            changes["complete_slices"] = sorted(given.union(hidden))
-        if avoid is not _UNCHANGED:
-            changes["avoid"] = None if avoid is None else Place.of(Path(avoid), self.folder)
-        self._change(**changes)
+    def model(self) -> Model | None:
+        path = self.computed / "model.json"
+        return archives.read_model(path) if path.exists() else None
 
-    def _change(self, **fields: Any) -> None:
-        manifest = self._manifest.changed(**fields)
-        manifest.write(self.folder)
-        self._manifest = manifest
+    def section_metric(self) -> Floats:
+        """That of the yarns' section, as far as it is known."""
+        with suppress(archives.DamagedResultError):
+            return section_metric(self.model(), self.manifest.settings)
+        return section_metric(None, self.manifest.settings)
+
+    @contextmanager
+    def lock(self) -> Iterator[None]:
+        lock = self.root._lock
+        with writing(self.path):
+            try:
+                lock.acquire()
+            except Timeout as error:
+                raise ProjectBusyError(
+                    f"{self.root.path} is in use by another run or viewer: "
+                    "close that one, or choose another folder."
+                ) from error
+        try:
+            if lock.lock_counter == 1:
+                for path in (self.root.path, self.root.path / WEFT):
+                    for name in ("", "points", "computed", "backups"):
+                        sweep(path / name)
+            yield
+        finally:
+            lock.release()
 
     @property
     def scan(self) -> Scan:
+        if self.root is not self:
+            return self.root.scan
         if self._scan is None:
-            place = self._manifest.scan
-            found = place.found(self.folder) if place else []
-            options = self._manifest.scan_options.model_dump()
-            fingerprint = self._manifest.fingerprint
-            if self.shape[0] == 1:
-                images = (open_scan_or_image(path, **options) for path in found)
-                self._scan = next((s for s in images if s.fingerprint == fingerprint), None)
-            else:
-                self._scan = reopen_scan(found, fingerprint, **options)
-            if self._scan is None:
-                fault = "was never saved as a file"
-                if place:
-                    fault = f"is no longer {'the one ' if found else ''}at {place.path}"
-                raise ScanMissingError(
-                    f"The scan of {self.folder} {fault}: show the viewer where it is now, "
-                    "or run again on it with this folder for the output."
-                )
+            self._scan = self._found_scan()
         return self._scan
 
     @property
     def stack(self) -> Slices:
-        return self.scan.along(self.axis, self.region)
+        return self.scan.along(self.manifest.axis, self.manifest.region)
+
+    def _found_scan(self) -> Scan:
+        place, fingerprint = self.manifest.scan, self.manifest.fingerprint
+        found = place.found(self.path) if place else []
+        options = self.manifest.scan_options.model_dump()
+        if self.manifest.shape[0] == 1:
+            images = (open_scan_or_image(path, **options) for path in found)
+            scan = next((image for image in images if image.fingerprint == fingerprint), None)
+        else:
+            scan = reopen_scan(found, fingerprint, **options)
+        if scan is None:
+            fault = "was never saved as a file"
+            if place:
+                fault = f"is no longer {'the one ' if found else ''}at {place.path}"
+            raise ScanMissingError(
+                f"The scan of {self.path} {fault}: show the viewer where it is now, "
+                "or run again on it with this folder for the output."
+            )
+        return scan
 
     def relocate(self, scan: PathLike | Scan) -> None:
-        """Take the project's `scan` from a new place, or in another format."""
+        root, manifest = self.root, self.root.manifest
         if not isinstance(scan, Scan):
-            old = self._manifest.scan
+            old = manifest.scan
             same_kind = old and Path(old.path).suffix.lower() == Path(scan).suffix.lower()
-            options = self._manifest.scan_options.model_dump() if same_kind else {}
+            options = manifest.scan_options.model_dump() if same_kind else {}
             path = Path(scan).expanduser().absolute()
-            scan = reopen_scan([path], self._manifest.fingerprint, **options) or open_scan(
+            scan = reopen_scan([path], manifest.fingerprint, **options) or open_scan(
                 path, **options
             )
-        if scan.fingerprint != self._manifest.fingerprint:
+        if scan.fingerprint != manifest.fingerprint:
             raise YarnTrackError(
                 f"{scan.path or 'This image'} is not the scan of this project: "
-                f"choose the one of {by(self.shape)} voxels that it was made on."
+                f"choose the one of {by(manifest.shape)} voxels that it was made on."
             )
         if scan.path:
-            self._change(scan=Place.of(scan.path, self.folder), scan_options=scan.options)
-        self._scan = scan
+            root.change(scan=Place.of(scan.path, root.path), scan_options=scan.options)
+        root._scan = scan
 
+    def copy_scan(self) -> Place:
+        """Keep an image that has no file, without which the points would mean nothing."""
+        import tifffile
 
-def _shifted(settings: Settings, slices: int) -> Settings:
-    if settings.start_slice is None:
-        return settings
-    return settings.model_copy(update={"start_slice": settings.start_slice + slices})
+        scan = self.scan
+        path = self.root.path / "image" / f"{scan.fingerprint}.tif"
+        if self.root is self or not path.exists():
+            with atomic(path) as temporary:
+                tifffile.imwrite(
+                    temporary,
+                    scan.planes(),
+                    shape=scan.shape,
+                    dtype=scan.dtype,
+                    bigtiff=True,
+                    photometric="minisblack",
+                )
+        return Place.of(path, self.path)

@@ -18,7 +18,8 @@ class LiveCorrections:
     """A worker may `note` frames while another thread asks what is `wanted` of them."""
 
     def __init__(self, work: Work) -> None:
-        self._work, self._deleted = work, Tracks.through(work.deleted)
+        self._work, self._deleted = work, Tracks.through(work.own(work.deleted))
+        self._ends = work.own(work.ends)
         self._slack = 3 * work.fitted.sampling.binning[0]
         self._own = np.concatenate([work.start_points.yarn, work.run_pins.yarn])
         self._spans: dict[int, tuple[float, float]] = {}  # the slices that a track may keep
@@ -27,7 +28,7 @@ class LiveCorrections:
         """Find which tracks pass through a deleted start centre or a yarn's end."""
         work, spans = self._work, {}
         struck = work.struck[np.abs(work.struck.slices - frame.z) <= self._slack]
-        ends = work.ends.on_slice(frame.z)
+        ends = self._ends.on_slice(frame.z)
         if not len(struck) + len(ends):
             return
         here = Points.on_one_slice(frame.z, frame.centres, frame.yarn)

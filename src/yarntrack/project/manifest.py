@@ -17,7 +17,7 @@ from yarntrack.io.regions import region_of
 from yarntrack.io.text import read_text
 from yarntrack.settings import Positive, Settings
 
-VERSION = 2  # adds settings, a raw offset and other families; version 1 is a valid version 2
+VERSION = 3  # all yarns and fixes are kept together; `old_formats` reads those of versions 1 and 2
 NAME = "yarntrack.json"
 SPARE = "computed/manifest-copy.json"  # a copy, from which a damaged manifest is restored
 

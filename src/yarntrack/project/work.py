@@ -1,7 +1,6 @@
 """Everything in a project as one unchanging value, and the edits that lead from one to the next.
 
 Since a `Work` never changes, worker threads and the autosave may read it while the user goes on.
-Positions are in stack coordinates.
 """
 
 from __future__ import annotations
@@ -15,18 +14,23 @@ import numpy as np
 
 from yarntrack.errors import RunWarning, YarnTrackError
 from yarntrack.evaluation.validity import combined
-from yarntrack.project import corrections, staleness
+from yarntrack.fabric import FIRST, Curve, Curves
+from yarntrack.project import corrections, point_tables, staleness
+from yarntrack.project.folder import UNKNOWN_SIZE, section_metric
 from yarntrack.settings import Settings
-from yarntrack.yarns import NO_ID, Floats, Ints, Points, Track, Tracks
+from yarntrack.yarns import NO_ID, Floats, Ints, Orientation, Points, Tracks
 
 if TYPE_CHECKING:
     from yarntrack.model import Model
 
-UNKNOWN_RADIUS = 4.0  # voxels; it sizes marks and clicks until a section has been learnt
-
 
 @dataclass(frozen=True, eq=False)
-class Work:
+class Setup:
+    """How the tracker looks at the scan in one sweep. Positions are in that sweep's stack."""
+
+    sweep: int = FIRST
+    orientation: Orientation = field(default_factory=Orientation)
+    slices: int = 1  # in the stack
     annotations: Points = field(default_factory=Points)
     proposals: Points = field(default_factory=Points)  # carried annotations, not yet accepted
     seeds: Points = field(default_factory=Points)  # placed by a person on the start slice
@@ -34,18 +38,67 @@ class Work:
     reference: Points = field(default_factory=Points)
     candidates: Points = field(default_factory=Points)  # found on future reference slices
     rejected: Points = field(default_factory=Points)  # where a person removed a detection
-    pins: Points = field(default_factory=Points)
-    ends: Points = field(default_factory=Points)
-    deleted: Points = field(default_factory=Points)
-    checked: Points = field(default_factory=Points)  # along the tracks that a person has ticked
+    dismissed: Points = field(default_factory=Points)  # likely misses that a person found empty
     complete_slices: frozenset[int] = frozenset()
     settings: Settings = field(default_factory=Settings)
     model: Model | None = None
-    tracks: Tracks | None = None
     warnings: tuple[RunWarning, ...] = ()  # about the run that gave the tracks
     stale: frozenset[str] = frozenset()  # which of "model", "detected" and "tracks" are out of date
+
+
+SETUP_FIELDS = frozenset(each.name for each in fields(Setup))
+SETUP_TABLES = [each.name for each in fields(Setup) if each.type == "Points"]
+TABLES = [*SETUP_TABLES, *point_tables.FIXES]
+
+
+@dataclass(frozen=True, eq=False)
+class Work(Setup):
+    """The whole textile as seen along one sweep. Its yarns and their fixes are in the scan."""
+
+    curves: Curves | None = None
+    pins: Points = field(default_factory=Points)
+    ends: Points = field(default_factory=Points)
+    deleted: Points = field(default_factory=Points)
+    checked: Points = field(default_factory=Points)  # along the yarns that a person has ticked
+    drawn: Points = field(default_factory=Points)  # the whole of each yarn that a person reshaped
+    replaced: Points = field(default_factory=Points)  # along the yarns that those were made from
     voxel_size: tuple[float, float, float] | None = None
-    slices: int = 1  # in the stack
+    source: str = ""  # the present scan and region
+    shift: int = 0  # by which the weft's ids are above those in its files
+    other: Setup | None = None  # the other sweep, once it has been started
+
+    def along(self, sweep: int) -> Work:
+        """The same work as seen along this sweep."""
+        if sweep == self.sweep:
+            return self
+        if self.other is None:
+            raise YarnTrackError("The weft has not been started: track all families first.")
+        return replace(self, **_setup_of(self.other), other=Setup(**_setup_of(self)))
+
+    @property
+    def sweeps(self) -> list[Work]:
+        """The work along each sweep, the first one first."""
+        return [self.along(sweep) for sweep in range(1 + (self.other is not None))]
+
+    def own(self, fixes: Points) -> Points:
+        """The fixes to this sweep's tracks, in its stack."""
+        return point_tables.of_sweep(fixes, self.sweep).to_stack(self.orientation)
+
+    @property
+    def is_tracked(self) -> bool:
+        return self.curves is not None and self.sweep in self.curves.found
+
+    @property
+    def has_stale_tracks(self) -> bool:
+        """In any sweep."""
+        return any("tracks" in setup.stale for setup in (self, self.other) if setup is not None)
+
+    @property
+    def tracks(self) -> Tracks | None:
+        """This sweep's yarns, in its stack."""
+        if self.curves is None or not self.is_tracked:
+            return None
+        return self.curves.tracks(self.sweep, self.orientation)
 
     @property
     def fitted(self) -> Model:
@@ -68,11 +121,11 @@ class Work:
         """Half the height and width of a yarn's section, as far as they are known."""
         if self.model is not None:
             return np.asarray(self.model.section.radii)
-        return np.array(self.settings.yarn_size or (2 * UNKNOWN_RADIUS,) * 2) / 2
+        return np.array(self.settings.yarn_size or UNKNOWN_SIZE) / 2
 
     @property
     def metric(self) -> Floats:
-        return np.diag(1 / self.radii) if self.model is None else self.model.section.metric
+        return section_metric(self.model, self.settings)
 
     @cached_property
     def start_points(self) -> Points:
@@ -82,7 +135,7 @@ class Work:
             detected = detected[np.isin(detected.slices, seeds.slices)]
         start = corrections.start_centres(detected, seeds, self.rejected, self.metric)
         ids, nameless = start.yarn.copy(), start.yarn == NO_ID
-        highest = np.concatenate([[NO_ID], ids, self.pins.yarn]).max()
+        highest = np.concatenate([[NO_ID], ids, self.own(self.pins).yarn]).max()
         ids[nameless] = highest + 1 + np.arange(nameless.sum())
         return replace(start, yarn=ids)
 
@@ -104,14 +157,14 @@ class Work:
         """Where a person deleted a start centre and put none back: no track may pass there."""
         rejected = self.rejected
         gone = rejected[corrections.is_whole(rejected) | (rejected.slices == self.start_slice)]
-        back = Points.joined(self.start_points, self.pins)
+        back = Points.joined(self.start_points, self.own(self.pins))
         gone = gone[corrections.nearest(gone, back, self.metric) < 0]
         return Points(gone.yarn, gone.position)
 
     @cached_property
     def run_pins(self) -> Points:
         """The points that tracks are forced through: a person's pins and, if set, annotations."""
-        own = self.pins
+        own = self.own(self.pins)
         if not self.settings.pin_annotations:
             return own
         named = corrections.as_pins(self.annotations, self.start_points, self.metric)
@@ -132,15 +185,20 @@ class Work:
     @property
     def taken_ids(self) -> Ints:
         """Every id in use, so that a new yarn is never mistaken for an old one."""
-        tracked = [] if self.tracks is None else [self.tracks.yarn]
-        return np.concatenate([getattr(self, name).yarn for name in TABLES] + tracked)
+        ids = [getattr(self, name).yarn for name in TABLES]
+        ids += [] if self.curves is None else [self.curves.yarn]
+        ids += [] if self.other is None else [self.other.seeds.yarn, self.other.detected.yarn]
+        return np.concatenate(ids)
 
     def outdated_by(self, before: Work, applied: frozenset[str] = frozenset()) -> frozenset[str]:
-        """Which results that were computed from `before` no longer fit this work.
+        """Which of this sweep's results that were computed from `before` no longer fit this work.
 
         Changes to the tables in `applied` have been made to the tracks as well.
         """
         changed = self.differences(before) - applied
+        for name in changed & staleness.FIXES:
+            if _same(self.own(getattr(self, name)), before.own(getattr(before, name))):
+                changed.remove(name)
         # Rejections on a reference slice have no bearing on a run.
         if "rejected" in changed and all(
             np.array_equal(getattr(self, name).position, getattr(before, name).position)
@@ -150,74 +208,75 @@ class Work:
         return staleness.outdated(changed, before.settings, self.settings)
 
     def differences(self, other: Work) -> set[str]:
-        return {f.name for f in fields(self) if getattr(self, f.name) is not getattr(other, f.name)}
+        """Along one sweep."""
+        names = (each.name for each in fields(self) if each.name != "other")
+        return {name for name in names if getattr(self, name) is not getattr(other, name)}
 
 
-TABLES = [f.name for f in fields(Work) if f.type == "Points"]
+def _setup_of(setup: Setup) -> dict[str, Any]:
+    return {name: getattr(setup, name) for name in SETUP_FIELDS}
+
+
+def _same(one: Points, other: Points) -> bool:
+    return np.array_equal(one.yarn, other.yarn) and np.array_equal(one.position, other.position)
 
 
 @dataclass(frozen=True, eq=False)
 class Edit:
-    """New values for fields of the work, and single tracks to put in or (None) take out."""
+    """New values for fields of the work, and single yarns to put in or (None) take out."""
 
     label: str
     changes: Mapping[str, Any]
     z: int | None = None  # where it happened, so that undoing can show it
-    patch: Mapping[int, Track | None] = field(default_factory=dict)
-    ready: tuple[Tracks, Tracks] | None = None  # some tracks, and the same with the patch in
+    patch: Mapping[int, Curve | None] = field(default_factory=dict)
+    ready: tuple[Curves, Curves] | None = None  # some yarns, and the same with the patch in
 
     @property
     def touches_results(self) -> bool:
-        return bool(self.patch or {"model", "tracks"} & set(self.changes))
-
-    @property
-    def size(self) -> int:
-        """The bytes of whole sets of tracks held, beside which the rest is small."""
-        tracks = self.changes.get("tracks")
-        return 0 if tracks is None else tracks.centres.nbytes + tracks.confidence.nbytes
+        return bool(self.patch or {"model", "curves", "other"} & set(self.changes))
 
 
-def applied(work: Work, edit: Edit) -> tuple[Work, Edit]:
-    """The work after an edit, and the edit that undoes it."""
+def applied(work: Work, edit: Edit) -> Work:
+    """The work after an edit, which knows what that has put out of date."""
     new = replace(work, **edit.changes)
-    undone: dict[int, Track | None] = {}
-    if edit.patch:
-        tracks = new.tracks or Tracks.of()
-        for yarn in edit.patch:
-            # A view would keep all the old tracks alive for as long as the history does.
-            undone[yarn] = _copy(tracks[yarn]) if yarn in tracks else None
-        new = replace(new, tracks=_patched(tracks, edit))
-    outdated = new.outdated_by(work, staleness.FIXES if edit.patch else frozenset())
-    stale = edit.changes.get("stale", (work.stale | outdated).difference(edit.changes))
+    if edit.patch and new.curves is not None:
+        new = replace(new, curves=_patched(new.curves, edit))
+    fixed = staleness.FIXES if edit.patch else frozenset()
+    if work.other is not None and "other" not in edit.changes:
+        there = new.along(work.other.sweep)
+        stale = there.stale | there.outdated_by(work.along(there.sweep), fixed)
+        new = with_stale(there, stale).along(work.sweep)
+    stale = (work.stale | new.outdated_by(work, fixed)).difference(edit.changes)
+    return with_stale(new, edit.changes.get("stale", stale))
+
+
+def with_stale(work: Work, stale: frozenset[str]) -> Work:
     # Empty tracks can be out of date too, but there is nothing to detect again on no slice.
-    made = {"model": new.model, "detected": new.detected or None, "tracks": new.tracks}
-    new = replace(new, stale=frozenset(name for name in stale if made[name] is not None))
-    before = {name: getattr(work, name) for name in (*edit.changes, "stale")}
-    return new, Edit(edit.label, before, edit.z, undone)
+    made = {"model": work.model, "detected": work.detected, "tracks": work.is_tracked}
+    stale = frozenset(name for name in stale if made[name])
+    return work if stale == work.stale else replace(work, stale=stale)
 
 
 def made_ready(work: Work, edit: Edit) -> Edit:
-    """The same edit with its slow part done, which is to copy all the tracks around its patch."""
-    if work.tracks is None or not edit.patch:
+    """The same edit with its slow part done, which is to gather the tracks around its patch."""
+    if work.curves is None or not edit.patch:
         return edit
-    return replace(edit, ready=(work.tracks, _patched(work.tracks, edit)))
+    curves = _patched(work.curves, edit)
+    curves.tracks(work.sweep, work.orientation)
+    return replace(edit, ready=(work.curves, curves))
 
 
-def _patched(tracks: Tracks, edit: Edit) -> Tracks:
-    if edit.ready is not None and edit.ready[0] is tracks:
+def _patched(curves: Curves, edit: Edit) -> Curves:
+    if edit.ready is not None and edit.ready[0] is curves:
         return edit.ready[1]
-    kept = [track for track in edit.patch.values() if track is not None]
-    return tracks.replaced(kept, without=edit.patch)
+    return curves.replaced(filter(None, edit.patch.values()), without=edit.patch)
 
 
 def computed(label: str, work: Work, before: Work, **results: Any) -> Edit:
     """Put in results that were computed from `before`, which a person may have edited since."""
-    others = (work.stale | replace(work, **results).outdated_by(work)).difference(results)
-    return Edit(label, {**results, "stale": others | (work.outdated_by(before) & set(results))})
-
-
-def _copy(track: Track) -> Track:
-    return replace(track, centres=track.centres.copy(), confidence=track.confidence.copy())
+    made = {"tracks" if name == "curves" else name for name in results}
+    others = (work.stale | replace(work, **results).outdated_by(work)) - made
+    return Edit(label, {**results, "stale": others | (work.outdated_by(before) & made)})
 
 
 def point(z: int, centre: Floats, yarn: int) -> Points:

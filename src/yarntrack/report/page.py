@@ -26,17 +26,18 @@ CREDIT = (
 
 
 def page(
-    result: Result, other: Result | None, notes: list[str], measured: Callable[[], tuple[str, str]]
+    result: Result,
+    other: Result | None,
+    warnings: list[str],
+    notes: list[str],
+    measured: Callable[[], tuple[str, str]],
 ) -> str:
     """The report on `result`, with the family that crosses it.
 
     `measured` gives the sections on the solids and on the weave, and is asked last.
     """
     path = result.project.scan.path
-    parts = [paragraph(str(warning), "warning") for warning in result.project.warnings()]
-    if other:
-        doubts = other.project.warnings()
-        parts += [paragraph(f"{warning} ({other.name})", "warning") for warning in doubts]
+    parts = [paragraph(warning, "warning") for warning in warnings]
     parts.append(paragraph(_setting(result), "quiet"))
     parts += [paragraph(note, "note") for note in notes]
     for family in filter(None, (result, other)):

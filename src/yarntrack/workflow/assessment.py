@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from yarntrack.evaluation.matching import pair_up
 from yarntrack.evaluation.validity import (
@@ -14,13 +16,15 @@ from yarntrack.evaluation.validity import (
     VALID,
     Evaluation,
 )
-from yarntrack.evaluation.yarn_confidence import weakest
-from yarntrack.fabric import bias_of
-from yarntrack.project.corrections import followers
+from yarntrack.evaluation.yarn_confidence import least_sure
+from yarntrack.fabric import FAMILIES, NO_SWEEP, Curve
 from yarntrack.project.live_corrections import LiveCorrections
+from yarntrack.project.overlaps import followers
 from yarntrack.project.work import Work
 from yarntrack.workflow.computing import evaluate
-from yarntrack.yarns import NO_ID, Floats, Frame, Ints, Mask, Points, Tracks
+from yarntrack.yarns import NO_ID, Floats, Frame, Ints, Mask, Points
+
+OFFCUT = "offcut"
 
 
 class Stream:
@@ -71,50 +75,68 @@ class Stream:
 
 @dataclass(frozen=True, eq=False)
 class Assessment:
-    """One row a track, worst first, and every false positive and false negative in slice order."""
+    """One row a yarn of any family, worst first, and the errors against the sweep's reference.
+
+    `errors` are its false positives and negatives, in slice order.
+    """
 
     evaluation: Evaluation
     yarn: Ints
-    length: Ints
+    family: Ints  # an index into FAMILIES
+    offcut: Mask
+    length: Ints  # in slices of its sweep, or else in voxels
     percent: Floats  # NaN without a reference
     confidence: Floats  # at its least confident place
-    trouble: Ints  # the slice where it first goes wrong or, failing that, is least sure
+    trouble: Floats  # (n, 3) in the stack: where it first goes wrong or else is least sure
     checked: Mask  # ticked by a person, as it runs now
-    family: Ints  # an index into FAMILIES: that of the warp, or of one bias of a braid
     errors: Points
 
     def matching(
-        self,
-        shorter: float | None,
-        less_sure: float | None,
-        unchecked: bool,
-        family: int | None = None,
+        self, shorter: float | None, less_sure: float | None, unchecked: bool, family: str | None
     ) -> Ints:
-        """The rows of the tracks below a length and a confidence, perhaps the unchecked alone."""
+        """The rows of the yarns below a length and a confidence, perhaps the unchecked alone."""
         below = (self.length < (shorter or np.inf)) & (self.confidence < (less_sure or np.inf))
         if family is not None:
-            below &= self.family == family
+            below &= self.kinds == family
         return np.flatnonzero(below & ~(self.checked & unchecked))
+
+    @cached_property
+    def kinds(self) -> NDArray[np.str_]:
+        """Each yarn's family, or OFFCUT."""
+        return np.where(self.offcut, OFFCUT, np.take(FAMILIES, self.family))
 
 
 def assess(work: Work) -> Assessment:
-    tracks, evaluation = work.tracks or Tracks.of(), evaluate(work)
-    confidence, least_sure = weakest(tracks)
-    percent = evaluation.percent(tracks.yarn)
-    wrong = np.append(evaluation.yarns.first_wrong, NEVER)[evaluation.rows(tracks.yarn)]
-    trouble = np.where(wrong == NEVER, least_sure, wrong)
-    order = np.lexsort((confidence, np.nan_to_num(percent, nan=100)))
+    curves, evaluation = [*(work.curves or ())], evaluate(work)
+    yarn = np.array([curve.yarn for curve in curves], np.int64)
+    confidence, rows = np.reshape([least_sure(curve.confidence) for curve in curves], (-1, 2)).T
+    starts = work.orientation.to_stack(np.reshape([curve.path[0] for curve in curves], (-1, 3)))
+    wrong = np.append(evaluation.yarns.first_wrong, NEVER)[evaluation.rows(yarn)]
+    rows = np.where(wrong == NEVER, rows, wrong - starts[:, 0]).round().astype(int).tolist()
+    places = [c.path.take(row, 0, mode="clip") for c, row in zip(curves, rows, strict=True)]
+    trouble = work.orientation.to_stack(np.reshape(places, (-1, 3)))
+    trouble[:, 0] = np.where(wrong == NEVER, trouble[:, 0], wrong)  # it may have ended by then
+    percent = evaluation.percent(yarn)
+    offcut = np.array([curve.offcut for curve in curves], bool)
+    order = np.lexsort((confidence, np.nan_to_num(percent, nan=100), offcut))
     return Assessment(
         evaluation,
-        tracks.yarn[order],
-        tracks.lengths[order],
+        yarn[order],
+        np.array([FAMILIES.index(curve.family) for curve in curves], np.int64)[order],
+        offcut[order],
+        np.array([_length(curve) for curve in curves], np.int64)[order],
         percent[order],
         confidence[order],
         trouble[order],
-        np.isin(tracks.yarn[order], followers(work.checked, tracks, work.metric)),
-        bias_of(tracks, work.metric)[order],
+        np.isin(yarn[order], [curve.yarn for curve in followers(work.checked, curves)]),
         _errors(evaluation),
     )
+
+
+def _length(curve: Curve) -> int:
+    if curve.sweep != NO_SWEEP:
+        return len(curve.path)
+    return 1 + round(float(np.linalg.norm(np.diff(curve.path, axis=0), axis=1).sum()))
 
 
 def _errors(evaluation: Evaluation) -> Points:

@@ -9,7 +9,6 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
@@ -17,10 +16,11 @@ import numpy as np
 
 from yarntrack.errors import NoYarnsError, RunWarning, YarnTrackError
 from yarntrack.evaluation import validity
-from yarntrack.project import Project, corrections
+from yarntrack.fabric import Curves
+from yarntrack.project import Project, fabric_file, merging
 from yarntrack.project.work import Work
 from yarntrack.workflow.judging import judge, other_axis
-from yarntrack.yarns import Frame, Points, Progress, Stack, Tracks
+from yarntrack.yarns import Family, Frame, Points, Progress, Stack, Tracks
 
 if TYPE_CHECKING:
     from yarntrack.model import Model
@@ -28,6 +28,11 @@ if TYPE_CHECKING:
 TRACKING = "Tracking"  # the stage during which `progress` may raise and lose nothing
 CHECKPOINT_SECONDS = 5.0
 CHECKPOINT_SHARE = 0.03  # of the run's time, at most
+DROPPED = (
+    "The other families were found in another scan or region, and are dropped: "
+    "run with --all to find them again."
+)
+_DRAWN = "The yarns that you reshaped are kept as you drew them, in another scan or region."
 
 _warm = threading.Event()
 _cleared: WeakKeyDictionary[Project, tuple[object, Stack]] = WeakKeyDictionary()
@@ -52,10 +57,14 @@ def stack(project: Project) -> Stack:
         raise YarnTrackError(
             f"The other family's project is no longer at {avoid}: give its new place with --avoid."
         )
-    saved = [path.stat().st_mtime_ns for path in avoid.glob("computed/tracks.npz")]
-    key = (id(slices), avoid, saved)
+    other = Project.open(avoid).files
+    tracks, model = fabric_file.tracks_in(other, fabric_file.read(other)), other.model()
+    if tracks is None or model is None:
+        raise YarnTrackError(f"{avoid} holds no tracks yet: track its yarns first.")
+    key = (id(slices), avoid, tracks.offsets.tobytes(), tracks.centres[::97].tobytes())
     if project not in _cleared or _cleared[project][0] != key:
-        _cleared[project] = key, Occupied(slices, Project.open(avoid).family(), project.orientation)
+        family = Family(tracks, other.orientation, model.section.radii)
+        _cleared[project] = key, Occupied(slices, family, project.orientation)
     return _cleared[project][1]
 
 
@@ -71,8 +80,8 @@ def fit(project: Project, work: Work, progress: Progress | None = None) -> Model
             work.annotations,
             work.settings,
             seeds=(work.seeds or None) if fair else None,
-            pins=work.pins or None,
-            unwanted=Points.joined(work.deleted, work.struck) or None,
+            pins=work.own(work.pins) or None,
+            unwanted=Points.joined(work.own(work.deleted), work.struck) or None,
             progress=progress,
         )
     except NoYarnsError:
@@ -93,7 +102,7 @@ def check_trackable(work: Work) -> None:
             "This project is of a single image, and yarns are followed through many: "
             "give the whole stack, or the folder that holds all its slices."
         )
-    if work.settings.only_seeds and not len(work.seeds) + len(work.detected) + len(work.pins):
+    if work.settings.only_seeds and not (work.seeds or work.detected or work.own(work.pins)):
         raise YarnTrackError(
             "There are no start centres to keep to: give or detect some, or leave out --only-seeds."
         )
@@ -131,7 +140,10 @@ class Run:
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return self._tracker.notes
+        work, old = self._work, self._work.curves
+        if old is None or old.source == work.source:
+            return self._tracker.notes
+        return (*self._tracker.notes, *[DROPPED] * old.has_families, *[_DRAWN] * bool(work.drawn))
 
     def follow(self, watch: Callable[[Frame], object] | None = None) -> None:
         """Track to the end, showing `watch` each frame. Should `progress` raise, none is lost."""
@@ -147,12 +159,12 @@ class Run:
                 due = began + max(CHECKPOINT_SECONDS, cost / CHECKPOINT_SHARE)
         self._found = self._tracker.tracks(self._tell_progress)
 
-    def so_far(self) -> Tracks:
-        """The tracks of a run that was stopped."""
-        return self._corrected(self._tracker.tracks(rough=True))
+    def so_far(self, work: Work) -> Curves:
+        """The yarns of the `work`, with the tracks of this run, which was stopped."""
+        return merging.with_tracks(work, self._tracker.tracks(rough=True))
 
-    def result(self) -> tuple[Tracks, tuple[RunWarning, ...]]:
-        """The finished tracks with a person's corrections laid over them, and any doubts."""
+    def result(self) -> tuple[Curves, tuple[RunWarning, ...]]:
+        """All the yarns, with the finished tracks as a person corrected them, and any doubts."""
         found = self._found
         if not len(found):
             self._project.clear_checkpoint()
@@ -160,9 +172,8 @@ class Run:
                 "No yarn could be followed: check the axis, the region and the threshold, "
                 "or annotate a few yarns."
             )
-        if not len(self._own) and (first := self._project.first_id()):
-            found = replace(found, yarn=found.yarn + first)
-        return self._corrected(found), tuple(judge(self._project, found, stack(self._project)))
+        doubts = judge(self._project, found, stack(self._project))
+        return merging.with_tracks(self._work, found), tuple(doubts)
 
     def _tell_progress(self) -> None:
         try:
@@ -180,25 +191,11 @@ class Run:
         own = np.isin(frame.yarn, self._own)
         return Frame(frame.z, frame.yarn[own], frame.centres[own], frame.confidence[own])
 
-    def _corrected(self, tracks: Tracks) -> Tracks:
-        work = self._work
-        # A track that was found later may stop a slab or two short of the start slice.
-        slack = 3 * work.fitted.sampling.binning[0]
-        anchors = Points.joined(work.seeds, work.run_pins)
-        gone = corrections.struck_tracks(
-            tracks, work.struck, work.start_points, anchors, work.metric, slack
-        )
-        if work.settings.only_seeds:
-            gone |= set(np.setdiff1d(tracks.yarn, self._own).tolist())
-        kept = tracks.replaced(without=gone) if gone else tracks
-        return corrections.apply_corrections(kept, work.ends, work.deleted, work.metric)
-
 
 def evaluate(work: Work, tracks: Tracks | None = None) -> validity.Evaluation:
     """Score the work's tracks, or `tracks`, leaving out the points that steered them."""
-    work = work if tracks is None else replace(work, tracks=tracks)
     return validity.evaluate(
-        work.tracks or Tracks.of(),
+        (work.tracks or Tracks.of()) if tracks is None else tracks,
         work.scored,
         work.metric,
         work.origin,

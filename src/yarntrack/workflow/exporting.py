@@ -16,8 +16,8 @@ from yarntrack.io.files import PathLike
 from yarntrack.io.regions import RegionLike, region_of
 from yarntrack.measurement.inspection import Inspection
 from yarntrack.project import RESERVED, Project
-from yarntrack.workflow import fabrics
-from yarntrack.workflow.measuring import measure, part_of
+from yarntrack.workflow.caveats import caveats
+from yarntrack.workflow.measuring import assembled, measure, part_of
 from yarntrack.yarns import Progress
 
 TOLERANCE = 0.25  # of the voxel's shortest side
@@ -43,6 +43,8 @@ def export(
 ) -> str:
     """Write the yarns for another program, and return a sentence on what was written.
 
+    Any warnings about the yarns follow it, a line each.
+
     Args:
         project: A project that has been tracked.
         kind: Such as "centrelines", "voxels" or "labels"; None lets the suffix choose.
@@ -64,7 +66,7 @@ def export(
     if element_size is not None and not (math.isfinite(element_size) and element_size > 0):
         raise YarnTrackError(f"An element size of {element_size} is not a length: give above 0.")
     _check_target(project, path, overwrite)
-    fabric = fabrics.fabric(project, also)
+    fabric = assembled(project, also).fabric
     box = None if region is None else _box(region, fabric)
 
     sections = kind != "defects"
@@ -84,9 +86,11 @@ def export(
     yarns = " and ".join(f"{count:,} {family}" for family, count in counts.items())
     said = f"{KINDS[kind].title}: wrote {path}, with {yarns}{' yarns' * ('yarns' not in counts)}"
     if kind in ("labels", "rois"):
-        return f"{said}, in the scan's voxels{ending}"
-    unknown = "" if fabric.voxel_size else " since the voxel size is not known"
-    return f"{said}, in {fabric.unit}{unknown}{ending}" + f" {axes_note(axes)}" * thickness_along_z
+        said += f", in the scan's voxels{ending}"
+    else:
+        unknown = "" if fabric.voxel_size else " since the voxel size is not known"
+        said += f", in {fabric.unit}{unknown}{ending}" + f" {axes_note(axes)}" * thickness_along_z
+    return "\n".join([said, *caveats(project, also)])
 
 
 def _box(region: RegionLike, fabric: Fabric) -> Box3:

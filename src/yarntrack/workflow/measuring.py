@@ -3,20 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.fabric import FAMILIES, Fabric
+from yarntrack.fabric import Fabric
 from yarntrack.io.files import PathLike, write_text
 from yarntrack.measurement import Weave
 from yarntrack.measurement.fibres import ByFamily, fibre_areas
 from yarntrack.measurement.inspection import Inspection
-from yarntrack.project import Project
-from yarntrack.workflow import fabrics
-from yarntrack.yarns import Progress, Stack, Tracks
+from yarntrack.project import Project, point_tables
+from yarntrack.project.assembly import Assembly, Swept, assemble
+from yarntrack.workflow.caveats import caveats
+from yarntrack.yarns import Family, Progress, Stack, Tracks
 
 
 def measure(
@@ -38,52 +38,60 @@ def measure(
         tex: The yarns' grams a kilometre, for the fibre fraction; or one for each family's name.
         density: Likewise, the fibres' grams a cubic centimetre.
     """
-    members, notes = fabrics.members(project, also)
-    sizes = (one.voxel_size for one in (project, *(member.project for member in members)))
-    voxel_size = next(filter(None, sizes), None)
+    whole = assembled(project, also)
+    notes, voxel_size = list(whole.notes), whole.voxel_size
     if voxel_size is None:
         notes.append("The voxel size is not known, so lengths are in voxels: give --voxel-size.")
-    each = [(member, weave) for member in members for weave in _weaves(member, voxel_size)]
-    weaves = [weave for _, weave in each]
+    each = [(swept, weave) for swept in whole.sweeps for weave in _weaves(swept, voxel_size)]
+    weaves, doubts = [weave for _, weave in each], caveats(project, also)
+    if not weaves:
+        raise YarnTrackError(f"{project.folder} has no warp or weft left: track them again.")
     if not sections and (tex is not None or density is not None):
         raise YarnTrackError("The fibre fraction needs the sections: leave out --no-sections.")
-    if not sections and not members[0].project.binders():
-        return Inspection(weaves, notes)
+    tracked = {weave.name for weave in weaves}
+    free = [curve for curve in whole.free if not curve.offcut]
+    notes += [
+        f"Yarn {curve.yarn} does not run along the {curve.family}, so it is left out of that "
+        "family's table: move it to the binders to measure it."
+        for curve in free
+        if curve.family in tracked
+    ]
+    others = sorted({curve.family for curve in free} - tracked)
+    if not (sections or others):
+        return Inspection(weaves, notes, warnings=doubts)
 
     from yarntrack.measurement.diving import curve_table
     from yarntrack.measurement.solids import Solids
 
-    fabric, solids = fabrics.fabric_of(project, members), None
-    others = {curve.family for curve in fabric.curves if not curve.offcut}
-    others -= {weave.name for weave in weaves}
+    fabric, solids = whole.fabric, None
     if sections:
         fibres = fibre_areas(tex, density, fabric.families, fabric.unit)
         solids = Solids(fabric, _greys(project, fabric), fibres, progress)
-        for member, weave in each:
+        for swept, weave in each:
             solids.describe(weave)
-            if member.model.is_self_taught:
-                weave.measure_sections(member.project.stack, progress)
-    diving = {family: curve_table(fabric, family) for family in sorted(others)}
-    return Inspection(weaves, notes, solids, diving)
+            if swept.model.is_self_taught:
+                weave.measure_sections(swept.files.stack, progress)
+    diving = {family: curve_table(fabric, family) for family in others}
+    return Inspection(weaves, notes, solids, diving, doubts)
 
 
-def _weaves(
-    member: fabrics.Member, voxel_size: tuple[float, float, float] | None
-) -> Iterator[Weave]:
-    """The member's yarns, with each direction of a braid apart."""
-    project, tracks = member.project, member.family.tracks
-    names = np.full(len(tracks), member.name)
-    if project.is_whole:
-        names = np.take(FAMILIES, project.directions(tracks))
-    shape = tuple(
-        stop - start
-        for start, stop in np.take(project.region, project.orientation.order, 0).tolist()
-    )
+def assembled(project: Project, also: Sequence[PathLike] = ()) -> Assembly:
+    """The yarns that are measured and exported together. A lone family is just "yarns"."""
+    return assemble(project.files, also, alone="yarns")
+
+
+def _weaves(swept: Swept, voxel_size: tuple[float, float, float] | None) -> Iterator[Weave]:
+    """The yarns of a sweep, with each direction of a braid apart."""
+    files, section, tracks = swept.files, swept.model.section, swept.tracks
+    names = np.array([curve.family for curve in swept.curves])
+    labels = np.array([curve.label for curve in swept.curves])
+    shape = tuple(np.diff(files.manifest.region)[files.orientation.order, 0].tolist())
     for name in np.unique(names).tolist():
         own = names == name
         some = tracks if own.all() else Tracks.of(map(tracks.__getitem__, tracks.yarn[own]))
-        family, metric = replace(member.family, tracks=some), member.model.section.metric
-        yield Weave(family, shape, voxel_size, metric, name, project.names, member.labels[own])
+        family = Family(some, files.orientation, np.asarray(section.radii))
+        given = point_tables.names(files).of
+        yield Weave(family, shape, voxel_size, section.metric, name, given, labels[own])
 
 
 def _greys(project: Project, fabric: Fabric) -> Stack:
@@ -93,12 +101,10 @@ def _greys(project: Project, fabric: Fabric) -> Stack:
 def solid_yarns(project: Project) -> str:
     """The report's section on the yarns as solids, for which only a small block is labelled."""
     from yarntrack.report.solid_yarns import sample_block, solid_section
-    from yarntrack.segmentation.tiled_labels import TiledLabels
 
-    fabric = fabrics.fabric(project)
-    assert isinstance(fabric.labels, TiledLabels)
-    box = sample_block(fabric)
-    return solid_section(fabric, box, fabric.labels.alone(box), project.scan.array[box])
+    whole = assembled(project)
+    box = sample_block(whole.fabric)
+    return solid_section(whole.fabric, box, whole.labels.alone(box), project.scan.array[box])
 
 
 def part_of(progress: Progress | None, index: int, count: int) -> Progress | None:

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from yarntrack.fabric import Fabric
-from yarntrack.project import Project
-from yarntrack.workflow import fabrics
+from yarntrack.io.files import PathLike
+from yarntrack.project import Project, fabric_file
+from yarntrack.project.assembly import LazyLabels, assemble
 from yarntrack.yarns import NO_ID, Floats, Ints
 
 MOST_CELLS = 8e6  # that are labelled, which is what takes the time, and that are drawn
@@ -22,9 +22,9 @@ _MOST_PIECES, _MOST_PARTS = 20_000, 32
 class SolidBlock:
     """Every `step`th voxel of the scan from `corner` on, as a number of a piece of yarn, or 0.
 
-    The other arrays describe the pieces from 1 on. The project's own yarns are cut into several,
-    so that their colour can change along them: `yarn` is the track's id, and `z` a slice of the
-    stack in the piece. The rest have NO_ID there.
+    The other arrays describe the pieces from 1 on. The tracks along the project's axis are cut into
+    several, so that their colour can change along them: `z` is a slice of the stack in the piece.
+    `yarn` is NO_ID for the yarns of another project.
     """
 
     pieces: Ints
@@ -41,19 +41,21 @@ class SolidBlock:
         return self.corner + self.step * (np.array(self.pieces.shape) - 1)
 
 
-def solid_block(project: Project, around: Floats, check: Callable[[], object]) -> SolidBlock:
+def solid_block(
+    project: Project, around: Floats, check: Callable[[], object], also: Sequence[PathLike] = ()
+) -> SolidBlock:
     """All of the region or, of a large one, the part `around` a place of the scan.
 
     `check` is called now and then, and may raise to stop.
     """
-    listed = fabrics.members(project)[0]
-    whole = fabrics.fabric_of(project, listed)
+    parts = assemble(project.files, also)
+    whole, root = parts.fabric, project.files.root.path.resolve()
     ids = np.full(len(whole.index_of_label), NO_ID)
-    for member in listed:
-        if member.project.folder.resolve() == project.folder.resolve():
-            # The member's own tracks may have been numbered anew.
-            ids[member.labels] = project.without_crowns(project.family().tracks).yarn
-    factor = min(min(member.model.sampling.binning[1:]) for member in listed)
+    own = fabric_file.read(project.files).curves or ()
+    foreign = {c for s in parts.sweeps if s.files.root.path.resolve() != root for c in s.curves}
+    for curve in whole.curves:
+        ids[curve.label] = curve.yarn if curve.yarn in own and curve not in foreign else NO_ID
+    factor = min(min(swept.model.sampling.binning[1:]) for swept in parts.sweeps)
     low, high = np.array([(part.start, part.stop) for part in whole.region]).T
     sides = _sides(high - low, min(MOST_CELLS * factor**3, MOST_VOXELS))
     corner = np.clip(np.rint(around - sides / 2).astype(int), low, high - sides)
@@ -61,20 +63,22 @@ def solid_block(project: Project, around: Floats, check: Callable[[], object]) -
         bool((sides < high - low).any()),
         int(np.ceil(np.cbrt(sides.prod() / MOST_CELLS))),
     )
-    labels = _labels(whole, corner, corner + sides, step, _SLAB * factor, is_part, check)
+    labels = _labels(parts.labels, corner, corner + sides, step, _SLAB * factor, is_part, check)
 
     present = np.flatnonzero(np.bincount(labels.ravel())[1:]) + 1
-    axis, own = project.axis, ids[present] != NO_ID
+    swept = [s for s in parts.sweeps if s.files.path.resolve() == project.folder.resolve()]
+    axis, cut = project.axis, np.zeros(len(ids), bool)
+    cut[[curve.label for each in swept for curve in each.curves]] = True
     depth = labels.shape[axis]
-    parts = int(np.clip(_MOST_PIECES // max(own.sum(), 1), 1, min(_MOST_PARTS, depth)))
-    counts = np.where(own, parts, 1)
+    count = int(np.clip(_MOST_PIECES // max(cut[present].sum(), 1), 1, min(_MOST_PARTS, depth)))
+    counts = np.where(cut[present], count, 1)
     first = np.zeros(len(ids), np.uint16 if counts.sum() < 2**16 else np.uint32)
     first[present] = 1 + np.cumsum(counts) - counts
-    part = np.expand_dims(np.arange(depth) * parts // depth, [a for a in range(3) if a != axis])
-    pieces = first[labels] + (ids != NO_ID)[labels] * part.astype(first.dtype)
+    part = np.expand_dims(np.arange(depth) * count // depth, [a for a in range(3) if a != axis])
+    pieces = first[labels] + cut[labels] * part.astype(first.dtype)
 
     label = np.repeat(present, counts)
-    along = (np.arange(len(label)) + 1.5 - first[label].astype(int)) * sides[axis] / parts
+    along = (np.arange(len(label)) + 1.5 - first[label].astype(int)) * sides[axis] / count
     z = (along + corner[axis] - project.orientation.origin[axis]).astype(int)
     family = np.array([curve.family for curve in whole.curves])[whole.index_of_label[label]]
     return SolidBlock(pieces, corner, step, is_part, label, family, ids[label], z)
@@ -90,7 +94,7 @@ def _sides(region: Ints, voxels: float) -> Ints:
 
 
 def _labels(
-    whole: Fabric,
+    labels: LazyLabels,
     low: Ints,
     high: Ints,
     step: int,
@@ -98,11 +102,8 @@ def _labels(
     is_part: bool,
     check: Callable[[], object],
 ) -> Ints:
-    from yarntrack.segmentation.tiled_labels import TiledLabels
-
-    assert isinstance(whole.labels, TiledLabels)
     # Whole tiles are kept in the project, but those under a part would cost many times the part.
-    read = whole.labels.alone if is_part else whole.labels.__getitem__
+    read = labels.alone if is_part else labels.__getitem__
     slab, slabs = max(slab // step, 1) * step, []
     y, x = (slice(a, b, step) for a, b in zip(low[1:], high[1:], strict=True))
     for z in range(low[0], high[0], slab):

@@ -8,18 +8,21 @@ from __future__ import annotations
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from yarntrack.errors import YarnTrackError
 from yarntrack.evaluation import validity
+from yarntrack.fabric import NO_SWEEP
 from yarntrack.io.files import write_text
-from yarntrack.project import Project
-from yarntrack.project.document import load
+from yarntrack.project import Project, staleness
 from yarntrack.project.edits import centres
+from yarntrack.project.loading import in_files, load, save_run
 from yarntrack.project.work import Work
 from yarntrack.workflow import computing
-from yarntrack.workflow.all_families import complete
+from yarntrack.workflow.all_families import check_first, complete
+from yarntrack.workflow.caveats import caveats
 from yarntrack.workflow.computing import stack
 from yarntrack.yarns import Points, Progress, Stack, Tracks
 
@@ -92,7 +95,7 @@ def detect(project: Project, z: int | None = None, save: bool = True) -> Points:
     ready_model(project)
     work = load(project, damage=[])
     z = work.origin if z is None else z
-    found = centres.named(work, z, computing.detect(project, work, z))
+    found = in_files(work, "detected", centres.named(work, z, computing.detect(project, work, z)))
     if save:
         project.save_detected(found)
     return found
@@ -110,24 +113,27 @@ def track(project: Project, progress: Progress | None = None) -> Tracks:
     """
     progress = progress or _silent
     computing.check_trackable(_inputs(project, "model"))
+    staleness.note_unfinished(project.files, begun=[project.files.sweep])
     computing.warm_up(progress)
     ready_model(project, progress)
     if "detected" in project.stale():
         detect(project, int(project.detected().slices[0]))
-    running = computing.Run(project, _inputs(project), progress)
+    work = _inputs(project)
+    running = computing.Run(project, work, progress)
     running.follow()
-    tracks, warnings = running.result()
+    curves, doubts = running.result()
     progress("Saving the tracks", 0.0)
-    project.save_warnings(warnings)
-    project.save_tracks(tracks)
+    save_run(project, replace(work, curves=curves, warnings=doubts))
     project.save_notes(running.notes)
     project.clear_checkpoint()
-    return tracks
+    staleness.note_unfinished(project.files, done=[project.files.sweep])
+    return project.family().tracks
 
 
 def track_others(project: Project, progress: Progress | None = None) -> None:
     """Add every other family to a tracked project, and all their yarns to its tracks.csv."""
     complete(project, track, progress or _silent)
+    project.save_notes(note for note in _run_notes(project) if note != computing.DROPPED)
 
 
 def evaluate(project: Project, tracks: Tracks | None = None) -> validity.Evaluation:
@@ -144,12 +150,12 @@ def evaluate(project: Project, tracks: Tracks | None = None) -> validity.Evaluat
 
 def notes(project: Project) -> list[str]:
     """What a user should know before trusting the project's results."""
-    said = list(_model(project).notes)
-    for path in project.computed.glob("notes.txt"):
-        said += path.read_text(encoding="utf-8", errors="replace").splitlines()
-    if "tracks" in project.stale():
-        said.append("The project has changed since it was tracked: track again to take that in.")
-    return said
+    return [*_model(project).notes, *_run_notes(project)]
+
+
+def _run_notes(project: Project) -> list[str]:
+    path = project.computed / "notes.txt"
+    return path.read_text(encoding="utf-8", errors="replace").splitlines() if path.exists() else []
 
 
 def write_report(project: Project, evaluation: validity.Evaluation | None = None) -> Path:
@@ -179,10 +185,11 @@ def write_report(project: Project, evaluation: validity.Evaluation | None = None
             with suppress(YarnTrackError):  # it has gone, and the weave's section says so
                 seen, other = stack(project), Project.open(project.avoid)
                 crossing = _result(other, other.stack)
-        elif project.is_whole and (weft := project.weft()) and weft.tracks():
+        elif (weft := project.weft()) and weft.tracks():
             crossing = _result(weft, weft.stack)
         said = [*project.scan.notes, *notes(project)]
-        text = page(_result(project, seen, evaluation), crossing, said, measured)
+        doubts = caveats(project)
+        text = page(_result(project, seen, evaluation), crossing, doubts, said, measured)
     write_text(path := project.folder / "report.html", text)
     return path
 
@@ -215,6 +222,12 @@ def run(
     progress = progress or _silent
     with project.lock():
         computing.check_trackable(_inputs(project, "model"))
+        if all_families:
+            check_first(project)
+        begun = [project.files.sweep, *[NO_SWEEP] * all_families]
+        # What an earlier run left undone is no longer asked for, unless part of it is there.
+        alone = not all_families and project.files.weft() is None
+        staleness.note_unfinished(project.files, begun, done=[NO_SWEEP] * alone)
         if model is not None:
             project.save_model(adapted(project, model))
         elif project.checkpoint() is None:

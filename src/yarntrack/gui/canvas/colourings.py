@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from yarntrack.evaluation.matching import SliceMatch
@@ -11,8 +13,10 @@ from yarntrack.gui.canvas.marks import Marks, Style
 from yarntrack.workflow.assessment import Stream
 from yarntrack.yarns import Floats, Frame, Ints, Tracks
 
+Families = Callable[[Ints], list[str]]  # from yarns' ids to the names of their families
+
 HITS, VALIDITY, PERCENT = "Hits and misses", "Valid so far", "Validity percentage"
-CONFIDENCE, YARN = "Confidence", "A colour a yarn"
+CONFIDENCE, YARN, FAMILY = "Confidence", "A colour a yarn", "A colour a family"
 PERCENT_SCALE = {"0%": marks.RED, "50%": marks.PALE, "100%": marks.GREEN}
 LEGENDS = {
     HITS: [marks.TRUE_POSITIVE, marks.FALSE_POSITIVE, marks.FALSE_NEGATIVE, marks.UNANNOTATED],
@@ -20,6 +24,7 @@ LEGENDS = {
     PERCENT: [*(Style(*stop) for stop in PERCENT_SCALE.items()), marks.UNANNOTATED],
     CONFIDENCE: [Style("sure", marks.SKY), marks.DOUBTFUL],
     YARN: [],
+    FAMILY: [],
 }
 
 
@@ -29,11 +34,15 @@ def legend_along(mode: str) -> list[Style]:
     return [Style(style.meaning, style.colour) for style in styles]
 
 
-def along(mode: str, tracks: Tracks, rows: Ints, evaluation: Evaluation | None) -> Floats:
+def along(
+    mode: str, tracks: Tracks, rows: Ints, evaluation: Evaluation | None, families: Families
+) -> Floats:
     """RGBA colours for these rows of the tracks' centres. Hits and misses need a slice."""
     yarn, z = views.owners(tracks, rows)
     if mode == YARN:
         return marks.by_number(yarn)
+    if mode == FAMILY:
+        return marks.by_family(families(yarn))
     colours = marks.by_confidence(tracks.confidence[rows])
     if mode == CONFIDENCE or evaluation is None:
         return colours
@@ -50,6 +59,11 @@ def along(mode: str, tracks: Tracks, rows: Ints, evaluation: Evaluation | None) 
 
 def by_yarn(frame: Frame) -> list[Marks]:
     return [Marks(marks.CONFIDENT, frame.centres, frame.yarn, marks.by_number(frame.yarn))]
+
+
+def by_family(frame: Frame, families: Families) -> list[Marks]:
+    colours = marks.by_family(families(frame.yarn))
+    return [Marks(marks.CONFIDENT, frame.centres, frame.yarn, colours)]
 
 
 def by_validity(frame: Frame, judge: Evaluation | Stream | None) -> list[Marks]:

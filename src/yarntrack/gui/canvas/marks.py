@@ -6,7 +6,7 @@ new data would take ten times as long, and shrinking it races with napari's stat
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,6 +41,7 @@ class Style:
 YELLOW, GREEN, RED, BLUE, SKY = "#f0b400", "#14b84b", "#f52a2a", "#2f6bff", "#20b8e0"
 ORANGE, PINK, GREY, VIOLET = "#ff7a1a", "#f03cd2", "#9a9a9a", "#a070ff"
 WHITE, PALE, TAN, PLUM = "#ffffff", "#d5d9de", "#b0825a", "#a8386c"
+STEEL, OLIVE = "#5b8fc7", "#8fa53a"
 LIGHT_INK, DARK_INK = "#5ff4ff", "#0a0a8c"
 PLAIN = 13  # pixels
 # Yellow is kept for the points that a person placed.
@@ -67,12 +68,16 @@ AFFECTED = Style("also changed", VIOLET, "ring", 2.0, PLAIN)
 HELD = Style("being moved", PINK, size=1.2)
 DEFECT = Style("defect", RED, "ring", 2.6, PLAIN)
 UNSURE_PLACE = Style("unsure place", ORANGE, "ring", 2.6, PLAIN)
-OTHER_FAMILY = Style("other family", TAN, size=0.55)
-BINDER = Style("binder", PLUM, size=0.55)
 IN_PLANE = Style("along the cut", SKY, size=0.5)
 CHOSEN_IN_PLANE = Style("chosen", PINK, size=0.8)
 TRACED = Style("being drawn", PINK, size=0.01, pixels=4)
-REGION = Style("region", GREY, size=0.4)
+REGION = "#00e0c0"
+FAMILY_COLOURS = {"warp": STEEL, "weft": TAN, "binder": PLUM, "bias1": STEEL, "bias2": OLIVE}
+
+
+def of_family(family: str, offcut: bool = False) -> Style:
+    colour = FAMILY_COLOURS.get(family, GREY)
+    return Style("offcut", colour, "ring", 0.7) if offcut else Style(family, colour, size=0.55)
 
 
 @dataclass(frozen=True)
@@ -84,6 +89,7 @@ class Look:
     outlines: bool = False
     numbers: bool = False
     plots: bool = True
+    hidden: frozenset[str] = frozenset()  # families, and perhaps the offcuts
     solid: bool | None = None  # in 3D; unless a person says, a whole textile is
 
 
@@ -95,6 +101,13 @@ class Marks:
     centres: Floats
     yarn: Ints | int = NO_ID
     colours: Floats | None = None
+
+    def without(self, yarns: Ints) -> Marks:
+        if not len(yarns) or not isinstance(self.yarn, np.ndarray):
+            return self
+        kept = ~np.isin(self.yarn, yarns)
+        colours = None if self.colours is None else self.colours[kept]
+        return Marks(self.style, self.centres[kept], self.yarn[kept], colours)
 
 
 def rgba(colour: str) -> Floats:
@@ -110,6 +123,11 @@ def blend(share: Floats, *colours: str) -> Floats:
 
 def by_confidence(confidence: Floats) -> Floats:
     return blend(confidence, ORANGE, ORANGE, PALE, SKY)
+
+
+def by_family(families: Iterable[str]) -> Floats:
+    names, rows = np.unique(list(families), return_inverse=True)
+    return np.reshape([rgba(FAMILY_COLOURS.get(name, GREY)) for name in names], (-1, 4))[rows]
 
 
 def by_number(yarn: Ints) -> Floats:

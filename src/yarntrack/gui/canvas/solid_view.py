@@ -7,7 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from yarntrack.evaluation.validity import Evaluation
+from yarntrack.fabric import Curves
 from yarntrack.gui.canvas import colourings, marks
+from yarntrack.project.work import Work
+from yarntrack.workflow.assessment import OFFCUT
 from yarntrack.workflow.solid_block import SolidBlock
 from yarntrack.yarns import NO_ID, Floats, Tracks
 
@@ -41,27 +44,29 @@ class SolidView:
 
 def coloured(
     block: SolidBlock,
-    tracks: Tracks,
+    work: Work,
     mode: str,
     evaluation: Evaluation | None,
     chosen: frozenset[int],
-    crossing: str,
+    hidden: frozenset[str],
 ) -> SolidView:
-    """Yarns of the `crossing` family and binders have a colour each, and the tracks that of `mode`.
+    """The tracks of the work's sweep have the colours of `mode`, and the rest their family's.
 
-    A track that has gone since the block was made is clear.
+    A yarn that is hidden, or has gone since the block was made, is clear.
     """
-    colours = np.tile(marks.rgba(marks.UNANNOTATED.colour), (len(block.label), 1))
-    colours[block.family == crossing] = marks.rgba(marks.OTHER_FAMILY.colour)
-    colours[block.family == "binder"] = marks.rgba(marks.BINDER.colour)
+    curves, tracks = work.curves or Curves({}), work.tracks or Tracks.of()
+    colours = marks.by_family(block.family)
     if mode == colourings.YARN:
         colours = marks.by_number(block.label - 1)
-    own = np.isin(block.yarn, tracks.yarn) & (block.yarn != NO_ID)
-    index = np.searchsorted(tracks.yarn, block.yarn[own])
-    along = np.clip(block.z[own] - tracks.first[index], 0, tracks.lengths[index] - 1)
-    colours[own] = colourings.along(mode, tracks, tracks.offsets[index] + along, evaluation)
+    elif mode != colourings.FAMILY:
+        own = np.isin(block.yarn, tracks.yarn) & (block.yarn != NO_ID)
+        index = np.searchsorted(tracks.yarn, block.yarn[own])
+        rows = np.clip(block.z[own] - tracks.first[index], 0, tracks.lengths[index] - 1)
+        rows += tracks.offsets[index]
+        colours[own] = colourings.along(mode, tracks, rows, evaluation, lambda yarn: [])
     if mode != colourings.YARN:  # or yarns that touch would look like one
         colours[:, :3] *= 1 - 0.3 * (block.label[:, None] * 0.618034 % 1)
     colours[np.isin(block.yarn, list(chosen))] = marks.rgba(marks.CHOSEN.colour)
-    colours[(block.yarn != NO_ID) & ~own] = 0
+    shown = [curve.yarn for curve in curves if not (curve.offcut and OFFCUT in hidden)]
+    colours[~np.isin(block.yarn, [NO_ID, *shown]) | np.isin(block.family, list(hidden))] = 0
     return SolidView(block, colours)

@@ -31,6 +31,7 @@ from yarntrack.project import Project
 from yarntrack.yarns import NO_ID, Floats, Points
 
 CLOSE_UP = 24  # marks across the canvas when zooming in on a place
+BORDER_PIXELS = 2
 MOST_NUMBERS = 150  # text is slow to draw, and more could not be read
 TRANSFORMS = ("scale", "translate", "rotate", "shear", "affine", "units")
 
@@ -46,7 +47,9 @@ class Stage(QObject):
         self.orientation = project.orientation
         self.shape = tuple(int(np.diff(project.region[a])[0]) for a in self.orientation.order)
         self.diameter = 5.0
-        self.outline = _outline(self.shape, [project.shape[a] for a in self.orientation.order])
+        self._cropped = self.shape[1:] != tuple(
+            project.shape[a] for a in self.orientation.order[1:]
+        )
         self._own: dict[str, Layer] = {
             layer.metadata[ROLE]: layer for layer in viewer.layers if ROLE in layer.metadata
         }
@@ -283,6 +286,22 @@ class Stage(QObject):
         position[:, 0], position[:, 1:] = self.z, centres
         return position
 
+    def show_region(self, shown: bool) -> None:
+        """Draw a box around a region that is smaller than the slice, or hide it."""
+        if not (shown and self._cropped):
+            if (layer := self.layer("region")) is not None and layer.visible:
+                layer.visible = False
+            return
+        corners = np.array([(0, 0), (0, 1), (1, 1), (1, 0), (0, 0)]) * self.shape[1:] - 0.5
+        corners = self.orientation.to_scan(self._on_slice(corners))
+        sides = np.stack([corners[:-1], np.diff(corners, axis=0)], axis=1)
+        look = {"name": "Region", "vector_style": "line", "edge_color": marks.REGION, "opacity": 1}
+        layer = self._placed("region", "vectors", sides, self._matrix(), **look)
+        if not np.array_equal(layer.data, sides):
+            layer.data = sides
+        layer.edge_width, layer.visible = BORDER_PIXELS / self.pixels_per_voxel, True
+        self.zoom_matters = True
+
     def show_heat(self, heat: Floats | None) -> None:
         """Lay the heatmap of the present slice over it, or hide it."""
         look = {"colormap": "inferno", "contrast_limits": (0, 1.2), "opacity": 0.7, "rgb": False}
@@ -342,6 +361,7 @@ class Stage(QObject):
             layer.visible = False
         self.show_heat(None)
         self.show_outlines(None)
+        self.show_region(False)
         self.viewer.dims.ndisplay = 3
 
     def show_lines(self, lines: Lines | None) -> None:
@@ -414,12 +434,3 @@ class Stage(QObject):
         self.viewer.scene.camera.update(before)
         while self._hidden:
             self._hidden.pop().visible = True
-
-
-def _outline(shape: Sequence[int], whole: Sequence[int]) -> Floats:
-    """Dots around a region of interest that is smaller than the slice."""
-    if tuple(shape[1:]) == tuple(whole[1:]):
-        return np.empty((0, 2))
-    rising = np.linspace(0, 1, 60)
-    sides = [np.column_stack([rising, np.full(60, edge)]) for edge in (0, 1)]
-    return np.concatenate([*sides, *map(np.fliplr, sides)]) * (np.array(shape[1:]) - 1)

@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from yarntrack.evaluation.validity import centres_at
-from yarntrack.yarns import NO_ID, Floats, Ints, Orientation, Stack, Track, Tracks
+from yarntrack.fabric import Curve
+from yarntrack.yarns import NO_ID, Floats, Ints, Orientation, Points, Stack, Track, Tracks
 
 CUT_SMOOTHING = 30  # slices: a cut follows the drift of a yarn, and so shows its crimp and jumps
 CUT_REACH = 5  # in yarn radii: two neighbours on either side
 CUT_OVERRUN = 20  # slices
 MOST_SEGMENTS = 60_000
+CURVE_STRIDE = 3  # places of a free curve to a segment
 MOST_IN_PLANE = 8_000
 PICK_PIXELS = 8
 
@@ -25,6 +28,7 @@ class Cuts:
     They begin on slice `first`, and go a little past the track's ends to show if its yarn does.
     They pass through the (m, 2) `path`, and `middle` is what the middle row of each image shows.
     For each image, `others` has the other tracks' offsets from that row, NaN outside the cut.
+    `places` are the yarn's own, in the stack: a binder has many on one slice.
     """
 
     track: Track
@@ -33,20 +37,28 @@ class Cuts:
     middle: Floats
     images: tuple[Floats, ...]
     others: tuple[Floats, ...]
+    places: Floats
 
 
 def lengthwise(
-    stack: Stack, tracks: Tracks, yarn: int, first: int, last: int, radii: Floats
+    stack: Stack, tracks: Tracks, points: Points, first: int, last: int, radii: Floats
 ) -> Cuts:
-    """Cuts along as much of a track as lies between two slices."""
-    track = tracks[yarn]
+    """Cuts along as much of one yarn's `points` as lies between two slices."""
+    slices, on_slice = np.unique(points.slices, return_inverse=True)
+    means = [np.bincount(on_slice, axis) / np.bincount(on_slice) for axis in points.centres.T]
+    yarn = int(points.yarn[0])
+    track = Tracks.through(Points(np.full(len(slices), yarn), np.column_stack([slices, *means])))[
+        yarn
+    ]
     first = max(first, track.first - CUT_OVERRUN, 0)
     last = min(last, track.last + CUT_OVERRUN, stack.shape[0] - 1)
     path = track.centres.take(np.arange(first, last + 1) - track.first, 0, mode="clip").astype(
         float
     )
     middle = gaussian_filter1d(path, CUT_SMOOTHING, axis=0, mode="nearest")
-    reach = np.ceil(CUT_REACH * radii + np.abs(path - middle).max(axis=0)).astype(int)
+    points = points[(points.slices >= first) & (points.slices <= last)]
+    aside = np.abs(points.centres - middle[points.slices - first]).max(axis=0, initial=0)
+    reach = np.ceil(CUT_REACH * radii + aside).astype(int)
     images = tuple(np.empty((2 * half + 1, len(path)), np.float32) for half in reach)
     on = np.clip(np.rint(path).astype(int), 0, np.array(stack.shape[1:]) - 1)
     for step, (row, column) in enumerate(on):
@@ -63,7 +75,7 @@ def lengthwise(
     beside = centres_at(tracks, np.repeat(ids, len(z)), np.tile(z, len(ids))).reshape(-1, len(z), 2)
     cut = np.abs(beside - path) <= radii
     others = tuple(np.where(cut[..., 1 - s], beside[..., s] - middle[:, s], np.nan) for s in (0, 1))
-    return Cuts(track.between(first, last), first, path, middle, images, others)
+    return Cuts(track.between(first, last), first, path, middle, images, others, points.position)
 
 
 def owners(tracks: Tracks, rows: Ints) -> tuple[Ints, Ints]:
@@ -105,6 +117,14 @@ def segments(
         for at in (rows, ends)
     )
     return np.stack([begin, end - begin], axis=1), (rows + ends) // 2
+
+
+def curve_segments(curves: Sequence[Curve]) -> tuple[Floats, Ints]:
+    """The same for any curves, with each segment's yarn."""
+    paths = [np.vstack([c.path[:-1:CURVE_STRIDE], c.path[-1:]]) for c in curves]
+    parts = [np.stack([path[:-1], np.diff(path, axis=0)], axis=1) for path in paths]
+    yarn = np.repeat([curve.yarn for curve in curves], [len(part) for part in parts])
+    return np.concatenate([np.empty((0, 2, 3)), *parts]), yarn.astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from qtpy.QtWidgets import QSpinBox
 
+from yarntrack.fabric import FAMILIES
 from yarntrack.gui import dialogs, figures, tasks
 from yarntrack.gui.canvas import marks
 from yarntrack.gui.canvas.marks import Marks, Style
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 FOLLOW, FILL = "follow one yarn", "fill one slice"
+TO_WEFT, TO_WARP = "To the weft", "To the warp"
 TRAIL = np.array([0.25, 0.5, 0.75])[:, None, None]
 
 
@@ -87,6 +89,13 @@ class Annotate(Step):
             "Outlines also give the yarn size.",
             lambda: offer_drawn(session),
         )
+        self.family = add(
+            TO_WEFT,
+            "Turn to the slices across the other family, to teach the tracker those yarns.",
+            lambda: tasks.turn(session),
+            None,
+            self.busy,
+        )
         size = add(
             "Drag the yarn size",
             "Then drag a box tightly around one yarn's section.",
@@ -114,7 +123,7 @@ class Annotate(Step):
             row("Stride", self.stride, back, on),
             row(self.snap, self.preview),
             row(new, delete, size),
-            row(load, drawn),
+            row(load, drawn, self.family),
             row(carry, accept),
             self.enough,
             row(fit, self.next_button("Initialise")),
@@ -135,6 +144,8 @@ class Annotate(Step):
 
     def describe(self) -> str:
         work = self.session.work
+        across = self.session.shown_as(FAMILIES[work.sweep])
+        self.family.setText(TO_WEFT if across == "warp" else TO_WARP)
         points = work.annotations
         room = int(np.prod(self.session.stage.shape[1:] / (2 * work.radii)))
         yarns, lacking = annotating.progress(points, room)

@@ -126,6 +126,7 @@ class Desk(QObject):
             stage = self.session.stage
             stage.draw([])
             stage.show_heat(None)
+            stage.show_region(False)
             stage.show_outlines(None)
             stage.show_numbers(Points(), {})
         if window_stays:
@@ -226,8 +227,10 @@ class Desk(QObject):
         stage.diameter = float(np.clip(1.3 * session.work.radii.min(), 2.5, largest))
         here = stage.inside and step.shows_project()
         if here:
-            groups = [Marks(other.style, other.on_slice(stage.z)) for other in session.crossings]
-            groups += [Marks(marks.REGION, stage.outline), *step.marks(stage.z), *self._dragged]
+            for other in session.crossings:
+                near = other.on_slice(stage.z)
+                groups.append(Marks(other.style, near.centres, near.yarn))
+            groups += [*step.marks(stage.z), *self._dragged]
         elif stage.has_image and not (stage.across or stage.in_3d):
             groups = self._in_plane()
         stage.show_heat(step.heat(stage.z) if here else None)
@@ -235,6 +238,7 @@ class Desk(QObject):
             self._outlines() if here and (look.outlines or step.previews()) else None
         )
         stage.draw(groups, look)
+        stage.show_region(here)
         named = _named(groups, stage.z) if here and look.numbers else Points()
         stage.show_numbers(named, session.project.names if len(named) else {})
 
@@ -259,15 +263,16 @@ class Desk(QObject):
             return []
         side, at = cut
         rows, position = views.in_plane(tracks, side, at, float(session.work.radii[side]))
-        yarn = views.owners(tracks, rows)[0]
-        chosen = np.isin(yarn, list(session.targets))
         evaluation = session.assessment.evaluation if session.assessment else None
-        colours = colourings.along(session.colouring, tracks, rows, evaluation)
-        return [
-            *(Marks(other.style, other.in_plane(side, at)) for other in session.crossings),
-            Marks(marks.IN_PLANE, position, yarn, colours),
-            Marks(marks.CHOSEN_IN_PLANE, position[chosen]),
-        ]
+        colours = colourings.along(session.colouring, tracks, rows, evaluation, session.families)
+        groups = session.visible(
+            [Marks(marks.IN_PLANE, position, views.owners(tracks, rows)[0], colours)]
+        )
+        for other in session.crossings:
+            near = other.in_plane(side, at)
+            groups.insert(0, Marks(other.style, near.position, near.yarn))
+        chosen = [g.centres[np.isin(g.yarn, list(session.targets))] for g in groups]
+        return [*groups, Marks(marks.CHOSEN_IN_PLANE, np.concatenate(chosen))]
 
 
 def _named(groups: list[Marks], z: int) -> Points:

@@ -20,7 +20,7 @@ from yarntrack.gui.session import Session
 from yarntrack.project.corrections import nearest, standing
 from yarntrack.project.edits import centres
 from yarntrack.project.work import Work
-from yarntrack.yarns import Floats, Points
+from yarntrack.yarns import NO_ID, Floats, Points
 
 if TYPE_CHECKING:
     from yarntrack.model import Model
@@ -29,8 +29,7 @@ if TYPE_CHECKING:
 def _flagged(work: Work, z: int) -> tuple[int, Floats, Floats]:
     """A slice's likely misses and doubles."""
     shown = Points.joined(*centres.on_slice(work, z)).centres
-    holes = lattice_checks.holes(shown, work.metric, work.rejected.on_slice(z).centres)
-    return z, holes, lattice_checks.doubles(shown, work.metric)
+    return z, centres.likely_misses(work, z, shown), lattice_checks.doubles(shown, work.metric)
 
 
 def _threshold(work: Work) -> float:
@@ -40,7 +39,7 @@ def _threshold(work: Work) -> float:
 class Initialise(Step):
     title = "Initialise"
     purpose = "Mark every yarn on one slice: tracking starts from these centres."
-    mouse_help = "<b>Click</b> add · <b>drag</b> move · <b>right-click</b> delete ·"
+    mouse_help = "<b>Click</b> add · <b>drag</b> move · <b>right-click</b> delete or dismiss ·"
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
@@ -198,25 +197,40 @@ class Initialise(Step):
         return session.derived(tasks.heat, session.project, z, model)
 
     def handles(self, z: int) -> Points:
+        return Points.joined(self._shown(z), self._misses(z))
+
+    def _shown(self, z: int) -> Points:
         return Points.joined(*centres.on_slice(self.session.work, z))
 
+    def _misses(self, z: int) -> Points:
+        misses = self._flags()[0]
+        return Points.on_one_slice(z, misses, [NO_ID] * len(misses))
+
+    def _is_miss(self, hit: Points | None) -> bool:
+        return hit is not None and bool((self._flags()[0] == hit.centres).all(axis=1).any())
+
     def click(self, click: Click) -> None:
-        self._chosen = None if click.shift else click.hit
+        self._chosen = None if click.shift or self._is_miss(click.hit) else click.hit
         if self._chosen is None:
             self.session.do(centres.change(self.session.work, click.z, None, click.centre))
         else:
             self.session.changed.emit()
 
     def drop(self, hit: Points, click: Click) -> None:
-        self.session.do(centres.change(self.session.work, click.z, hit, click.centre))
+        gone = None if self._is_miss(hit) else hit
+        self.session.do(centres.change(self.session.work, click.z, gone, click.centre))
 
     def remove(self, hit: Points) -> None:
-        self.session.do(centres.change(self.session.work, int(hit.slices[0]), hit, None))
+        work, z = self.session.work, int(hit.slices[0])
+        dismissed = self._is_miss(hit)
+        self.session.do(
+            centres.dismiss(work, hit) if dismissed else centres.change(work, z, hit, None)
+        )
 
     def _circled(self) -> Points:
         if self._chosen is None:
             return Points()
-        here = self.handles(self.session.stage.z)
+        here = self._shown(self.session.stage.z)
         return here[nearest(here, self._chosen, np.eye(2), 1e-6) >= 0][:1]
 
     def _delete(self) -> None:
@@ -257,7 +271,7 @@ class Initialise(Step):
 
     def _no_centres(self) -> str | None:
         z = self.session.stage.z
-        some = len(self.handles(z)) or z in self.session.work.complete_slices
+        some = len(self._shown(z)) or z in self.session.work.complete_slices
         return None if some else "Detect or click the centres of this slice first."
 
     def _checked_already(self) -> str | None:

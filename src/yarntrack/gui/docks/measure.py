@@ -1,4 +1,4 @@
-"""Measure: the weave's figures and defects, exports, the other family, and more parts."""
+"""Measure: the weave's figures and defects, exports, and more parts."""
 
 from __future__ import annotations
 
@@ -16,7 +16,6 @@ from yarntrack.gui import dialogs, figures
 from yarntrack.gui.canvas import marks
 from yarntrack.gui.canvas.marks import Marks, Style
 from yarntrack.gui.docks.export_form import ExportForm
-from yarntrack.gui.docks.scan import ScanStep
 from yarntrack.gui.docks.step import DONE, STALE, STALE_TRACKS, TO_DO, Step, warning
 from yarntrack.gui.docks.track import tracked_marks
 from yarntrack.gui.docks.widgets import TableView, choice, count, folded, note, row, tipped
@@ -49,7 +48,7 @@ class Measure(Step):
     title = "Measure"
     purpose = "Measure the weave, look at its defects, and export the yarns."
 
-    def __init__(self, session: Session, scan: ScanStep) -> None:
+    def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.status = note()  # it grows once, with the figures of every family
         self.inspection: Inspection | None = None
@@ -83,16 +82,9 @@ class Measure(Step):
         previous = add("Previous defect", tip, lambda: self.table.step(-1), "A", self._no_defects)
         following = add("Next defect", tip, lambda: self.table.step(1), "D", self._no_defects)
         export = add("Export…", "Write the yarns for another program.", self._export, None, *ready)
-        self.weft = weft = add(
-            "Track the weft",
-            "Start a project for the other family of yarns, which steers clear of these.",
-            scan.open_other_family,
-            None,
-            *ready,
-        )
         both = add(
-            "Show the other family…",
-            "Choose the project of the other family, to see, measure and export both together.",
+            "Another project…",
+            "Choose another family's project on this scan, to see, measure and export both.",
             self._show_other,
             None,
             self.busy,
@@ -120,8 +112,7 @@ class Measure(Step):
             row("Map", self.shown),
             row(self.export.kind, export),
             self.export.options,
-            row(weft, both),
-            row(previous, following),
+            row(previous, following, both),
             self.table,
             self.detail,
             self.fibres,
@@ -133,7 +124,7 @@ class Measure(Step):
         if self.inspection is None:
             return TO_DO
         work = self.session.work
-        return DONE if same(self._measured, (work.tracks, str(work.voxel_size))) else STALE
+        return DONE if same(self._measured, (work.curves, str(work.voxel_size))) else STALE
 
     def reset(self) -> None:
         self.inspection, self._maps, self._findings = None, [], []
@@ -142,11 +133,8 @@ class Measure(Step):
         self.table.fill()
 
     def describe(self) -> str:
-        others = self.session.others
-        there = "Review the weft" if others.is_whole and others.folder else "Track the weft"
-        self.weft.setText("Back to the warp" if others.in_weft else there)
         self.shown.setEnabled(bool(self._maps))
-        stale = warning(STALE_TRACKS) if "tracks" in self.session.work.stale else ""
+        stale = warning(STALE_TRACKS) if self.session.work.has_stale_tracks else ""
         if self.inspection is None:
             return self.no_tracks() or f"{stale}Press Measure, or export the yarns."
         if self.state() == STALE:
@@ -208,7 +196,7 @@ class Measure(Step):
         def done(result: tuple[Inspection, dict[str, Any]]) -> None:
             self.reset()
             self.inspection, self._maps = result[0], [*result[1].values()]
-            self._measured = work.tracks, str(work.voxel_size)
+            self._measured = work.curves, str(work.voxel_size)
             self.shown.addItems(list(result[1]))
             defects = self._findings = [*self.inspection.defects, *self.inspection.unsure]
             order = np.argsort(self._places()[:, 0])

@@ -10,12 +10,14 @@ from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QFrame, QProgressBar, QPushButton, QScrollArea, QVBoxLayout, QWidget
 
 from yarntrack.errors import RunWarning
+from yarntrack.fabric import CROSSING
 from yarntrack.gui import dialogs, importing, tasks
 from yarntrack.gui.docks.widgets import Action, column, count, note, row, tipped
 from yarntrack.gui.messages import notifying, worded
 from yarntrack.gui.session import Session
 from yarntrack.project import Project
 from yarntrack.project.edits import centres
+from yarntrack.workflow.caveats import of_weft
 
 Cures = dict[str, Callable[[], object]]
 MOST_CURES = 4
@@ -132,9 +134,11 @@ class Notice(QFrame):
                 "Use the unfinished run": partial(tasks.take_partial, session),
                 "OK": lambda: setattr(session, "stopped", None),
             }
-        for warning in (*session.work.warnings, *session.others.warnings):
-            if warning not in session.dismissed:
-                return worded(str(warning)), self._cures_of(warning)
+        for work in session.work.sweeps:
+            for warning in work.warnings:
+                if warning not in session.dismissed:
+                    said = of_weft(warning) if work.sweep == CROSSING else warning
+                    return worded(str(said)), self._cures_of(warning, work.sweep)
         return "", {}
 
     def _show_again(self) -> None:
@@ -147,12 +151,15 @@ class Notice(QFrame):
         if complete:
             session.do(centres.vouch(session.work, slices))
 
-    def _cures_of(self, warning: RunWarning) -> Cures:
+    def _cures_of(self, warning: RunWarning, sweep: int) -> Cures:
         session = self._session
-        cures: Cures = {"Annotate": lambda: self.wanted.emit("Annotate")}
-        if warning in session.others.warnings:
-            cures = {"Open the weft": session.open_crossing}
-        elif (axis := warning.axis) is not None:
+
+        def annotate() -> None:
+            session.turn(sweep)
+            self.wanted.emit("Annotate")
+
+        cures: Cures = {"Annotate" + " the weft" * (sweep == CROSSING): annotate}
+        if sweep != CROSSING and (axis := warning.axis) is not None:
             cures = {f"Track along {'zyx'[axis]}": lambda: self.turned.emit(axis)}
         return cures | {
             "Dismiss": lambda: setattr(session, "dismissed", (*session.dismissed, warning))

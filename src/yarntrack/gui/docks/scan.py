@@ -12,7 +12,9 @@ from magicgui.widgets import ComboBox, LineEdit
 from napari.layers import Image
 
 from yarntrack.errors import YarnTrackError
+from yarntrack.fabric import FIRST
 from yarntrack.gui import dialogs, tasks
+from yarntrack.gui.docks.region_box import drag_region
 from yarntrack.gui.docks.step import DONE, TO_DO, Step
 from yarntrack.gui.docks.track import tracked_marks
 from yarntrack.gui.docks.widgets import folded, form, narrow, row
@@ -98,11 +100,18 @@ class ScanStep(Step):
             None,
             lambda: None if self._unopened else "This is for a file that could not be opened.",
         )
+        box = add(
+            "Drag the region",
+            "Then drag a box on the image, to track only what is inside it.",
+            self._drag_region,
+            None,
+            lambda: "Open a scan first." if self.image is None else None,
+        )
         self.more = folded(
             "Region, other family, raw files",
             "Options that most scans do not need.",
             self._forms[1].native,
-            again,
+            row(box, again),
         )
         self.begin = add(
             "Start annotating", "Open the project, and go step by step.", self.start, None, *ready
@@ -177,7 +186,8 @@ class ScanStep(Step):
     def _is_open(self, folder: str | None) -> bool:
         session = self.session
         return (
-            session.is_open and Path(folder or "").expanduser().absolute() == session.project.folder
+            session.is_open
+            and Path(folder or "").expanduser().absolute() == session.document.view(FIRST).folder
         )
 
     def _no_image(self) -> str | None:
@@ -213,7 +223,7 @@ class ScanStep(Step):
         self.list_layers()
         if self.session.is_open and self.session.stage.has_image:
             self.layer.setCurrentIndex(self._volumes.index(self.session.stage.image))
-            self._fill_from(self.session.project)
+            self._fill_from(self.session.document.view(FIRST))
 
     def _fill_from(self, project: Project) -> None:
         whole = project.region == region_of(None, project.shape)
@@ -267,26 +277,20 @@ class ScanStep(Step):
             self.session.viewer.fit_to_view()
             self.suggest_folder()
 
-    def open_other_family(self) -> None:
-        """Open the project of the other family, starting it beside this one if need be."""
-        project = self.session.project
-        if project.avoid is not None:
-            self.open_path(project.avoid)
-            return
-        if (others := self.session.others).folder and (others.is_whole or others.in_weft):
-            self.session.open_crossing()
-            return
-        axis, folder = 2 if project.axis == 0 else 0, project.folder
-        self._start_beside(axis, folder.with_name(f"{folder.name}_weft"), avoid=folder)
-        tell(f"This is the weft, along {'zyx'[axis]}: annotate a few of its yarns, then track it.")
+    def _drag_region(self) -> None:
+        if (image := self.image) is not None:
+            shape = tuple(image.level_shapes[0][:3])
+            region = region_of(self._text("region"), shape)
+            drag_region(self.session.viewer, image, region, lambda text: self.fill(region=text))
+            tell("Drag a box around the part of the slice that is to be tracked.")
 
-    def _start_beside(self, axis: int, folder: Path, avoid: Path | None = None) -> None:
+    def _start_beside(self, axis: int, folder: Path) -> None:
         self.session.document.settle()
         self.session.stage.show_slices()
         self.reset()
         self.axis.setCurrentIndex(axis)
-        self.fill(folder=folder, avoid=avoid)
-        self.start(automatic=avoid is None)
+        self.fill(folder=folder, avoid=None)
+        self.start(automatic=True)
 
     def track_along(self, axis: int) -> None:
         """Track the same scan along another axis, in a project beside this one."""
@@ -353,7 +357,7 @@ class ScanStep(Step):
         options["voxel_size"] = microns(self._text("voxel_size"))
         if session.is_open:
             session.document.settle()
-            if session.project.folder == folder:
+            if self._is_open(str(folder)):
                 session.close()
 
         def opened(project: Project) -> None:

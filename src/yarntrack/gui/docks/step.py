@@ -91,8 +91,7 @@ class Step(QWidget):
         return None if self.session.stage.inside else "Go to a slice across the yarns first."
 
     def no_tracks(self) -> str | None:
-        tracks = self.session.work.tracks
-        return None if tracks is not None and len(tracks) else "Track the yarns first."
+        return None if self.session.work.curves else "Track the yarns first."
 
     def refresh(self) -> None:
         reason = self.unavailable()
@@ -100,10 +99,11 @@ class Step(QWidget):
         for action in self.commands:
             action.refresh()
         styles = [] if reason or not self.session.is_open else self.legend()
-        if self.session.work.tracks is not None and not self.session.stage.across:
+        if self.session.work.curves is not None and not self.session.stage.across:
             styles = legend_along(self.session.colouring)
         if styles and not (self.session.stage.in_3d and self.session.colouring == YARN):
-            styles = [*styles, *(other.style for other in self.session.crossings)]
+            others = {other.style.meaning: other.style for other in self.session.crossings}
+            styles = [*styles, *others.values()]
         self._legend.setText(" &nbsp; ".join(style.legend for style in styles))
 
     def state(self) -> str:

@@ -21,7 +21,7 @@ def tracked_marks(session: Session, z: int) -> list[Marks]:
         return []
     assessment = session.assessment
     judge = None if assessment is None else assessment.evaluation
-    return by_validity(session.work.tracks.on_slice(z), judge)
+    return session.visible(by_validity(session.work.tracks.on_slice(z), judge))
 
 
 class TrackStep(Step):
@@ -82,7 +82,8 @@ class TrackStep(Step):
         tasks.track_all(self.session)
 
     def _second_family(self) -> str | None:
-        return "This is the weft: go back to the warp." if self.session.others.in_weft else None
+        avoids = self.session.project.files.root.avoid is not None
+        return "This project avoids another: ask for all families in that one." if avoids else None
 
     def _toggle_only(self) -> None:
         work = self.session.work

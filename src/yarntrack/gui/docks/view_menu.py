@@ -8,11 +8,13 @@ from functools import partial
 from typing import Any
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QMenu, QPushButton, QWidget, QWidgetAction
+from qtpy.QtWidgets import QAbstractButton, QMenu, QPushButton, QWidget, QWidgetAction
 
+from yarntrack.fabric import FAMILIES
 from yarntrack.gui.docks.widgets import Action, Reason, column, row, tipped
 from yarntrack.gui.result_layers import add_result_layers
 from yarntrack.gui.session import Session
+from yarntrack.workflow.assessment import OFFCUT
 
 SIZE_STEP, SMALLEST, LARGEST = 2**0.5, 0.2, 6
 SWITCHES = {
@@ -40,7 +42,7 @@ class ViewMenu:
             key: str | None,
             blocked: Reason = lambda: None,
             checkbox: bool = False,
-        ) -> QWidget:
+        ) -> QAbstractButton:
             self.commands.append(Action(keys, text, tip, run, key, blocked, checkbox))
             return self.commands[-1].button
 
@@ -55,17 +57,30 @@ class ViewMenu:
             for name, (text, tip, key) in SWITCHES.items()
         ]
         self._switches = dict(zip(SWITCHES, self.commands[2:], strict=True))
+        self._kinds = {
+            kind: add(
+                kind.capitalize() + "s" * (kind in ("binder", OFFCUT)),
+                "Untick to hide these yarns, on the slices and in 3D.",
+                partial(self._hide, kind),
+                None,
+                checkbox=True,
+            )
+            for kind in (*FAMILIES, OFFCUT)
+        }
         layers = add(
             "Result as napari layers",
             "Add the whole result as plain Points, Tracks and Labels layers, for other plugins.",
             self._add_layers,
             None,
-            lambda: None if session.work.tracks else "Track the yarns first.",
+            lambda: None if session.work.curves else "Track the yarns first.",
         )
         self.button = tipped(QPushButton("View"), "How the yarns are drawn.")
         self.button.setFocusPolicy(Qt.FocusPolicy.TabFocus)
         self.menu = QMenu(self.button)
-        holder, body = QWidgetAction(self.menu), column(sizes, *switches, layers)
+        holder, body = (
+            QWidgetAction(self.menu),
+            column(sizes, *switches, *self._kinds.values(), layers),
+        )
         body.setContentsMargins(8, 6, 8, 6)
         holder.setDefaultWidget(body)
         self.menu.addAction(holder)
@@ -90,6 +105,11 @@ class ViewMenu:
         if name == "solid" and session.is_open and session.stage.in_3d:
             session.stage.frame_yarns()
 
+    def _hide(self, kind: str) -> None:
+        session = self._session
+        session.look = replace(session.look, hidden=session.look.hidden ^ {kind})
+        session.changed.emit()
+
     def _is_on(self, name: str) -> bool:
         return self._session.solid if name == "solid" else getattr(self._session.look, name)
 
@@ -100,5 +120,9 @@ class ViewMenu:
     def refresh(self) -> None:
         for name, action in self._switches.items():
             action.button.setChecked(self._is_on(name))
+        kinds = self._session.kinds
+        for kind, box in self._kinds.items():
+            box.setChecked(kind not in self._session.look.hidden)
+            box.setHidden(kind not in kinds)
         for action in self.commands:
             action.refresh()

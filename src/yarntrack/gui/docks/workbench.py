@@ -28,7 +28,7 @@ class Workbench(Panel):
         self._states: dict[int, str] = {}
         self.scan, self.annotate = ScanStep(session), Annotate(session)
         self.initialise, self.track = Initialise(session), TrackStep(session)
-        self.review, self.measure = Review(session), Measure(session, self.scan)
+        self.review, self.measure = Review(session), Measure(session)
         self.steps = [
             self.scan,
             self.annotate,
@@ -67,7 +67,7 @@ class Workbench(Panel):
         for step in self.steps:
             step.reset()
         work, step = self.session.work, self.steps[0]
-        if work.tracks is not None:
+        if work.is_tracked:
             step = self.review
         elif self.session.is_open:
             step = self.annotate if work.start_slice is None else self.initialise

@@ -7,24 +7,23 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import CheckBox, Container, FloatSpinBox
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QAbstractButton, QTabWidget
+from qtpy.QtWidgets import QTabWidget, QWidget
 
-from yarntrack.errors import YarnTrackError
 from yarntrack.fabric import FAMILIES
 from yarntrack.gui.docks.widgets import TableView, choice, column, row
-from yarntrack.gui.messages import notifying
 from yarntrack.gui.session import Session
-from yarntrack.workflow.assessment import Assessment
+from yarntrack.workflow.assessment import OFFCUT, Assessment
 from yarntrack.yarns import Ints
 
-BOTH = "both biases"
+ALL = "all"
 YARN_COLUMNS = {
-    "Yarn": "The track's id.",
+    "Yarn": "The yarn's id.",
+    "Family": "An offcut is a yarn of which a side of the scan leaves less than half.",
     "Valid": "The share of its reference points that the track passes through.",
     "Sure": "The tracker's confidence, from 0 to 1, where it is least sure.",
-    "Check at": "The slice where it first goes wrong or, failing that, is least sure.",
-    "Length": "In slices.",
-    "Checked": "Whether you have ticked it, as it runs now.",
+    "Slice": "The slice where it first goes wrong or, failing that, is least sure.",
+    "Length": "In slices along the yarn, or for a binder in voxels.",
+    "✓": "Whether you have ticked it, as it runs now.",
 }
 SLICE_COLUMNS = {
     "Slice": "A slice with reference points.",
@@ -39,15 +38,15 @@ SLICE_COLUMNS = {
 class YarnList(QTabWidget):
     """`rows` are those of the assessment that pass the filters, in the order of the table's."""
 
-    def __init__(self, session: Session, complete: QAbstractButton) -> None:
+    def __init__(self, session: Session, *reference: QWidget) -> None:
         super().__init__()
         self._session = session
         self.assessment: Assessment | None = None
         self.rows: Ints = np.empty(0, int)
         self._marked: frozenset[int] = frozenset()  # as the table last heard of them
         self.yarns = TableView(
-            "Worst first. Click on a row to go to where that yarn needs checking, or on a heading "
-            "to sort. Ctrl+click chooses several.",
+            "Every yarn, worst first. Click on a row to go to where that yarn needs checking, or "
+            "on a heading to sort. Ctrl+click chooses several.",
             YARN_COLUMNS,
         )
         self.slices = TableView("Click on a row to go to that slice.", SLICE_COLUMNS)
@@ -66,14 +65,12 @@ class YarnList(QTabWidget):
         self.filters.margins = (0, 0, 0, 0)
         self.filters.changed.connect(self._on_filter)
         self.addTab(column(self.filters.native, self.yarns, wide=self.yarns), "Yarns")
-        self.addTab(column(complete, self.slices, wide=self.slices), "Slices")
-        self.family = choice(
-            "List the yarns of one family. The warp and the weft are corrected one at a time, so "
-            "choosing the other opens its project. Binders cannot be edited."
-        )
-        self.family.setMinimumContentsLength(len(BOTH))
+        self.addTab(column(*reference, self.slices, wide=self.slices), "Reference")
+        self._kinds: list[str] = []
+        self.family = choice("List the yarns of one family. A yarn that you add is of that family.")
+        self.family.setMinimumContentsLength(len(OFFCUT) + 1)
         self.family.setStyleSheet("padding-top: 1px; padding-bottom: 1px")
-        self.family.activated.connect(self._on_family)
+        self.family.activated.connect(lambda _: self._on_filter())
         self.setCornerWidget(row("Family", self.family), Qt.Corner.TopRightCorner)
         self.setStyleSheet("QTabBar::tab { padding: 2px 10px; }")
 
@@ -93,29 +90,21 @@ class YarnList(QTabWidget):
             self.yarns.select(np.flatnonzero(np.isin(self.listed, list(targets))))
 
     def _list_families(self) -> None:
-        others, box = self._session.others, self.family
-        biases = [] if self.assessment is None else np.unique(self.assessment.family).tolist()
-        names = ["weft" if others.in_weft else "warp"]
-        if any(biases) and not others.in_weft:
-            names = [BOTH if all(biases) else "all", *(FAMILIES[index] for index in biases)]
-        names += [others.crossing_name] * (others.folder is not None)
-        if names != [box.itemText(at) for at in range(box.count())]:
-            kept = box.currentText() if box.currentIndex() > 0 else ""
-            box.clear()
-            box.addItems(names)
-            box.setCurrentIndex(max(box.findText(kept), 0))
+        kinds = () if self.assessment is None else self.assessment.kinds
+        # A yarn can be added to a family that has none yet.
+        self._kinds = [k for k in (*FAMILIES, OFFCUT) if k in kinds or k in ("weft", "binder")]
+        names = list(dict.fromkeys([ALL, *map(self._session.shown_as, self._kinds)]))
+        if names != [self.family.itemText(at) for at in range(self.family.count())]:
+            kept = self.family.currentText()
+            self.family.clear()
+            self.family.addItems(names)
+            self.family.setCurrentIndex(max(self.family.findText(kept), 0))
 
-    def _on_family(self, index: int) -> None:
-        session = self._session
-        if session.others.folder is None or index < self.family.count() - 1:
-            self._on_filter()
-            return
-        self.family.setCurrentIndex(0)
-        self._on_filter()
-        with notifying():
-            if (job := session.jobs.current) is not None and not job.is_edit:
-                raise YarnTrackError(f"{job.title}: wait for it, or press Stop.")
-            session.open_crossing()
+    @property
+    def kind(self) -> str | None:
+        """The family that is listed, or the offcuts, or None for all."""
+        shown = self.family.currentText()
+        return next((kind for kind in self._kinds if self._session.shown_as(kind) == shown), None)
 
     def _on_filter(self) -> None:
         self._fill_yarns()
@@ -127,16 +116,19 @@ class YarnList(QTabWidget):
             self.rows = np.empty(0, int)
             self.yarns.fill()
             return
-        family = FAMILIES.index(self.family.currentText()) if self.family.currentIndex() else None
         self.rows = rows = every.matching(
-            self.shorter.value or None, self.less_sure.value or None, self.unchecked.value, family
+            self.shorter.value or None,
+            self.less_sure.value or None,
+            self.unchecked.value,
+            self.kind,
         )
         names = self._session.project.names
         self.yarns.fill(
             (every.yarn[rows], lambda yarn: names.get(yarn, str(yarn))),
+            (every.kinds[rows], self._session.shown_as),
             (every.percent[rows], "{:.0f}%".format),
             (every.confidence[rows], "{:.2f}".format),
-            (self._session.stage.number(every.trouble[rows]), str),
+            (self._session.stage.number(np.rint(every.trouble[rows, 0]).astype(int)), str),
             (every.length[rows], str),
             (every.checked[rows], _tick),
         )

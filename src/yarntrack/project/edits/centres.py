@@ -11,9 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from yarntrack.evaluation import lattice_checks
 from yarntrack.project.corrections import fresh_ids, nearest, renumber, revived, standing
 from yarntrack.project.work import Edit, Work, changed_settings, point, without
 from yarntrack.yarns import NO_ID, Floats, Points, Tracks
+
+_SAME_GAP, _DISMISSED = 1.5, 10  # sections across, and half-widths along, that a dismissal covers
 
 
 def is_start(work: Work, z: int) -> bool:
@@ -82,6 +85,22 @@ def change(work: Work, z: int, gone: Points | None, centre: Floats | None) -> Ed
     changes[manual] = table
     verb = "add" if gone is None else "delete" if centre is None else "move"
     return _edit(work, f"{verb} a centre", z, changes)
+
+
+def likely_misses(work: Work, z: int, centres: Floats) -> Floats:
+    """The gaps in the lattice of a slice's centres, but for those that a person dismissed."""
+    holes = lattice_checks.holes(centres, work.metric, work.rejected.on_slice(z).centres)
+    # A gap in the weave runs on along its yarn, and so does a dismissal.
+    near = work.dismissed[np.abs(work.dismissed.slices - z) <= _DISMISSED * work.radii.max()]
+    gaps = Points.on_one_slice(z, holes)
+    return holes[nearest(gaps, Points.on_one_slice(z, near.centres), work.metric, _SAME_GAP) < 0]
+
+
+def dismiss(work: Work, miss: Points) -> Edit:
+    """Say that there is no yarn at a likely miss."""
+    z = int(miss.slices[0])
+    dismissed = Points.joined(work.dismissed, point(z, miss.centres[0], NO_ID))
+    return Edit("dismiss a likely miss", {"dismissed": dismissed}, z)
 
 
 def mark_complete(work: Work, z: int, complete: bool) -> Edit:

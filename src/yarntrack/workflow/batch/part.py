@@ -16,9 +16,13 @@ from yarntrack.errors import YarnTrackError
 from yarntrack.io.scans import Scan, open_scan, voxel_size_of
 from yarntrack.io.scans.volumes import VoxelSize
 from yarntrack.project import Project
-from yarntrack.project.point_tables import digest
+from yarntrack.project.archives import digest
+from yarntrack.project.staleness import unfinished
+from yarntrack.settings import Settings
 from yarntrack.workflow import inputs
+from yarntrack.workflow.all_families import start_weft
 from yarntrack.workflow.batch.ledger import Part
+from yarntrack.workflow.caveats import warnings
 
 FOLDERS = ("", "weft")  # of a part's families, within its own
 OWN_SETTINGS = {"start_slice", "pin_annotations", "only_seeds"}  # about one scan's own points
@@ -33,11 +37,15 @@ class Recipe:
     voxel_size: VoxelSize | None  # as the user gave it
     model_voxel_size: VoxelSize | None
     scan_options: dict[str, dict[str, Any]]  # by suffix: a raw file's shape and type, say
+    whole: bool = False  # the families are those of one project, made with --all
 
     @classmethod
     def of(cls, folder: Path, voxel_size: float | Iterable[float] | None) -> Recipe:
         project = Project.open(folder)
+        project = project.whole() or project
         projects = [Project.open(project.avoid), project] if project.avoid else [project]
+        if (weft := project.weft()) and weft.tracks() is not None:
+            projects.append(weft)
         families = [
             {
                 "axis": each.axis,
@@ -52,19 +60,22 @@ class Recipe:
         except YarnTrackError:  # a model may outlive its scan
             options = {}
         size = voxel_size_of(list(voxel_size) if isinstance(voxel_size, Iterable) else voxel_size)
-        return cls(families, size, project.voxel_size or projects[0].voxel_size, options)
+        whole = project.is_whole or projects[-1] is weft
+        return cls(families, size, project.voxel_size or projects[0].voxel_size, options, whole)
 
     @property
     def key(self) -> str:
         """Equal for recipes that give equal results."""
         stated = asdict(replace(self, scan_options={}))
+        if not self.whole:  # so that the parts which earlier releases finished stay finished
+            del stated["whole"]
         return hashlib.sha256(json.dumps(stated, sort_keys=True).encode()).hexdigest()[:16]
 
     def open(self, path: Path) -> Scan:
         return open_scan(path, **self.scan_options.get(path.suffix.lower(), {}))
 
     def tracks_digest(self, folder: Path) -> str:
-        names = FOLDERS[: len(self.families)]
+        names = FOLDERS[: 1 if self.whole else len(self.families)]
         return " ".join(digest(folder / name / "tracks.csv") for name in names)
 
 
@@ -95,7 +106,6 @@ def process(recipe: Recipe, part: Part, batch: Path) -> Part | str:
 
 
 def _process(recipe: Recipe, part: Part, folder: Path) -> Part:
-    from yarntrack.model import Model
     from yarntrack.workflow.measuring import measure, save_measurements
 
     scan = recipe.open(Path(part.scan))
@@ -106,8 +116,8 @@ def _process(recipe: Recipe, part: Part, folder: Path) -> Part:
             "This scan has voxels of {} microns and the model's had {}: "
             "fit a model on a scan of this resolution.".format(*sides)
         )
-    avoid, doubts = None, []
-    for name, family in zip(FOLDERS, recipe.families, strict=False):
+    avoid, doubts = None, list[str]()
+    for name, family in zip(FOLDERS[: 2 - recipe.whole], recipe.families, strict=False):
         project = inputs.prepare(
             scan,
             folder / name,
@@ -116,17 +126,14 @@ def _process(recipe: Recipe, part: Part, folder: Path) -> Part:
             avoid=avoid,
             **family["settings"],
         )
-        # Tracks that are up to date stay, with whatever a person corrected in the viewer.
-        saved, model = project.model(), Model.from_dict(family["model"])
-        same = saved is not None and saved.to_dict() == workflow.adapted(project, model).to_dict()
-        if same and (project.folder / "tracks.csv").exists() and not project.stale():
-            with project.lock():
-                project.flush()
-                workflow.write_report(project)
-        else:
-            workflow.run(project, model=model)
+        with project.lock():
+            changed = _tracked(project, family)
+            if recipe.whole:
+                _complete(project, recipe.families[1:], changed)
+            project.flush()
+            workflow.write_report(project)
         avoid = project.folder
-        doubts += [f"{warning.cause} {warning.cure}" for warning in project.warnings()]
+        doubts += [f"{warning.cause} {warning.cure}" for warning in warnings(project)]
 
     inspection = measure(project)
     save_measurements(project, inspection)
@@ -147,3 +154,29 @@ def _process(recipe: Recipe, part: Part, folder: Path) -> Part:
         part.name, part.scan, recipe.key, "done", "", scan.fingerprint, tracks, report, figures
     )
     return replace(done, warnings=" ".join(doubts))
+
+
+def _adopted(project: Project, family: dict[str, Any]) -> bool:
+    """Give a project the family's model, and tell whether its tracks have yet to follow it."""
+    from yarntrack.model import Model
+
+    saved, model = project.model(), workflow.adapted(project, Model.from_dict(family["model"]))
+    if saved is None or saved.to_dict() != model.to_dict() or "model" in project.stale():
+        project.save_model(model)
+    return project.tracks() is None or bool(project.stale())
+
+
+def _tracked(project: Project, family: dict[str, Any]) -> bool:
+    """Tracks that are up to date stay, with whatever a person corrected in the viewer."""
+    if due := _adopted(project, family) or project.files.sweep in unfinished(project.files):
+        workflow.track(project)
+    return due
+
+
+def _complete(project: Project, wefts: list[dict[str, Any]], changed: bool) -> None:
+    for family in wefts:
+        weft = start_weft(project, family["axis"])
+        weft.update(settings=Settings(**family["settings"]))
+        changed |= _adopted(weft, family)
+    if changed or not project.is_whole or unfinished(project.files):
+        workflow.track_others(project)
