@@ -133,11 +133,18 @@ class Window:
             session.stage.go_to(z)
             self.wait(plots=True)
             target = centres[np.argsort(apart)[0 if adding else 1]]
-            tasks.pin(session, None if adding else track.yarn, z, target)
+            before = set(session.work.curves)
+            tasks.pin(session, None if adding else track.yarn, np.append(z, target), "warp", False)
             gaps = self.wait(plots=True)[1]
             seconds = sum(gap for gap, doing in gaps if doing != "Taking in the result")
             edit = session.document.history.past[-1]
-            yield [edit.label.capitalize(), z, len(edit.patch), seconds, max(gaps)[0]]
+            yield [
+                edit.label.capitalize(),
+                z,
+                len(set(session.work.curves) - before),
+                seconds,
+                max(gaps)[0],
+            ]
 
 
 def viewer(options: argparse.Namespace) -> None:

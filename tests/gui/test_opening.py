@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import napari
@@ -177,3 +178,18 @@ def test_every_step_fits_a_laptop_and_explains_itself(user, tracked_project, the
                     assert button.width() >= button.sizeHint().width(), action.text
                 if action.key:
                     assert f"<b>{action.key_name}</b>" in step.keys.text()
+
+
+def test_the_region_is_dragged_as_a_box_and_keeps_a_border(user, sample_folder, tmp_path):
+    user.open(Path(shutil.copy(sample_folder / "scan.tif", tmp_path)))
+    user.press("Region, other family, raw files")
+    user.press("Drag the region")
+    user.drag((20, 30), (80, 120))
+    user.until(lambda: user.bench.scan.fields["region"].text())
+    user.press("Start annotating")
+    assert np.array(user.session.project.region) == pytest.approx(
+        np.array([(0, 101), (20, 81), (30, 121)]), abs=1
+    )
+    sides = user.viewer.layers["Region"].data
+    assert (sides[:, 0, 0] == user.z).all() and "Drag the region" not in user.viewer.layers
+    assert np.abs(sides[:, 1]).sum() == 2 * sum(user.stage.shape[1:])

@@ -5,6 +5,7 @@ import pytest
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtTest import QTest
 
+from yarntrack import workflow
 from yarntrack.gui import figures
 from yarntrack.gui.canvas import marks
 from yarntrack.project import Project
@@ -76,7 +77,7 @@ def test_finding_a_yarn_that_jumped(user, tracked_project, pair, sample):
     assert len(user.shown(marks.TRUE_POSITIVE)) == hits
     assert f"TP {hits}, FN 1, FP 1</b>, F1 {hits / (hits + 1):.3f}" in review.scores.text()
 
-    cuts = review.plotted()[1]
+    cuts = review.plotted()[1].cuts
     drawn = [plot for plot in user.bench.plots.plots.figure.axes if plot.get_label() == figures.CUT]
     assert len(drawn) == 2
     for side, image in enumerate(cuts.images):  # the path runs through bright yarn in both
@@ -213,3 +214,28 @@ def test_a_pin_on_a_neighbour_says_what_else_it_changed(user, tracked_project, p
     assert user.shown(marks.AFFECTED) == pytest.approx(moved.centres[70 - moved.first][None])
     doubted = user.session.assessment.yarn[user.session.assessment.confidence < 0.5]
     assert set(doubted) == {one.yarn, other.yarn}
+
+
+def test_a_reference_is_imported_and_a_likely_miss_dismissed(
+    user, fitted_project, sample_folder, answer
+):
+    project = Project.open(fitted_project)
+    tracks = workflow.track(project)
+    frame = tracks.on_slice(50)
+    row = np.linalg.norm(frame.centres - frame.centres.mean(axis=0), axis=1).argmin()
+    spoil(fitted_project, [], without=[frame.yarn[row]])
+    user.open(fitted_project).go(50)
+    user.bench.review.lists.setCurrentIndex(1)
+    answer("existing_file", sample_folder / "reference.csv")
+    user.press("Import a reference…")
+    user.press("Yes, they are complete")
+    assert "FN 1, FP 0" in user.bench.review.scores.text()
+
+    user.press("Likely misses")
+    (miss,) = user.shown(marks.LIKELY_MISS)
+    assert miss == pytest.approx(frame.centres[row], abs=3)
+    user.right_click(miss)
+    assert not len(user.shown(marks.LIKELY_MISS)) and len(user.saved().points("dismissed")) == 1
+    assert user.saved().stale() == set()
+    user.key("Ctrl+Z")
+    assert len(user.shown(marks.LIKELY_MISS)) == 1

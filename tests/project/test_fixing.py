@@ -7,7 +7,7 @@ import pytest
 
 import yarntrack
 from yarntrack import Points, Project
-from yarntrack.fabric import CROSSING, FIRST, NO_SWEEP, Curve, tracks_of
+from yarntrack.fabric import CROSSING, FAMILIES, FIRST, NO_SWEEP, Curve, tracks_of
 from yarntrack.project import merging
 from yarntrack.project.document import Document
 from yarntrack.project.edits import fixing
@@ -59,8 +59,22 @@ def editor(bound_project):
 
 
 def shapes(curves):
-    ends = (np.round(c.path[[0, len(c.path) // 2, -1]], 1).ravel().tolist() for c in curves)
-    return sorted((c.family, c.offcut, len(c.path), at) for c, at in zip(curves, ends, strict=True))
+    """Whatever their ids, and to the thousandth of a voxel that a person's tables hold."""
+    paths = ((c.family, c.offcut, len(c.path), c.path[[0, len(c.path) // 2, -1]]) for c in curves)
+    rows = [[FAMILIES.index(family), *rest, *places.ravel()] for family, *rest, places in paths]
+    rows = np.array(rows, float)
+    return Shapes(rows[np.argsort(rows @ np.sqrt(np.arange(2, 14)))])
+
+
+class Shapes:
+    def __init__(self, rows):
+        self.rows = rows
+
+    def __eq__(self, other):
+        return len(self.rows) == len(other.rows) and np.allclose(self.rows, other.rows, 0, 2e-3)
+
+    def __repr__(self):
+        return np.array2string(self.rows, precision=2, suppress_small=True, max_line_width=200)
 
 
 def holds(editor):

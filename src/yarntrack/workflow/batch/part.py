@@ -42,7 +42,6 @@ class Recipe:
     @classmethod
     def of(cls, folder: Path, voxel_size: float | Iterable[float] | None) -> Recipe:
         project = Project.open(folder)
-        project = project.whole() or project
         projects = [Project.open(project.avoid), project] if project.avoid else [project]
         if (weft := project.weft()) and weft.tracks() is not None:
             projects.append(weft)
