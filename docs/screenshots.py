@@ -23,7 +23,7 @@ from yarntrack.gui import tasks
 from yarntrack.gui.canvas.colourings import YARN
 from yarntrack.gui.canvas.marks import Look
 from yarntrack.gui.canvas.private import main_window
-from yarntrack.gui.docks.desk import open_dock
+from yarntrack.gui.docks.active_dock import open_dock
 from yarntrack.gui.opening import open_path, workbench_of
 from yarntrack.project.edits import annotating, centres
 from yarntrack.project.work import Edit
@@ -125,7 +125,8 @@ class Tour:
         self.press("Next defect")
         self.shoot("measure")
 
-        self.press("Track the weft")
+        bench.show_step("Annotate")
+        self.press("To the weft")
         weft = sample.weft_annotations.to_stack(session.project.orientation)
         session.do(annotating.add_imported(session.work, "annotations", weft))
         tasks.track(session)
@@ -133,6 +134,8 @@ class Tour:
         bench.show_step("Review")
         self.press("All in 3D")
         self.shoot("three-d")
+        bench.show_step("Annotate")
+        self.press("To the warp")
         self.two_docks(middle)
         self.viewer.close()
 
@@ -147,7 +150,6 @@ class Tour:
 
     def two_docks(self, middle: np.ndarray) -> None:
         session, window = self.session, main_window(self.viewer)
-        open_path(self.bench, session.project.avoid)
         session.look = Look(hollow=True, outlines=True, numbers=True, plots=False, size=0.7)
         session.colouring = YARN
         for dock in window.findChildren(QDockWidget):

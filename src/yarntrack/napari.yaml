@@ -20,10 +20,10 @@ contributions:
       python_name: yarntrack.gui.docks.single_steps:ReviewDock
     - id: napari-yarntrack.read
       title: Open a Yarn Tracker project, a CT scan or points
-      python_name: yarntrack.gui.reader:get_reader
+      python_name: yarntrack.gui.napari_hooks:get_reader
     - id: napari-yarntrack.sample
       title: Make a simulated scan of a woven preform
-      python_name: yarntrack.gui.reader:sample
+      python_name: yarntrack.gui.napari_hooks:sample
   widgets:
     - command: napari-yarntrack.workbench
       display_name: Track yarns

@@ -94,7 +94,7 @@ class User:
         (action,) = [a for a in ours.menu().actions() if a.text() == title]
         action.trigger()
         self.wait()
-        return self.bench.desk.active
+        return self.bench.active.dock
 
     def view(self, text):
         """Press a button of the View menu."""
@@ -220,7 +220,7 @@ class User:
         """The places at which the Points layer shows these styles, or anything."""
         from napari.utils.color import ColorValue
 
-        self.until(lambda: not self.bench.desk._rest.isActive())
+        self.until(lambda: not self.bench.active._rest.isActive())
         layer, zoom = self.stage.layer("marks"), self.viewer.scene.camera.zoom
         position = self.session.project.orientation.to_stack(layer.data)
         rows = np.isin(np.arange(len(position)), layer._view_indices)  # what is really drawn
@@ -275,10 +275,12 @@ def new_user(qtbot, monkeypatch, tmp_path):
             errors.append(message)
         return True
 
-    from yarntrack.gui.docks.desk import Desk
+    from yarntrack.gui.docks.active_dock import ActiveDock
 
-    hear = Desk.hear
-    monkeypatch.setattr(Desk, "hear", lambda desk, message: hear(desk, message) and note(message))
+    hear = ActiveDock.hear
+    monkeypatch.setattr(
+        ActiveDock, "hear", lambda active, message: hear(active, message) and note(message)
+    )
     monkeypatch.setattr(notification_manager, "dispatch", lambda popped: note(popped.message))
 
     def open_window():

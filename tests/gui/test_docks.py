@@ -30,15 +30,15 @@ def test_two_docks_stand_side_by_side_on_one_project(user, tracked_project, samp
     assert user.work.annotations is annotations
 
     user.press("Next: Initialise")
-    assert review.desk.active.step.title == "Initialise"
-    assert len(review.desk.active.steps) == 1
+    assert review.active.dock.step.title == "Initialise"
+    assert len(review.active.dock.steps) == 1
     user.press("Next: Track")
     user.press("Track the yarns")
     assert user.session.document.history.past[-1].label == "track the yarns"
 
     second = user.viewer.add_image(sample.scan[:9, :50, :60])
     user.wait()
-    assert review.desk.active.step.image is second
+    assert review.active.dock.step.image is second
     assert user.viewer.dims.nsteps == (9, 50, 60)
 
 

@@ -20,8 +20,8 @@ from qtpy.QtWidgets import (
 import yarntrack
 from yarntrack.gui import launch
 from yarntrack.gui.canvas import marks
+from yarntrack.gui.napari_hooks import get_reader
 from yarntrack.gui.opening import workbench_of
-from yarntrack.gui.reader import get_reader
 from yarntrack.io.scans.choice import SUFFIXES
 from yarntrack.project import Project
 

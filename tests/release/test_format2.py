@@ -59,7 +59,7 @@ def test_its_wefts_fixes_outlive_the_upgrade_and_a_new_run(project):
     assert fixes_of(weft) == fixes and fixes_of(weft.whole())[:2] == warps[:2]
     assert weft.stale() == set() and np.array_equal(weft.tracks().centres, tracks.centres)
     again = yarntrack.track(weft)
-    assert len(again) == len(tracks) and again[ended].last == 60
+    assert sorted(track.last for track in again) == sorted(track.last for track in tracks)
     assert again[pinned].position[40 - again[pinned].first] == pytest.approx(fixes[0][1][0], 1e-4)
     own = yarntrack.read_points(weft.folder / "tracks.csv")
     assert set(own.yarn) == set(again.yarn) and 3 not in weft.whole().tracks()

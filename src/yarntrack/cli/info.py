@@ -1,4 +1,4 @@
-"""`yarntrack info`, which loads no more than the reader of its scan so that it answers at once."""
+"""`yarntrack info`, which loads no more than its scan's format needs so that it answers at once."""
 
 from __future__ import annotations
 

@@ -9,7 +9,7 @@ from napari import Viewer
 from qtpy.QtWidgets import QApplication
 
 from yarntrack.gui.canvas.private import main_window, unwrapped
-from yarntrack.gui.docks.desk import WORKBENCH, docked
+from yarntrack.gui.docks.active_dock import WORKBENCH, docked
 from yarntrack.gui.docks.workbench import Workbench
 from yarntrack.gui.messages import notifying
 from yarntrack.gui.scan_layers import project_folder

@@ -16,7 +16,7 @@ from yarntrack.report.markup import data_address, figure, grid, paragraph, secti
 from yarntrack.report.measurements import filling_tiles
 from yarntrack.yarns import Floats, Ints, Stack
 
-FAMILY_COLOURS = ("#3d8fe8", "#f5a133", "#3fc46b", "#d465c8", "#e2564d", "#39c3c9")
+FAMILY_COLOURS = ("#3d8fe8", "#f5a133", "#d465c8", "#3fc46b", "#e2564d", "#39c3c9")
 _SHARE = 0.3  # of the region's sides, which a block spans if the next two allow
 _WIDTHS = (3, 9)  # the least and most yarn widths along a block
 _HEIGHTS = 14  # the most yarn heights through it

@@ -17,7 +17,7 @@ from qtpy.QtWidgets import (
 )
 
 from yarntrack.gui.canvas.private import unwrapped
-from yarntrack.gui.docks.desk import Desk
+from yarntrack.gui.docks.active_dock import ActiveDock
 from yarntrack.gui.docks.notices import Notice, Running
 from yarntrack.gui.docks.scan import ScanStep
 from yarntrack.gui.docks.step import Step
@@ -42,8 +42,8 @@ class Panel(QWidget):
         super().__init__()
         self.viewer = unwrapped(napari_viewer)
         self.session = session = Session.of(self.viewer)
-        self.desk = Desk.of(session)
-        self.plots = self.desk.plots
+        self.active = ActiveDock.of(session)
+        self.plots = self.active.plots
         self._seated = False
         self.notice, self.running = Notice(session), Running(session, self)
         self.saved = QLabel()
@@ -79,7 +79,7 @@ class Panel(QWidget):
         self.session.saved.connect(self._on_heartbeat)
         self.session.ended.connect(self._release)
         self._seated = True
-        self.desk.activate(self)
+        self.active.activate(self)
         self.on_opened()
 
     @property
@@ -94,18 +94,18 @@ class Panel(QWidget):
     def go_on(self, title: str) -> None:
         """Go to another step, here if this dock has it."""
         self._activate()
-        self.desk.show_step(title, own_dock=len(self.steps) == 1)
+        self.active.show_step(title, own_dock=len(self.steps) == 1)
 
     def on_opened(self) -> None:
         for step in self.steps:
             step.reset()
-        self.desk.refresh()
+        self.active.refresh()
 
     def on_layers(self, inserted: list[Any]) -> None:
         """Called when napari's layers have changed."""
 
     def _scan_step(self) -> ScanStep:
-        step = self.desk.show_step("Scan")
+        step = self.active.show_step("Scan")
         assert isinstance(step, ScanStep)
         return step
 
@@ -124,7 +124,7 @@ class Panel(QWidget):
 
     def _activate(self) -> None:
         if self._seated:
-            self.desk.activate(self)
+            self.active.activate(self)
 
     def _on_focus(self, _: Any, now: QWidget | None) -> None:
         if now is not None and self.isAncestorOf(now) and QApplication.mouseButtons():
@@ -140,7 +140,7 @@ class Panel(QWidget):
     def refresh(self) -> None:
         self.step.refresh()
         self.view.refresh()
-        self.notice.refresh(shown=self.desk.active is self)
+        self.notice.refresh(shown=self.active.dock is self)
         self.running.refresh()
         history = self.session.document.history if self.session.is_open else None
         for action, name in ((self.undo, "past"), (self.redo, "future")):
@@ -164,7 +164,7 @@ class Panel(QWidget):
         """Show the state of the autosave, and leave the keys to napari while its tools are on."""
         if not self._seated:
             return
-        session, text, active = self.session, "No project is open", self.desk.active is self
+        session, text, active = self.session, "No project is open", self.active.dock is self
         if session.is_open:
             document = session.document
             state = "saved" if document.is_saved else "NOT SAVED" if document.fault else "saving…"
@@ -187,7 +187,7 @@ class Panel(QWidget):
     def _release(self, window_stays: bool = False) -> None:
         if self._seated:
             self._seated = False
-            self.desk.leave(self, window_stays)
+            self.active.leave(self, window_stays)
 
 
 def scrolling(step: Step) -> QScrollArea:

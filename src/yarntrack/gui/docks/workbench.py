@@ -44,7 +44,7 @@ class Workbench(Panel):
         for step in self.steps:
             self.tabs.addTab(scrolling(step), step.title)
         self.tabs.currentChanged.connect(self._on_tab)
-        self.tabs.tabBarClicked.connect(lambda _: self.desk.activate(self))
+        self.tabs.tabBarClicked.connect(lambda _: self.active.activate(self))
         self.assemble(self.tabs)
 
     @property
@@ -61,7 +61,7 @@ class Workbench(Panel):
                 self.session.stage.show_slices()
                 self.scan.reset()
             self.step.enter()
-        self.desk.refresh()
+        self.active.refresh()
 
     def on_opened(self) -> None:
         for step in self.steps:
@@ -75,7 +75,7 @@ class Workbench(Panel):
                 if layer.visible and not len(work.annotations):
                     offer_layer(self.session, layer)
         self.tabs.setCurrentIndex(self.steps.index(step))
-        self.desk.refresh()
+        self.active.refresh()
 
     def on_layers(self, inserted: list[Any]) -> None:
         self.scan.list_layers()

@@ -1,4 +1,4 @@
-"""What every reader of points returns, before the checks that all share."""
+"""What every parser of points returns, before the checks that all share."""
 
 from __future__ import annotations
 

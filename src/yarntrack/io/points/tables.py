@@ -24,26 +24,26 @@ _OF_AREAS = ("area", "perim", "major", "width", "feret")
 def table_points(table: Sheet, voxel_size: Sequence[float] | None = None) -> Found:
     columns = table.columns
     _check_titles(table)
-    reader = _Reader(table)
+    parser = _Parser(table)
     if columns.is_roi_list:
-        return listed_points(table, reader.coordinate)
-    axes = [reader.depth(), columns.first("y"), columns.first("x")]
+        return listed_points(table, parser.coordinate)
+    axes = [parser.depth(), columns.first("y"), columns.first("x")]
     position = np.full((len(table.cells[0]), 3), np.nan)
     for axis, column in enumerate(axes):
         if column:
-            position[:, axis] = reader.coordinate(column)
+            position[:, axis] = parser.coordinate(column)
             column = _with_unit(table, column, position[:, axis])
             if column.unit:
                 position[:, axis] *= _voxels_per_unit(table, column, voxel_size, axis)
     if columns.is_fiji:
-        _from_fiji(reader, axes[0], position)
-    source, yarn = reader.yarns(position[:, 0])
+        _from_fiji(parser, axes[0], position)
+    source, yarn = parser.yarns(position[:, 0])
 
     # Further columns are kept from our own tables. Another program's mean nothing here.
     own = [column.name for column in columns.all[:4]] == ["yarn", "z", "y", "x"]
     extra = {}
     for column in columns.all[4:] if own else columns.named(["confidence"]):
-        if column.name and (values := reader.extra(column)) is not None:
+        if column.name and (values := parser.extra(column)) is not None:
             extra[re.sub(r'[,;"\s]+', "_", column.title)] = values
     if not own:
         _tell_unused_ids(table, source)
@@ -125,10 +125,10 @@ def _voxels_per_unit(
     return (microns_in(column.unit) or 1) / voxel_size[axis]
 
 
-def _from_fiji(reader: _Reader, depth: Column | None, position: Floats) -> None:
+def _from_fiji(parser: _Parser, depth: Column | None, position: Floats) -> None:
     """Fiji counts slices from 1. It measures points from a pixel's centre, as we do, and the
     centroids of areas from its corner."""
-    table = reader.table
+    table = parser.table
     if depth and len(position) and position[:, 0].min() >= 1:
         position[:, 0] -= 1
         if not table.columns.has_fiji_columns:
@@ -142,7 +142,7 @@ def _from_fiji(reader: _Reader, depth: Column | None, position: Floats) -> None:
             "where Fiji's start: correct it, or title the column z if it counts from 0."
         )
     if sizes := table.columns.named(_OF_AREAS):
-        position[reader.numbers(sizes[0]) > 0, 1:] -= 0.5
+        position[parser.numbers(sizes[0]) > 0, 1:] -= 0.5
     elif not table.columns.named(["x"]):
         position[:, 1:] -= 0.5  # centres of mass
 
@@ -151,7 +151,7 @@ def _texts(cells: Floats | Sequence[str]) -> list[str]:
     return [cell if isinstance(cell, str) else f"{cell:.0f}" for cell in cells]
 
 
-class _Reader:
+class _Parser:
     """The columns of one table as numbers and ids."""
 
     def __init__(self, table: Sheet) -> None:

@@ -1,4 +1,4 @@
-"""Choosing the reader for a path. Each reader's library is imported only when it is needed."""
+"""Choosing how a path is opened. Each format's library is imported only when it is needed."""
 
 from __future__ import annotations
 
@@ -71,7 +71,7 @@ def datasets_in(path: Path) -> list[str]:
 
 
 def _read(kind: kinds.FileKind, path: Path, dataset: str | None) -> Volume:
-    module, function = kind.reader.split(".")
+    module, function = kind.opener.split(".")
     with reading(path, kind.title):
         read = getattr(importlib.import_module(f"{__package__}.{module}"), function)
         volume: Volume = read(path, dataset) if kind.several else read(path)

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 class FileKind(NamedTuple):
     title: str  # what a damaged file fails to be
-    reader: str  # module and function, imported only when needed
+    opener: str  # module and function, imported only when needed
     suffixes: tuple[str, ...]
     start: bytes = b""  # a pattern
-    several: bool = False  # it may hold more than one volume, so its reader takes a dataset
+    several: bool = False  # it may hold more than one volume, so its opener takes a dataset
 
 
 TIFF = FileKind(

@@ -46,7 +46,7 @@ class Slices:
         order = Orientation(axis).order
         self.shape = tuple(region[each][1] - region[each][0] for each in order)
         self.dtype = dtype = working_type(voxels.dtype)
-        read = _reader(voxels, order, region)
+        read = _slicer(voxels, order, region)
 
         @lru_cache(max(2, RECENT_BYTES // (math.prod(self.shape[1:]) * dtype.itemsize)))
         def recent(index: int) -> Image:
@@ -63,7 +63,7 @@ class Slices:
         return self._recent(range(len(self))[operator.index(index)])
 
 
-def _reader(voxels: Voxels, order: list[int], region: Region) -> Callable[[int], Image]:
+def _slicer(voxels: Voxels, order: list[int], region: Region) -> Callable[[int], Image]:
     if isinstance(voxels, Chunked):
         return _Bricks(voxels, order, region).read
     view = voxels[tuple(slice(*pair) for pair in region)].transpose(order)

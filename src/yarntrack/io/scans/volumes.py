@@ -1,4 +1,4 @@
-"""What every scan reader returns: voxels that are mapped, or decoded on demand."""
+"""What every scan format opens to: voxels that are mapped, or decoded on demand."""
 
 from __future__ import annotations
 

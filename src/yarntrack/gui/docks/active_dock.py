@@ -47,8 +47,8 @@ def docked(viewer: Any, widget: Any, title: str) -> Any:
     return widget
 
 
-class Seat(Protocol):
-    """A dock, as the desk sees it."""
+class Dock(Protocol):
+    """What `ActiveDock` needs of a dock."""
 
     steps: list[Step]
 
@@ -64,16 +64,16 @@ class Seat(Protocol):
     def refresh(self) -> None: ...
 
 
-class Desk(QObject):
+class ActiveDock(QObject):
     @classmethod
-    def of(cls, session: Session) -> Desk:
+    def of(cls, session: Session) -> ActiveDock:
         return session.findChild(cls) or cls(session)
 
     def __init__(self, session: Session) -> None:
         super().__init__(session)
         self.session, viewer = session, session.viewer
-        self.seats: list[Seat] = []  # the one last used is last
-        self.plots = PlotDock(session, lambda: self.active.step)
+        self.docks: list[Dock] = []  # the one last used is last
+        self.plots = PlotDock(session, lambda: self.dock.step)
         self._dragged: list[Marks] = []
         self._inserted: list[Any] = []
         self._three_d = ThreeD(session)
@@ -101,18 +101,18 @@ class Desk(QObject):
         messages.listeners.append(self)
 
     @property
-    def active(self) -> Seat:
-        return next((seat for seat in reversed(self.seats) if seat.isVisible()), self.seats[-1])
+    def dock(self) -> Dock:
+        return next((dock for dock in reversed(self.docks) if dock.isVisible()), self.docks[-1])
 
-    def activate(self, seat: Seat) -> None:
+    def activate(self, dock: Dock) -> None:
         """Give the canvas, the mouse and the keys to this dock."""
-        if self.seats[-1:] != [seat]:
-            self.seats = [*(other for other in self.seats if other is not seat), seat]
+        if self.docks[-1:] != [dock]:
+            self.docks = [*(other for other in self.docks if other is not dock), dock]
             self.refresh()
 
-    def leave(self, seat: Seat, window_stays: bool) -> None:
-        self.seats.remove(seat)
-        if self.seats:
+    def leave(self, dock: Dock, window_stays: bool) -> None:
+        self.docks.remove(dock)
+        if self.docks:
             if window_stays:
                 self.refresh()
             return
@@ -136,18 +136,18 @@ class Desk(QObject):
 
     def show_step(self, title: str, own_dock: bool = False) -> Step:
         """Bring up a step: in a dock that has it, or else in a new one."""
-        seats = [seat for seat in self.seats if title in (step.title for step in seat.steps)]
-        if not seats:
+        docks = [dock for dock in self.docks if title in (step.title for step in dock.steps)]
+        if not docks:
             open_dock(self.session.viewer, title if own_dock and title in OWN_DOCKS else WORKBENCH)
-            seats = self.seats
-        seat = seats[-1]
-        seat.show_step(title)
-        self.activate(seat)
-        return seat.step
+            docks = self.docks
+        dock = docks[-1]
+        dock.show_step(title)
+        self.activate(dock)
+        return dock.step
 
     def hear(self, sentence: str) -> bool:
         """Show a message in full in the dock, if one can be seen."""
-        if not self.active.isVisible():
+        if not self.dock.isVisible():
             return False
         self.session.said = [*self.session.said, sentence]
         self._soon.start(0)
@@ -174,8 +174,8 @@ class Desk(QObject):
         scans = [layer for layer in inserted if is_volume(layer)]
         if self.session.is_open and scans and scans[-1] is not self.session.stage.image:
             self.show_step("Scan")  # or clicks on the new image would go to the old project
-        for seat in list(self.seats):
-            seat.on_layers(inserted)
+        for dock in list(self.docks):
+            dock.on_layers(inserted)
         self.refresh()
 
     def _on_camera(self) -> None:
@@ -185,9 +185,9 @@ class Desk(QObject):
             self._rest.start(CAMERA_REST_MS)
 
     def _target(self) -> tuple[Stage, Step] | None:
-        if not (self.session.is_open and self.active.isVisible()):
+        if not (self.session.is_open and self.dock.isVisible()):
             return None
-        stage, step = self.session.stage, self.active.step
+        stage, step = self.session.stage, self.dock.step
         usable = stage.has_the_mouse and stage.has_image and (step.mouse_help or stage.in_3d)
         return (stage, step) if usable else None
 
@@ -205,21 +205,21 @@ class Desk(QObject):
 
     def refresh(self, plots_at_once: bool = True) -> None:
         """Make every control, the canvas and the plot show the present state."""
-        if self._refreshing or not self.seats:  # drawing may add a layer, which moves the view
+        if self._refreshing or not self.docks:  # drawing may add a layer, which moves the view
             return
         self._refreshing = True
         try:
             if self.session.is_open:  # first, as the docks tell how far it has got
                 self._three_d.draw()
-            for seat in self.seats:
-                seat.refresh()
+            for dock in self.docks:
+                dock.refresh()
             self._draw()
             self.plots.refresh(at_once=plots_at_once)
         finally:
             self._refreshing = False
 
     def _draw(self) -> None:
-        session, step = self.session, self.active.step
+        session, step = self.session, self.dock.step
         if not session.is_open:
             return
         stage, look, groups = session.stage, session.look, []
@@ -252,7 +252,7 @@ class Desk(QObject):
         if model is None or self._sliding:
             return None
         # While a person teaches the model or picks centres, it is what the model sees that counts.
-        tracked = self.active.step.title not in ("Annotate", "Initialise")
+        tracked = self.dock.step.title not in ("Annotate", "Initialise")
         tracks = session.work.tracks if tracked and session.stream is None else None
         return session.derived(tasks.outlines, session.project, session.stage.z, model, tracks)
 

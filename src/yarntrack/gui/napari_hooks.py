@@ -1,4 +1,4 @@
-"""What napari calls: the reader for projects, scans and points, and the sample."""
+"""What napari calls to open projects, scans and points, and the sample."""
 
 from __future__ import annotations
 
