@@ -27,6 +27,7 @@ LAYERS = [
     "fitting",
     "tracking",
     "model",
+    "part",
     "imaging",
     "settings fabric",
     "yarns",

@@ -1,0 +1,198 @@
+"""A scan as the tracker should see it, made a box at a time."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from yarntrack.imaging.binning import plain
+from yarntrack.imaging.kernels import kernel
+from yarntrack.part.flat_frame import FlatFrame
+from yarntrack.part.mask import TextileMask
+from yarntrack.yarns import Floats, Ints
+
+SOURCE_BYTES = 2**26  # the most that is read from the scan at once
+_CHUNK = 16  # slices that are made together
+
+
+class PartView:
+    """`voxels` laid flat by any `frame`, and `grey` outside them and outside any `mask`."""
+
+    ndim = 3
+
+    def __init__(
+        self, voxels: Any, mask: TextileMask | None, frame: FlatFrame | None, grey: float
+    ) -> None:
+        self.shape: tuple[int, ...] = frame.shape if frame else tuple(voxels.shape)
+        self.dtype = plain(np.zeros((1, 1), np.dtype(voxels.dtype).name)).dtype
+        self.chunks = (_CHUNK, self.shape[1], _CHUNK)
+        self._voxels, self._grey, self._bent = voxels, grey, frame is not None
+        self._frame = frame or _as_it_lies(self.shape, round(mask.pitch[1]) if mask else 16)
+        self._kept = _kept_knots(self._frame, mask)
+        self._low, self._high = np.zeros(3, np.int64), np.array(voxels.shape, np.int64)
+        if mask:
+            self._low[0], self._high[0] = mask.slices
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.asarray(self[:, :, :], dtype)
+
+    def __getitem__(self, box: tuple[slice, slice, slice]) -> NDArray[Any]:
+        spans = [range(side)[part] for side, part in zip(self.shape, box, strict=True)]
+        if not all(spans):
+            return np.empty([len(span) for span in spans], self.dtype)
+        start = np.array([min(span[0], span[-1]) for span in spans])
+        sides = [abs(span[-1] - span[0]) + 1 for span in spans]
+        block = np.full(sides, self._grey + 0.5 * (self.dtype.kind == "u"), self.dtype)
+        self._fill(block, start, start, start + sides)
+        return block[tuple(slice(None, None, span.step) for span in spans)]
+
+    def _fill(self, block: NDArray[Any], corner: Ints, start: Ints, stop: Ints) -> None:
+        """Make the voxels from `start` to `stop` of a block whose first one is `corner`."""
+        step, voxels = self._frame.step, self._voxels
+        low, high = self._low, self._high
+        if not (
+            isinstance(voxels, np.ndarray)
+            and voxels.flags.c_contiguous
+            and voxels.dtype == self.dtype
+        ):
+            box = tuple(map(slice, start // step, (stop - 1) // step + 2))
+            if not self._kept[box].any():
+                return
+            places = self._frame.knots[box].reshape(-1, 3)
+            reached = (
+                (places.min(axis=0) - 1, places.max(axis=0) + 3) if self._bent else (start, stop)
+            )
+            low, high = np.clip(reached, low, high).astype(np.int64)
+            if (high <= low).any():
+                return
+            axis = int((stop - start).argmax())
+            if (high - low).prod() * self.dtype.itemsize > SOURCE_BYTES and stop[axis] - start[
+                axis
+            ] > step:
+                middle = (start + stop) // 2
+                self._fill(block, corner, start, np.where(np.arange(3) == axis, middle, stop))
+                self._fill(block, corner, np.where(np.arange(3) == axis, middle, start), stop)
+                return
+            source = voxels[tuple(map(slice, low.tolist(), high.tolist()))]
+        else:
+            source = voxels[low[0] : high[0]]
+        grid = np.array([corner, start, stop, low])
+        rounding = 0.5 * (self.dtype.kind == "u")
+        _resample(
+            plain(np.asarray(source, self.dtype)),
+            self._frame.knots,
+            self._kept,
+            step,
+            grid,
+            self._bent,
+            self._grey,
+            rounding,
+            block,
+        )
+
+
+def _as_it_lies(shape: tuple[int, ...], step: int) -> FlatFrame:
+    step = max(step, math.ceil((math.prod(shape) / 1e6) ** (1 / 3)))
+    index = np.indices([math.ceil(side / step) + 1 for side in shape], np.float32)
+    return FlatFrame(np.ascontiguousarray(np.moveaxis(index, 0, -1) * step), step)
+
+
+def _kept_knots(frame: FlatFrame, mask: TextileMask | None) -> Floats:
+    """1 at the knots next to anything that is kept. From there the scan fades to plain grey."""
+    kept = np.full(frame.knots.shape[:3], mask is None)
+    if mask:
+        places = frame.knots.reshape(-1, 3)
+        for shift in itertools.product((-0.4 * frame.step, 0.4 * frame.step), repeat=3):
+            kept |= mask.covers(places + shift).reshape(kept.shape)
+    return kept.astype(np.float32)
+
+
+@kernel
+def _resample(
+    source: NDArray[Any],
+    knots: Floats,
+    kept: Floats,
+    step: int,
+    grid: Ints,
+    bent: bool,
+    grey: float,
+    rounding: float,
+    block: NDArray[Any],
+) -> None:
+    """Make a box of the block, leaving alone the voxels that are left out altogether.
+
+    `grid` holds the block's first voxel, the box's start and stop, and the source's first voxel.
+    """
+    corner, start, stop, origin = grid
+    first, last = start[2] // step, (stop[2] - 1) // step + 1
+    line = np.empty((4, last + 1), np.float32)  # a row's places and how much is kept, at the knots
+    places = np.empty((4, (last + 1) * step), np.float32)  # and at every voxel
+    greys = np.empty(places.shape[1], np.float32)
+    shares = (np.arange(step) / step).astype(np.float32)
+    fill, half, one = np.float32(grey), np.float32(rounding), np.float32(1)
+    for z in range(start[0], stop[0]):
+        if not (bent or 0 <= z - origin[0] < len(source)):
+            continue
+        for y in range(start[1], stop[1]):
+            i, j, u, v = z // step, y // step, z % step / step, y % step / step
+            a, b, c, d = (1 - u) * (1 - v), (1 - u) * v, u * (1 - v), u * v
+            left, right = stop[2], start[2]
+            for k in range(first, last + 1):
+                near = a * kept[i, j, k] + b * kept[i, j + 1, k]
+                line[3, k] = near + c * kept[i + 1, j, k] + d * kept[i + 1, j + 1, k]
+                if line[3, k] > 0:
+                    left, right = min(left, (k - 1) * step), (k + 1) * step
+            left, right = max(left, start[2]), min(right, stop[2])
+            if left >= right:
+                continue
+            for n in range(0 if bent else 3, 4):
+                for k in range(left // step, (right - 1) // step + 2 if n < 3 else 0):
+                    near = a * knots[i, j, k, n] + b * knots[i, j + 1, k, n]
+                    far = c * knots[i + 1, j, k, n] + d * knots[i + 1, j + 1, k, n]
+                    line[n, k] = near + far - origin[n]
+                for k in range(left // step, (right - 1) // step + 1):
+                    base, rise = line[n, k], line[n, k + 1] - line[n, k]
+                    for x in range(step):
+                        places[n, np.uint64(k * step + x)] = base + shares[x] * rise
+            if bent:
+                _interpolate(source, places, left, right, fill, greys)
+            else:
+                straight = source[z - origin[0], y - origin[1], left - origin[2] :]
+                for x in range(right - left):
+                    greys[x] = straight[x]
+            row, keep = block[z - corner[0], y - corner[1], left - corner[2] :], places[3, left:]
+            for x in range(right - left):
+                row[x] = greys[x] + (one - keep[x]) * (fill - greys[x]) + half
+
+
+@kernel
+def _interpolate(
+    source: NDArray[Any], places: Floats, left: int, right: int, outside: Any, greys: Floats
+) -> None:
+    """The trilinear greys at `places[:3, left:right]`. Unsigned indices spare a test each."""
+    depth, height, width = source.shape
+    flat, one = source.reshape(-1), np.uint64(1)
+    down, deeper = np.uint64(width), np.uint64(width * height)
+    zs, ys, xs = places[0, left:right], places[1, left:right], places[2, left:right]
+    far_z, far_y, far_x = np.float32(depth - 1), np.float32(height - 1), np.float32(width - 1)
+    for n in range(len(zs)):
+        z, y, x = zs[n], ys[n], xs[n]
+        if not (min(z, y, x) >= 0 and z < far_z and y < far_y and x < far_x):
+            greys[n] = outside
+            continue
+        i, j, k = np.int64(z), np.int64(y), np.int64(x)
+        u, v, w = z - np.float32(i), y - np.float32(j), x - np.float32(k)
+        at = np.uint64((i * height + j) * width + k)
+        a, b = np.float32(flat[at]), np.float32(flat[at + down])
+        a += w * (np.float32(flat[at + one]) - a)
+        b += w * (np.float32(flat[at + down + one]) - b)
+        at += deeper
+        c, d = np.float32(flat[at]), np.float32(flat[at + down])
+        c += w * (np.float32(flat[at + one]) - c)
+        d += w * (np.float32(flat[at + down + one]) - d)
+        a, c = a + v * (b - a), c + v * (d - c)
+        greys[n] = a + u * (c - a)
