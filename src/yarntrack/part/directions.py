@@ -98,8 +98,11 @@ class DirectionField:
         forward = sparse.csr_array((np.ones(len(pairs[0])), pairs), (len(self.index),) * 2)
         return sparse.csr_array(forward + forward.T)
 
-    def families(self, frames: Floats, nodes: Mask | None = None) -> Floats | None:
-        """The two families' angles from z towards x in each node's frame; None if only one shows."""
+    def families(self, frames: Floats, nodes: Mask | None = None) -> Floats:
+        """The two families' angles from z towards x in each node's frame.
+
+        A second one that is too faint to show is taken to be square to the first.
+        """
         cells = (
             np.arange(len(self.fibres)) if nodes is None else np.flatnonzero(nodes[self.cell_node])
         )
@@ -115,9 +118,8 @@ class DirectionField:
             np.minimum.accumulate(counts), np.minimum.accumulate(counts[::-1])[::-1]
         )
         rise = (counts - valleys) * (np.abs(np.arange(180) - 90) <= 90 - FRAME.apart)
-        if not rise.max() > FRAME.minor * counts[0]:
-            return None
-        return np.radians([first, first + rise.argmax()])
+        apart = rise.argmax() if rise.max() > FRAME.minor * counts[0] else 90
+        return np.radians([first, first + apart])
 
     def lies_square(self) -> bool:
         """Whether layers and yarns lie so near the scan's axes that they are tracked as they are."""
@@ -126,19 +128,19 @@ class DirectionField:
             return True
         normals = self.normals[sure]
         axis = int(np.square(normals).sum(axis=0).argmax())
-        # Stacks of round yarns may pass for layers, and they lie square too.
-        tilted = np.abs(normals).max(axis=1) < math.cos(math.radians(FRAME.tilt))
+        # Stacks of round yarns may pass for layers, but not for clear ones.
+        clear = self.sureness[sure] > FRAME.clearly_layered
+        nearest = np.where(clear, np.abs(normals[:, axis]), np.abs(normals).max(axis=1))
+        tilted = nearest < math.cos(math.radians(FRAME.tilt))
         if tilted.mean() > FRAME.tilted:
             return False
         frame = np.roll(np.eye(3), 1 - axis, axis=0)
         angles = self.families(np.broadcast_to(frame, (len(sure), 3, 3)))
-        if angles is None:
-            return True
         off = np.abs((np.degrees(angles) + 90) % 180 - 90)
         braided = min(off.max(), (90 - off).max()) <= FRAME.braid
         return bool(braided or np.minimum(off, 90 - off).min() <= FRAME.turn)
 
-    def frames(self) -> tuple[Floats, Ints] | None:
+    def frames(self) -> tuple[Floats, Ints]:
         """Each node's rows of z, normal and x, and the node from which it took them over.
 
         A node alone cannot tell warp from weft, or up from down. So the frame of the surest one is
@@ -150,8 +152,7 @@ class DirectionField:
         seed = int(sureness.argmax())
         frames = np.tile(_frame_about(self.normals[seed]), (len(sureness), 1, 1))
         near = np.linalg.norm(self.places - self.places[seed], axis=1) < 4 * self.spacing
-        if (angles := self.families(frames, near)) is None:
-            return None
+        angles = self.families(frames, near)
 
         parents, front = np.full(len(frames), -1), np.array([seed])
         parents[seed] = seed
@@ -167,12 +168,19 @@ class DirectionField:
             frames = self._fitted(_nearest_rotation(mean), np.arange(len(frames)), angles, 1)
         return frames, parents
 
+    def interwoven(self, frames: Floats, angles: Floats) -> bool:
+        """Whether both families show around most nodes, as they do not among a few large tows."""
+        ways = products(_pair(angles) @ frames) * _TWICE
+        first, second = np.einsum("nka,nab,nkb->kn", ways, self.moments, ways) + 1e-6
+        low, high = np.quantile(first / second, [0.1, 0.9])
+        return bool(high < FRAME.uneven * low)
+
     def _fitted(self, frames: Floats, nodes: Ints, angles: Floats, rounds: int) -> Floats:
         """Turn `frames` so that the families at `angles` in them come nearer the nodes' fibres.
 
         The two turn as one, or a faint weft would fall onto the warp.
         """
-        pair = np.column_stack([np.cos(angles), np.zeros(2), np.sin(angles)])
+        pair = _pair(angles)
         for _ in range(rounds):
             ways = pair @ frames
             tensors = square((products(ways) * _TWICE) @ self.moments[nodes])
@@ -191,6 +199,10 @@ def _block(texture: Texture, cells: int) -> Ints:
         math.ceil((cells * max(texture.pitch[0] / texture.side, 1) / FRAME.most_nodes) ** (1 / 3)),
     )
     return np.array([max(round(side * texture.side / texture.pitch[0]), 1), side, side])
+
+
+def _pair(angles: Floats) -> Floats:
+    return np.column_stack([np.cos(angles), np.zeros(2), np.sin(angles)])
 
 
 def _trace(tensors: Floats) -> Floats:

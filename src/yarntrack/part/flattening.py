@@ -23,10 +23,9 @@ def flatten(field: DirectionField, outline: Floats, cell: float) -> FlatFrame | 
 
     `cell` is about a yarn's height in voxels.
     """
-    if (handed := field.frames()) is None:
-        return None
-    frames, parents = handed
-    if (angles := field.families(frames)) is None:
+    frames, parents = field.frames()
+    angles = field.families(frames)
+    if not field.interwoven(frames, angles):
         return None
     flat, turn = _integrated(field, frames, parents)
     rotation = _upright(frames, angles, turn)

@@ -53,37 +53,46 @@ class TextileMask:
 
 @dataclass(frozen=True, eq=False)
 class TextileCells:
-    """The cells of a `texture` that are `textile`, those with `structure` of any kind, and those
-    whose grey or contrast is `unlike` the textile's.
+    """The cells of a `texture` that are `textile`, and the `heart` of it that is surely woven.
+
+    `structure` is any cell as busy as a weave, and `unlike` any of another grey or contrast.
     """
 
     texture: Texture
     textile: Mask
+    heart: Mask
     structure: Mask
     unlike: Mask
 
     @cached_property
+    def empty(self) -> Mask:
+        """Plain cells that no yarn could be mistaken for, such as those of air."""
+        greys = self.texture.greys
+        low, high = np.quantile(greys[self.heart], [0.2, 0.8])
+        beyond = np.maximum(low - greys, greys - high) > MASK.empty * (high - low)
+        return np.asarray(beyond & ~self.structure & ~self.textile)
+
+    @cached_property
     def kept(self) -> Mask:
-        """The textile with a margin of one cell, where that holds nothing else."""
+        """The textile with a margin of one cell, where that is empty."""
         around = _neighbours(self.texture)
-        return np.asarray(ndimage.binary_dilation(self.textile, around, mask=~self.structure))
+        return np.asarray(ndimage.binary_dilation(self.textile, around, mask=self.empty))
 
     @cached_property
     def surrounding_grey(self) -> float:
-        """The usual grey next to the textile or, with nothing there, its own darkest."""
-        greys, blank = self.texture.greys, self.texture.energy == 0
-        rim = ndimage.binary_dilation(self.kept, _IN_SLAB) & ~self.textile
-        for cells in (rim & ~self.structure & ~blank, rim):
-            if cells.sum() > 0.2 * rim.sum():
+        """That of the emptiness next to the textile, or failing that of whatever is there."""
+        greys, beside = self.texture.greys, self.textile.any(axis=(1, 2), keepdims=True)
+        rim = ndimage.binary_dilation(self.textile, _IN_SLAB, MASK.skin) & ~self.textile
+        for cells in (rim & self.empty, beside & self.empty & (self.texture.level > 0), rim):
+            if cells.sum() > 0.1 * rim.sum():
                 return float(np.quantile(greys[cells], 0.5, method="nearest"))
         return float(np.quantile(greys[self.textile], 0.02))
 
     @property
     def only_air_around(self) -> bool:
         """Whether the textile runs from end to end, with nothing beside it to mistake for it."""
-        greys, outside = self.texture.greys, ~self.kept
-        low, high = np.quantile(greys[self.textile], [0.25, 0.75])
-        foreign = outside & (self.structure | ((greys > low) & (greys < high)))
+        near = ndimage.binary_dilation(self.textile, _IN_SLAB, MASK.skin)
+        foreign = ndimage.binary_opening(~self.empty, np.ones((1, 2, 2), bool)) & ~near
         throughout = self.textile.any(axis=(1, 2)).all()
         return bool(throughout and foreign.sum() <= MASK.foreign * self.textile.sum())
 
@@ -147,25 +156,27 @@ def find_textile(texture: Texture, single_image: bool) -> TextileCells | None:
         )
         for unlike in (quiet, loud)
     )
-    yarns = _without_scraps(busy & ~grain & ~holder & (strands > MASK.stranded / 2), heart, holder)
+    yarns = busy & ~grain & ~holder & (strands > MASK.stranded / 2)
+    yarns = _without_scraps(yarns, heart, holder | (loud & ~yarns))
     # The outermost yarns drown in the contrast of the part's own face.
     yarns = ndimage.binary_dilation(yarns, _neighbours(texture), mask=busy)
     if yarns.sum() < MASK.fewest_woven:
         return None
-    structure = busy & (texture.energy > level / 2)
-    return TextileCells(texture, _closed(yarns, _neighbours(texture)), structure, loud | quiet)
+    structure = busy & (texture.energy > np.clip(MASK.far_above * texture.floor, level / 2, level))
+    return TextileCells(
+        texture, _closed(yarns, _neighbours(texture)), heart, structure, loud | quiet
+    )
 
 
 def _busy(texture: Texture, single_image: bool) -> Mask:
     """The cells that hold more than noise, or a weave that is as faint as noise."""
-    level, shown = texture.level, texture.level > 0
-    floor = np.quantile(level[shown], 0.05) if shown.any() else 0
+    level, floor, shown = texture.level, texture.floor, texture.level > 0
     weights = (texture.fibrous * texture.weights).astype(float) ** 4
     top = np.quantile(level, 0.5, weights=weights, method="inverted_cdf")
     loud = texture.energy > min(np.sqrt(floor * top), top / 2, MASK.above_noise * floor)
-    apart = shown & ~ndimage.binary_dilation(loud, _IN_SLAB)
-    order, strands, _ = _arrangement(texture, apart, single_image)
-    faint = (order > MASK.surer * MASK.ordered) & (strands > MASK.surer * MASK.stranded)
+    apart = shown & ~ndimage.binary_dilation(texture.energy > MASK.far_above * floor, _IN_SLAB)
+    _, strands, least = _arrangement(texture, apart, single_image)
+    faint = (least * (3 - single_image) < MASK.faint) & (strands > 0.8 * MASK.stranded)
     return np.asarray(loud | (shown & ndimage.binary_opening(faint, _IN_SLAB, iterations=2)))
 
 

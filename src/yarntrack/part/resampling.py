@@ -33,6 +33,7 @@ class PartView:
         self._voxels, self._grey, self._bent = voxels, grey, frame is not None
         self._frame = frame or _as_it_lies(self.shape, round(mask.pitch[1]) if mask else 16)
         self._kept = _kept_knots(self._frame, mask)
+        self._mesh = np.array([*np.moveaxis(self._frame.knots, -1, 0), self._kept])
         self._low, self._high = np.zeros(3, np.int64), np.array(voxels.shape, np.int64)
         if mask:
             self._low[0], self._high[0] = mask.slices
@@ -80,12 +81,13 @@ class PartView:
             source = voxels[tuple(map(slice, low.tolist(), high.tolist()))]
         else:
             source = voxels[low[0] : high[0]]
+        if self._bent and min(source.shape) < 2:  # no place lies between its voxels
+            return
         grid = np.array([corner, start, stop, low])
         rounding = 0.5 * (self.dtype.kind == "u")
         _resample(
             plain(np.asarray(source, self.dtype)),
-            self._frame.knots,
-            self._kept,
+            self._mesh,
             step,
             grid,
             self._bent,
@@ -114,8 +116,7 @@ def _kept_knots(frame: FlatFrame, mask: TextileMask | None) -> Floats:
 @kernel
 def _resample(
     source: NDArray[Any],
-    knots: Floats,
-    kept: Floats,
+    mesh: Floats,
     step: int,
     grid: Ints,
     bent: bool,
@@ -125,68 +126,87 @@ def _resample(
 ) -> None:
     """Make a box of the block, leaving alone the voxels that are left out altogether.
 
+    `mesh` holds the knots' z, y and x and the share that is kept at each.
     `grid` holds the block's first voxel, the box's start and stop, and the source's first voxel.
     """
     corner, start, stop, origin = grid
-    first, last = start[2] // step, (stop[2] - 1) // step + 1
-    line = np.empty((4, last + 1), np.float32)  # a row's places and how much is kept, at the knots
-    places = np.empty((4, (last + 1) * step), np.float32)  # and at every voxel
-    greys = np.empty(places.shape[1], np.float32)
-    shares = (np.arange(step) / step).astype(np.float32)
     fill, half, one = np.float32(grey), np.float32(rounding), np.float32(1)
+    # A row between two rows of knots is a blend of the two.
+    upper, lower, here = np.empty((3, 4, mesh.shape[3] * step), np.float32)
+    kept = mesh[3]
     for z in range(start[0], stop[0]):
         if not (bent or 0 <= z - origin[0] < len(source)):
             continue
-        for y in range(start[1], stop[1]):
-            i, j, u, v = z // step, y // step, z % step / step, y % step / step
-            a, b, c, d = (1 - u) * (1 - v), (1 - u) * v, u * (1 - v), u * v
-            left, right = stop[2], start[2]
-            for k in range(first, last + 1):
-                near = a * kept[i, j, k] + b * kept[i, j + 1, k]
-                line[3, k] = near + c * kept[i + 1, j, k] + d * kept[i + 1, j + 1, k]
-                if line[3, k] > 0:
-                    left, right = min(left, (k - 1) * step), (k + 1) * step
-            left, right = max(left, start[2]), min(right, stop[2])
+        i, u = z // step, z % step / step
+        for j in range(start[1] // step, (stop[1] - 1) // step + 1):
+            shown = np.flatnonzero(
+                kept[i, j] + kept[i, j + 1] + kept[i + 1, j] + kept[i + 1, j + 1]
+            )
+            if not len(shown):
+                continue
+            left, right = max((shown[0] - 1) * step, start[2]), min((shown[-1] + 1) * step, stop[2])
             if left >= right:
                 continue
             for n in range(0 if bent else 3, 4):
-                for k in range(left // step, (right - 1) // step + 2 if n < 3 else 0):
-                    near = a * knots[i, j, k, n] + b * knots[i, j + 1, k, n]
-                    far = c * knots[i + 1, j, k, n] + d * knots[i + 1, j + 1, k, n]
-                    line[n, k] = near + far - origin[n]
-                for k in range(left // step, (right - 1) // step + 1):
-                    base, rise = line[n, k], line[n, k + 1] - line[n, k]
-                    for x in range(step):
-                        places[n, np.uint64(k * step + x)] = base + shares[x] * rise
-            if bent:
-                _interpolate(source, places, left, right, fill, greys)
-            else:
-                straight = source[z - origin[0], y - origin[1], left - origin[2] :]
-                for x in range(right - left):
-                    greys[x] = straight[x]
-            row, keep = block[z - corner[0], y - corner[1], left - corner[2] :], places[3, left:]
-            for x in range(right - left):
-                row[x] = greys[x] + (one - keep[x]) * (fill - greys[x]) + half
+                values, shift = mesh[n], origin[n] if n < 3 else 0
+                _spread(values[i, j], values[i + 1, j], u, shift, step, left, right, upper[n])
+                _spread(
+                    values[i, j + 1], values[i + 1, j + 1], u, shift, step, left, right, lower[n]
+                )
+            for y in range(max(j * step, start[1]), min((j + 1) * step, stop[1])):
+                v = np.float32(y % step / step)
+                for n in range(0 if bent else 3, 4):
+                    first, second, blend = upper[n, left:right], lower[n, left:right], here[n]
+                    for x in range(len(first)):
+                        blend[x] = first[x] + v * (second[x] - first[x])
+                if bent:
+                    greys = _interpolate(source, here, right - left, fill)
+                else:
+                    straight = source[z - origin[0], y - origin[1], left - origin[2] :]
+                    greys = straight[: right - left].astype(np.float32)
+                row, keep = block[z - corner[0], y - corner[1], left - corner[2] :], here[3]
+                for x in range(len(greys)):
+                    row[x] = greys[x] + (one - keep[x]) * (fill - greys[x]) + half
 
 
 @kernel
-def _interpolate(
-    source: NDArray[Any], places: Floats, left: int, right: int, outside: Any, greys: Floats
+def _spread(
+    near: Floats,
+    far: Floats,
+    share: float,
+    shift: int,
+    step: int,
+    left: int,
+    right: int,
+    into: Floats,
 ) -> None:
-    """The trilinear greys at `places[:3, left:right]`. Unsigned indices spare a test each."""
+    """Blend two rows of knots, and interpolate them at the voxels from `left` to `right`."""
+    for k in range(left // step, (right - 1) // step + 1):
+        base = near[k] + share * (far[k] - near[k])
+        rise = (near[k + 1] + share * (far[k + 1] - near[k + 1]) - base) / step
+        for x in range(step):
+            into[np.uint64(k * step + x)] = base - shift + x * rise
+
+
+@kernel
+def _interpolate(source: NDArray[Any], places: Floats, count: int, outside: Any) -> Floats:
+    """The trilinear greys at `places[:3, :count]`.
+
+    Loops without a branch, into arrays of their own, are vectorised and take half the time.
+    """
     depth, height, width = source.shape
     flat, one = source.reshape(-1), np.uint64(1)
     down, deeper = np.uint64(width), np.uint64(width * height)
-    zs, ys, xs = places[0, left:right], places[1, left:right], places[2, left:right]
+    zs, ys, xs = places[0, :count], places[1, :count], places[2, :count]
     far_z, far_y, far_x = np.float32(depth - 1), np.float32(height - 1), np.float32(width - 1)
+    index, greys = np.empty(len(zs), np.int64), np.empty(len(zs), np.float32)
     for n in range(len(zs)):
         z, y, x = zs[n], ys[n], xs[n]
-        if not (min(z, y, x) >= 0 and z < far_z and y < far_y and x < far_x):
-            greys[n] = outside
-            continue
-        i, j, k = np.int64(z), np.int64(y), np.int64(x)
-        u, v, w = z - np.float32(i), y - np.float32(j), x - np.float32(k)
-        at = np.uint64((i * height + j) * width + k)
+        inside = (z >= 0) & (y >= 0) & (x >= 0) & (z < far_z) & (y < far_y) & (x < far_x)
+        index[n] = (np.int32(z) * height + np.int32(y)) * width + np.int32(x) if inside else -1
+    for n in range(len(zs)):
+        at = np.uint64(max(index[n], 0))
+        u, v, w = zs[n] - np.floor(zs[n]), ys[n] - np.floor(ys[n]), xs[n] - np.floor(xs[n])
         a, b = np.float32(flat[at]), np.float32(flat[at + down])
         a += w * (np.float32(flat[at + one]) - a)
         b += w * (np.float32(flat[at + down + one]) - b)
@@ -196,3 +216,6 @@ def _interpolate(
         d += w * (np.float32(flat[at + down + one]) - d)
         a, c = a + v * (b - a), c + v * (d - c)
         greys[n] = a + u * (c - a)
+    for n in range(len(zs)):
+        greys[n] = outside if index[n] < 0 else greys[n]
+    return greys

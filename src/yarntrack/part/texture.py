@@ -66,6 +66,12 @@ class Texture:
         return np.asarray(ndimage.median_filter(self.energy, (1, 3, 3), mode="mirror"))
 
     @cached_property
+    def floor(self) -> float:
+        """The level of the quietest cells that are not blank: that of noise, if any hold air."""
+        shown = self.level[self.level > 0]
+        return float(np.quantile(shown, 0.05)) if len(shown) else 0.0
+
+    @cached_property
     def weights(self) -> Floats:
         """What makes each cell's energy 1, or less if it is quieter than its neighbours."""
         loudest = np.maximum(self.energy, self.level)
@@ -111,10 +117,10 @@ def first_look(stack: Stack) -> Texture:
         if coarser.clarity <= READING.coarser * best.clarity:
             break
         binning, best = 2 * binning, coarser
-    if binning == 2 and best.clarity < READING.faint and 4 * best.greys.size < READING.most_cells:
-        finer = read_texture(stack, 1, slabs)
-        if finer.clarity > READING.coarser * READING.faint:
-            return finer
+    small = 4 * best.greys.size < READING.most_cells / 4
+    blurred = binning == 2 and best.clarity < READING.faint and stack.shape[0] > best.side
+    if small and blurred and read_texture(stack, 1, 3).clarity > 2 * READING.faint:
+        return read_texture(stack, 1, slabs)
     return best
 
 

@@ -18,7 +18,9 @@ class ReadingTuning:
     most_cells: int = 800_000  # at the second look, beyond which slabs are spaced out
     fewest_across: int = 6  # cells across a slice, below which no coarser binning is tried
     coarser: float = 1.25  # how much clearer strands must be for another binning to be taken
-    faint: float = 0.007  # the clarity below which the unbinned scan is tried too
+    faint: float = (
+        0.01  # the clarity below which the unbinned scan is tried, and which it must beat
+    )
 
 
 @dataclass(frozen=True)
@@ -30,15 +32,18 @@ class MaskTuning:
     strand: float = 0.04  # the fibrous share of a cell's energy at which it holds a strand in full
     stranded: float = 0.3  # the least share of the cells that hold one; along a wall fewer do
     above_noise: float = 3.0  # times the quietest cells' energy, above which none is plain
-    surer: float = 1.5  # how far a weave that is as faint as noise must exceed both
+    far_above: float = 12.0  # and above which a cell's structure spills into the next
+    faint: float = 0.62  # of an even share of the energy: a weave has less along some direction
     extruded: float = 0.02  # a shape with less of its energy along some direction was not woven
     other_energy: float = 2.5  # the ratio to the textile's energy that makes a region unlike it
     other_grey: float = 2.0  # and the distance from its grey, in its own spread of greys
+    empty: float = 0.3  # how far air lies beyond the textile's usual range of greys, in such ranges
     fewest_woven: int = 40  # cells, below which no textile is seen
     least_woven: float = 0.08  # the same as a share of all cells with strands
     large: float = 0.1  # of the textile, from which a region is more than an odd yarn or a gap
     borrowed: int = 3  # how far the textile's order reaches into what touches it
     foreign: float = 0.04  # structure outside the textile, as a share of it, that is worth a mask
+    skin: int = 2  # of resin, whose face is the part's own
     gap: int = 2  # half the widest gap between yarns that is closed
     second_piece: float = 0.2  # of the largest piece, from which another is a coupon too
 
@@ -56,7 +61,9 @@ class FrameTuning:
     apart: float = 35.0  # the least angle between two families
     minor: float = 0.05  # the least strength of the second family beside the first
     layered: float = 0.12  # the least contrast between the layers' normal and any other direction
+    clearly_layered: float = 0.35  # the same, beyond what stacks of round yarns reach
     shortest: int = 14  # a textile that is shorter both ways is a close-up, whose bend is crimp
+    uneven: float = 20.0  # so is one in which the families' ratio varies by more than this factor
     torn: float = 30.0  # between neighbouring frames that are not of one sheet
     astray: float = 0.04  # the share of the nodes that a frame may fail to hold
     overlap: float = 16.0  # by which a tube's flat scan runs on past a whole turn
