@@ -27,8 +27,8 @@ _SEVERAL = RunWarning(
     "Give the region of one piece at a time.",
 )
 _BRANCHED = RunWarning(
-    "The textile's layers branch or fold, as in a T-joint, so it could not be laid flat and is "
-    "tracked as it lies.",
+    "The textile is bent or askew but could not be laid flat, as when its layers branch in a "
+    "T-joint, so it is tracked as it lies.",
     "Give the region of one wall at a time.",
 )
 

@@ -144,8 +144,11 @@ def find_textile(texture: Texture, single_image: bool) -> TextileCells | None:
     if heart.sum() < max(MASK.fewest_woven, MASK.least_woven * stranded.sum()):
         return None
 
-    level = np.median(texture.level[heart])
+    level = np.median(texture.level[heart & (strands >= np.median(strands[heart]))])
     quiet = busy & (texture.level < level / MASK.other_energy)
+    # Rings and streaks order the noise a little, so what is quiet must show its weave clearly.
+    woven &= ~quiet | _clearly_woven(least, single_image)
+    heart &= woven
     loud = busy & ~quiet & ((texture.level > level * MASK.other_energy) | _off_grey(texture, heart))
     grain, holder = (
         # Near the textile a holder borrows its order, but keeps its own grey.
@@ -174,10 +177,16 @@ def _busy(texture: Texture, single_image: bool) -> Mask:
     weights = (texture.fibrous * texture.weights).astype(float) ** 4
     top = np.quantile(level, 0.5, weights=weights, method="inverted_cdf")
     loud = texture.energy > min(np.sqrt(floor * top), top / 2, MASK.above_noise * floor)
-    apart = shown & ~ndimage.binary_dilation(texture.energy > MASK.far_above * floor, _IN_SLAB)
+    apart = (
+        shown & ~loud & ~ndimage.binary_dilation(texture.energy > MASK.far_above * floor, _IN_SLAB)
+    )
     _, strands, least = _arrangement(texture, apart, single_image)
-    faint = (least * (3 - single_image) < MASK.faint) & (strands > 0.8 * MASK.stranded)
+    faint = _clearly_woven(least, single_image) & (strands > MASK.stranded / 2)
     return np.asarray(loud | (shown & ndimage.binary_opening(faint, _IN_SLAB, iterations=2)))
+
+
+def _clearly_woven(least: Floats, single_image: bool) -> Mask:
+    return least * (2 if single_image else 3) < MASK.faint
 
 
 def _arrangement(

@@ -79,9 +79,13 @@ class Texture:
 
     @cached_property
     def clarity(self) -> float:
-        """How clearly strands show at this scale, where anything shows."""
+        """How clearly strands show at this scale, in the region where they show best."""
+        shares = self.fibrous * self.weights
+        if self.tensors[..., 0].any():
+            return float(np.quantile(self.blurred(shares, 2), 0.98))
+        # In a single image noise looks like strands too, so only what is loud counts.
         weights = np.minimum(self.energy, np.quantile(self.energy, 0.95), dtype=float)
-        return float(np.sum(weights * (self.fibrous * self.weights) ** 2) / (weights.sum() or 1))
+        return float(np.sum(weights * shares**2) / (weights.sum() or 1))
 
     def places(self, cells: Mask) -> Floats:
         """The middles of these cells, as (n, 3) voxels."""
@@ -112,15 +116,15 @@ def first_look(stack: Stack) -> Texture:
     """A few slabs, binned so that their strands show best: a cell is then about a yarn's height."""
     slabs = READING.first_slabs[math.prod(stack.shape[1:]) < READING.large_slice]
     binning, best = 2, read_texture(stack, 2, slabs)
-    while min(stack.shape[1:]) >= 2 * binning * CELL * READING.fewest_across:
+    small = stack.shape[0] > best.side and best.greys.size < READING.few_cells
+    blurred = small and best.clarity < READING.blurred
+    if blurred and read_texture(stack, 1, 3).clarity > READING.clear:
+        return read_texture(stack, 1, slabs)
+    while best.clarity < READING.clear and min(best.greys.shape[1:]) >= 2 * READING.fewest_across:
         coarser = read_texture(stack, 2 * binning, slabs)
         if coarser.clarity <= READING.coarser * best.clarity:
             break
         binning, best = 2 * binning, coarser
-    small = 4 * best.greys.size < READING.most_cells / 4
-    blurred = binning == 2 and best.clarity < READING.faint and stack.shape[0] > best.side
-    if small and blurred and read_texture(stack, 1, 3).clarity > 2 * READING.faint:
-        return read_texture(stack, 1, slabs)
     return best
 
 

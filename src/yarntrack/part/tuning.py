@@ -17,10 +17,10 @@ class ReadingTuning:
     large_slice: int = 250_000  # voxels
     most_cells: int = 800_000  # at the second look, beyond which slabs are spaced out
     fewest_across: int = 6  # cells across a slice, below which no coarser binning is tried
+    few_cells: int = 50_000  # at the first look, up to which the unbinned scan is affordable
+    clear: float = 0.14  # the clarity from which no other binning is tried
     coarser: float = 1.25  # how much clearer strands must be for another binning to be taken
-    faint: float = (
-        0.01  # the clarity below which the unbinned scan is tried, and which it must beat
-    )
+    blurred: float = 0.07  # the clarity below which the unbinned scan is tried
 
 
 @dataclass(frozen=True)
