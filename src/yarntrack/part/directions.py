@@ -122,7 +122,7 @@ class DirectionField:
         return np.radians([first, first + apart])
 
     def lies_square(self) -> bool:
-        """Whether layers and yarns lie so near the scan's axes that they are tracked as they are."""
+        """Whether layers and yarns are near enough the scan's axes to be tracked as they are."""
         sure = self.sureness > FRAME.layered
         if sure.mean() < 0.5:
             return True

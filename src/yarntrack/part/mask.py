@@ -81,12 +81,14 @@ class TextileCells:
     @cached_property
     def surrounding_grey(self) -> float:
         """That of the emptiness next to the textile, or failing that of whatever is there."""
-        greys, beside = self.texture.greys, self.textile.any(axis=(1, 2), keepdims=True)
-        rim = ndimage.binary_dilation(self.textile, _IN_SLAB, MASK.skin) & ~self.textile
+        greys, woven = self.texture.greys, self.heart.sum(axis=(1, 2), keepdims=True)
+        # A slab that is partly beyond the textile's end may be partly blank.
+        beside = (woven >= np.median(woven[woven > 0])) & np.ones(greys.shape, bool)
+        rim = ndimage.binary_dilation(self.textile, _IN_SLAB, MASK.skin) & ~self.textile & beside
         for cells in (rim & self.empty, beside & self.empty & (self.texture.level > 0), rim):
             if cells.sum() > 0.1 * rim.sum():
                 return float(np.quantile(greys[cells], 0.5, method="nearest"))
-        return float(np.quantile(greys[self.textile], 0.02))
+        return float(np.quantile(greys[self.textile & beside], 0.02))
 
     @property
     def only_air_around(self) -> bool:
@@ -144,12 +146,17 @@ def find_textile(texture: Texture, single_image: bool) -> TextileCells | None:
     if heart.sum() < max(MASK.fewest_woven, MASK.least_woven * stranded.sum()):
         return None
 
-    level = np.median(texture.level[heart & (strands >= np.median(strands[heart]))])
+    surest = heart & (order * strands >= np.median((order * strands)[heart]))
+    level = np.median(texture.level[surest])
+    greys = ndimage.median_filter(texture.greys, (1, 3, 3), mode="mirror")
     quiet = busy & (texture.level < level / MASK.other_energy)
-    # Rings and streaks order the noise a little, so what is quiet must show its weave clearly.
+    loud = (
+        busy & ~quiet & ((texture.level > level * MASK.other_energy) | _off_grey(texture, surest, greys))
+    )
+    # Rings order the noise a little, and platens the foam, so what is unlike must show more.
     woven &= ~quiet | _clearly_woven(least, single_image)
+    woven &= ~loud | (order > MASK.as_ordered * np.median(order[surest]))
     heart &= woven
-    loud = busy & ~quiet & ((texture.level > level * MASK.other_energy) | _off_grey(texture, heart))
     grain, holder = (
         # Near the textile a holder borrows its order, but keeps its own grey.
         ndimage.binary_dilation(
@@ -159,10 +166,12 @@ def find_textile(texture: Texture, single_image: bool) -> TextileCells | None:
         )
         for unlike in (quiet, loud)
     )
-    yarns = busy & ~grain & ~holder & (strands > MASK.stranded / 2)
+    yarns = busy & ~grain & ~holder
+    yarns &= texture.blurred(_strands(texture, yarns), MASK.reach) > MASK.stranded / 2
     yarns = _without_scraps(yarns, heart, holder | (loud & ~yarns))
     # The outermost yarns drown in the contrast of the part's own face.
-    yarns = ndimage.binary_dilation(yarns, _neighbours(texture), mask=busy)
+    for cells in (busy & ~_off_grey(texture, surest, texture.greys), busy):
+        yarns = ndimage.binary_dilation(yarns, _neighbours(texture), mask=cells)
     if yarns.sum() < MASK.fewest_woven:
         return None
     structure = busy & (texture.energy > np.clip(MASK.far_above * texture.floor, level / 2, level))
@@ -189,6 +198,11 @@ def _clearly_woven(least: Floats, single_image: bool) -> Mask:
     return least * (2 if single_image else 3) < MASK.faint
 
 
+def _strands(texture: Texture, cells: Mask) -> Floats:
+    """How far each of the `cells` holds a strand, from 0 to 1."""
+    return np.minimum(texture.fibrous * texture.weights * cells / MASK.strand, 1)
+
+
 def _arrangement(
     texture: Texture, cells: Mask, single_image: bool
 ) -> tuple[Floats, Floats, Floats]:
@@ -196,7 +210,7 @@ def _arrangement(
     hold one, and the share of their energy along the direction that has least.
     """
     share = (texture.fibrous * texture.weights * cells)[..., None]
-    held = np.minimum(share / MASK.strand, 1)
+    held = _strands(texture, cells)[..., None]
     slopes = texture.tensors * texture.weights[..., None] * held
     slopes = eigenvalues(texture.blurred(slopes, MASK.reach))
     total = slopes.sum(axis=-1) + 1e-9
@@ -208,13 +222,12 @@ def _arrangement(
     return order, texture.blurred(held[..., 0], MASK.reach), least
 
 
-def _off_grey(texture: Texture, heart: Mask) -> Mask:
-    """Where the grey is not that of the textile's `heart`."""
+def _off_grey(texture: Texture, heart: Mask, greys: Floats) -> Mask:
+    """Where `greys` are not those of the textile's `heart`."""
     grey = np.median(texture.greys[heart])
     spread = np.sqrt(
         np.median((texture.greys[heart] - grey) ** 2) + np.median(texture.level[heart])
     )
-    greys = ndimage.median_filter(texture.greys, (1, 3, 3), mode="mirror")
     return np.asarray(np.abs(greys - grey) > MASK.other_grey * spread)
 
 

@@ -22,8 +22,8 @@ _SQUARE = np.array([[0, 1, 2], [1, 3, 4], [2, 4, 5]])  # of a symmetric tensor's
 class Texture:
     """Slabs one cell thick, evenly spaced along z, and cut into cells.
 
-    `tensors` is (slabs, rows, columns, 6): the mean products zz, zy, zx, yy, yx and xx of the grey's
-    slopes. Cell (0, 0, 0) has its middle at `origin`, and the others follow at `pitch`, in voxels.
+    `tensors` is (slabs, rows, columns, 6): the mean products zz, zy, zx, yy, yx and xx of the
+    grey's slopes. The first cell has its middle at `origin`, and the others follow at `pitch`.
     """
 
     tensors: Floats

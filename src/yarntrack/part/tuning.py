@@ -29,6 +29,7 @@ class MaskTuning:
 
     reach: float = 1.5  # the deviation of the neighbourhood in which a cell is judged
     ordered: float = 0.3  # the least anisotropy of slopes or fibres; foam and noise have less
+    as_ordered: float = 0.65  # of the textile's own, which a weave of another grey reaches
     strand: float = 0.04  # the fibrous share of a cell's energy at which it holds a strand in full
     stranded: float = 0.3  # the least share of the cells that hold one; along a wall fewer do
     above_noise: float = 3.0  # times the quietest cells' energy, above which none is plain
