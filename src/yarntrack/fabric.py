@@ -162,6 +162,21 @@ def curves_of(
     ]
 
 
+def on_slices(curve: Curve, axis: int) -> Curve:
+    """The longest stretch of a curve that runs one way along an axis, with a place on each slice."""
+    rows = np.column_stack([curve.path, curve.confidence])
+    if len(rows) > 1:
+        turns = np.flatnonzero(np.diff(np.diff(rows[:, axis]) > 0)) + 1
+        ends = np.r_[0, turns, len(rows) - 1]
+        best = int(np.abs(np.diff(rows[ends, axis])).argmax())
+        rows = rows[ends[best] : ends[best + 1] + 1]
+    rows = rows[np.argsort(rows[:, axis])]
+    slices = np.arange(*(np.rint(rows[[0, -1], axis]).clip(0) + np.arange(2)))
+    rows = np.column_stack([np.interp(slices, rows[:, axis], column) for column in rows.T])
+    rows[:, axis] = slices
+    return replace(curve, path=rows[:, :3].astype("f4"), confidence=rows[:, 3].astype("f4"))
+
+
 def next_round(highest: int) -> int:
     """Where the ids of one more family begin: 1000 after 377, and 2000 after 1299."""
     unit = 10 ** max(len(str(max(highest, 0))) - 1, 3)

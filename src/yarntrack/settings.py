@@ -53,6 +53,11 @@ class Settings(BaseModel):
         title="Force tracks through annotations",
         description="Annotated points then steer the tracks, and no longer count in the scores.",
     )
+    as_it_lies: bool = Field(
+        default=False,
+        title="As it lies",
+        description="Track the whole scan as it is: leave out no holder, and lay nothing flat.",
+    )
     patch_size: tuple[Side, Side] | None = Field(
         default=None,
         title="Patch size",

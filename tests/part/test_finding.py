@@ -100,7 +100,9 @@ def test_what_is_no_weave_is_plain(foam, rods):
 
 
 def test_two_coupons_are_both_kept_and_named(coupon):
-    part = find_part(np.concatenate([coupon[0], np.tile(coupon[0][:, :10], (1, 4, 1)), coupon[0]], 1))
+    part = find_part(
+        np.concatenate([coupon[0], np.tile(coupon[0][:, :10], (1, 4, 1)), coupon[0]], 1)
+    )
     assert part.is_plain or part.mask.contains(np.array([[40, 40, 80], [40, 160, 80]])).all()
     assert "separate pieces" in part.doubts[0].cause
     assert Part.from_arrays(part.arrays()).doubts == part.doubts

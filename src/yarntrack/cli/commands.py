@@ -72,12 +72,17 @@ def _tell(project: Project, terminal: Terminal) -> None:
         terminal.note(str(warning))
 
 
+def _summary(project: Project) -> str:
+    tracked = project.as_tracked()
+    return summaries.tracks(tracked, tracked.family().tracks)
+
+
 def _run(
     project: Project, terminal: Terminal, model: Model | None = None, everything: bool = False
 ) -> None:
     evaluation = workflow.run(project, terminal, model, all_families=everything)
     _tell(project, terminal)
-    terminal.result(summaries.tracks(project, project.family().tracks))
+    terminal.result(_summary(project))
     terminal.result(summaries.scores(evaluation))
     terminal.result(f"Report: {project.folder / 'report.html'}")
 
@@ -100,6 +105,7 @@ def detect(options: Namespace, terminal: Terminal) -> None:
     if options.to and options.to.exists():
         raise YarnTrackError(f"{options.to} already exists: choose another name.")
     project, model = _prepared(options, terminal)
+    project = project.as_tracked()
     z = None if options.slice is None else stack_slice(project, options.slice)
     with project.lock():
         if model is not None:
@@ -112,7 +118,7 @@ def detect(options: Namespace, terminal: Terminal) -> None:
             for warning in judge_image(project, workflow.ready_model(project)):
                 terminal.note(str(warning))
     if options.to:
-        write_points(options.to, found.to_scan(project.orientation))
+        write_points(options.to, project.files.to_scan(found.to_scan(project.orientation)))
     z += project.orientation.origin[project.axis]
     path = options.to or project.computed / "detected.csv"
     terminal.result(f"{len(found):,} centres on slice {z}: {path}")
@@ -126,9 +132,9 @@ def track(options: Namespace, terminal: Terminal) -> None:
     with project.lock():
         if model is not None:
             project.save_model(workflow.adapted(project, model))
-        tracks = workflow.track(project, terminal)
+        workflow.track(project, terminal)
     _tell(project, terminal)
-    terminal.result(summaries.tracks(project, tracks))
+    terminal.result(_summary(project))
 
 
 def evaluate(options: Namespace, terminal: Terminal) -> None:

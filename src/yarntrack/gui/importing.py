@@ -107,6 +107,8 @@ def take(session: Session, offer: Offer, table: str) -> None:
 
 def _painted(project: Project, labels: Any, name: str) -> Points:
     """The centres of painted sections, by the rules for a file of labels."""
+    if project.files.frame:
+        raise YarnTrackError("Painted sections cannot be read on a flat part: click the centres.")
     if tuple(labels.shape) != project.shape:
         raise YarnTrackError(f"{name} has not the scan's size: paint in a layer made on the scan.")
     with tempfile.TemporaryDirectory() as folder:
@@ -129,7 +131,8 @@ def _middle(corners: Floats, kind: str) -> Floats:
 def _in_stack(layer: Layer, places: Any, session: Session) -> Floats:
     stage = session.stage
     if layer.source.path and layer.ndim == 3:  # a file holds voxels, whatever the image's scale
-        return stage.orientation.to_stack(np.reshape(places, (-1, 3)).astype(float))
+        points = Points(position=np.reshape(places, (-1, 3)).astype(float))
+        return stage.orientation.to_stack(stage.project.files.from_scan(points).position)
     outer = stage.viewer.dims.point[: -layer.ndim]
     position = [stage.to_stack([*outer, *layer.data_to_world(at)]) for at in places]
     return np.reshape(position, (-1, 3))

@@ -11,6 +11,7 @@ import numpy as np
 from yarntrack.errors import YarnTrackError
 from yarntrack.io.scans import Scan, open_scan
 from yarntrack.project import Project
+from yarntrack.project.folder import Folder
 from yarntrack.project.manifest import NAME
 
 if TYPE_CHECKING:
@@ -126,6 +127,11 @@ def _microns(layer: Image) -> list[float] | None:
         return [abs((side * unit).to("micrometer").magnitude) for side, unit in sides]
     except TypeError:  # pint's way to say that the unit is no length
         return None
+
+
+def shown_scan(files: Folder) -> Scan:
+    """A flat part is shown flat. Otherwise the scan is shown whole, whatever is left out of it."""
+    return files.volume if files.frame else files.scan
 
 
 def layer_showing(scan: Scan, layers: Any) -> Image | None:

@@ -27,7 +27,7 @@ from yarntrack.gui.canvas.private import main_window
 from yarntrack.gui.canvas.stage import Stage
 from yarntrack.gui.jobs import Derived, Job, Jobs
 from yarntrack.gui.messages import tell
-from yarntrack.gui.scan_layers import layer_showing
+from yarntrack.gui.scan_layers import layer_showing, shown_scan
 from yarntrack.project import Project, ScanMissingError
 from yarntrack.project.assembly import Assembly, assemble
 from yarntrack.project.document import Document
@@ -131,8 +131,10 @@ class Session(QObject):
         return self.document.work if self.is_open else NO_WORK
 
     def open(self, project: Project, image: Image | None = None) -> None:
+        files = project.files.as_tracked()
         try:
-            image = image or layer_showing(project.scan, self.viewer.layers)
+            image = None if files.frame else image
+            image = image or layer_showing(shown_scan(files), self.viewer.layers)
         except ScanMissingError:
             self.scanless = project
             self.changed.emit()

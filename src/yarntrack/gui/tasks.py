@@ -21,7 +21,7 @@ from yarntrack.project.edits import annotating, centres, fixing
 from yarntrack.project.loading import load
 from yarntrack.project.point_tables import FIXES
 from yarntrack.project.work import Edit, Work, changed_settings, computed, made_ready
-from yarntrack.workflow import computing
+from yarntrack.workflow import computing, finding_part
 from yarntrack.workflow.all_families import start_weft
 from yarntrack.workflow.assessment import Stream
 from yarntrack.yarns import Floats, Points, Stack, Tracks
@@ -125,10 +125,39 @@ def _detect_if_stale(session: Session) -> None:
     session.jobs.submit(Job("Detecting centres", compute, done))
 
 
+def _with_part(session: Session, then: Callable[[Session], None]) -> None:
+    """Go on once the textile has been found, in its flat frame if it needs one."""
+    document, project, work = session.document, session.project, session.work
+    document.check_writable()
+    computing.check_trackable(work)
+
+    def done(_: None) -> None:
+        document.settle()
+        if finding_part.may_lay_flat(project):
+            session.close()
+            with project.lock():
+                finding_part.lay_flat(project)
+            session.open(project)
+            tell(*finding_part.notes(project))
+        then(session)
+
+    def compute(job: Job) -> None:
+        document.settle()
+        finding_part.examine(project, job.progress)
+
+    if work.annotations or work.start_points or work.other or project.files.frame:
+        then(session)
+    else:
+        session.jobs.submit(Job(finding_part.FINDING, compute, done))
+
+
 def track(session: Session) -> None:
     """Track every yarn, first making again the model and the detections if they are out of date."""
+    _with_part(session, _track)
+
+
+def _track(session: Session) -> None:
     document, project = session.document, session.project
-    computing.check_trackable(session.work)
     fit_if_needed(session)
     _detect_if_stale(session)
     session.stopped = None
@@ -172,11 +201,18 @@ def track(session: Session) -> None:
 
 def track_all(session: Session) -> None:
     """Find and track the other families, after the warp unless its tracks are up to date."""
-    document = session.document
-    document.check_writable()
+    session.document.check_writable()
     session.turn(FIRST)
+    if session.work.tracks and "tracks" not in session.work.stale:
+        _track_all(session)
+    else:
+        _with_part(session, _track_all)
+
+
+def _track_all(session: Session) -> None:
+    document = session.document
     if not session.work.tracks or "tracks" in session.work.stale:
-        track(session)
+        _track(session)
 
     def compute(job: Job) -> tuple[Work, Exception | None]:
         def progress(title: str, share: float) -> None:

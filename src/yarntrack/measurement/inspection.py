@@ -10,10 +10,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from yarntrack.measurement import Table, Weave
+from yarntrack.measurement.bend import NOTE, Bend
 from yarntrack.measurement.defects import Finding, find_defects, is_woven
 from yarntrack.measurement.fibres import DENSEST_PACKING
 from yarntrack.measurement.filling import NO_AIR
 from yarntrack.measurement.weave import medians
+from yarntrack.yarns import Floats
 
 if TYPE_CHECKING:
     from yarntrack.measurement.solids import Solids
@@ -27,6 +29,7 @@ class Inspection:
 
     `unsure` are places where the tracks, and so the measurements, are in doubt: they say nothing
     of the part. `notes` are sentences for the user, and `warnings` reasons to doubt the whole.
+    With a `bend`, the weaves and solids are of the flat part; tables and findings are of the real.
     """
 
     def __init__(
@@ -36,9 +39,10 @@ class Inspection:
         solids: Solids | None = None,
         diving: Mapping[str, Table] | None = None,
         warnings: Iterable[str] = (),
+        bend: Bend | None = None,
     ) -> None:
-        self.warnings = list(warnings)
-        self.weaves, self.notes = tuple(weaves), [*self.warnings, *notes]
+        self.warnings, self.bend = list(warnings), bend
+        self.weaves, self.notes = tuple(weaves), [*self.warnings, *notes, *[NOTE] * bool(bend)]
         self.solids, self.diving = solids, dict(diving or {})
         self.unit = weaves[0].unit
         self.searched = any(map(is_woven, weaves))
@@ -46,8 +50,8 @@ class Inspection:
         self.unsure: list[Finding] = []
         for weave in weaves:
             defects, unsure, remarks = find_defects(weave)
-            self.defects += defects
-            self.unsure += unsure
+            self.defects += map(bend.finding, defects) if bend else defects
+            self.unsure += map(bend.finding, unsure) if bend else unsure
             self.notes += remarks
             if weave.lattice and not weave.paths.undulates:
                 self.notes.append(
@@ -68,10 +72,11 @@ class Inspection:
         tables = {weave.name: weave.table() | {"label": weave.labels} for weave in self.weaves}
         tables |= self.diving
         if solids := self.solids:
-            return {
+            tables = {
                 name: rows | solids.table(rows["label"]) | rows for name, rows in tables.items()
             }
-        return tables
+        bend = self.bend
+        return {name: bend.table(rows) for name, rows in tables.items()} if bend else tables
 
     @cached_property
     def families(self) -> dict[str, dict[str, float]]:
@@ -98,6 +103,11 @@ class Inspection:
             for each in self.families.values()
         )
         return figures | ({"fibre_fraction_percent": fibre} if np.isfinite(fibre) else {})
+
+    def on_maps(self, finding: Finding) -> Floats:
+        """Its (z, y, x) in the weaves' own coordinates."""
+        position = np.array(finding.position)
+        return self.bend.space.to_flat(position) if self.bend else position
 
     def counts(self) -> dict[str, int]:
         """The number of defects of each kind."""

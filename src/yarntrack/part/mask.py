@@ -151,7 +151,9 @@ def find_textile(texture: Texture, single_image: bool) -> TextileCells | None:
     greys = ndimage.median_filter(texture.greys, (1, 3, 3), mode="mirror")
     quiet = busy & (texture.level < level / MASK.other_energy)
     loud = (
-        busy & ~quiet & ((texture.level > level * MASK.other_energy) | _off_grey(texture, surest, greys))
+        busy
+        & ~quiet
+        & ((texture.level > level * MASK.other_energy) | _off_grey(texture, surest, greys))
     )
     # Rings order the noise a little, and platens the foam, so what is unlike must show more.
     woven &= ~quiet | _clearly_woven(least, single_image)

@@ -93,6 +93,17 @@ class Project:
         """Open the project in `folder`. Its scan is looked for only when it is needed."""
         return cls._of(Folder.open(folder))
 
+    def as_tracked(self) -> Self:
+        """The same project with its textile alone as the scan, and flat if it was laid flat.
+
+        Its slices and positions are then the flat part's.
+        """
+        if (files := self.files.as_tracked()) is self.files:
+            return self
+        project = self._of(files)
+        project.notes = self.notes
+        return project
+
     def lock(self) -> AbstractContextManager[None]:
         """Keep other runs and viewers out. It may be nested, and a kill releases it."""
         return self.files.lock()
@@ -101,16 +112,16 @@ class Project:
 
     @property
     def axis(self) -> int:
-        return self.files.manifest.axis
+        return self.files.axis
 
     @property
     def shape(self) -> tuple[int, ...]:
         """The whole scan's (z, y, x) size, known even when the scan is missing."""
-        return self.files.manifest.shape
+        return self.files.shape
 
     @property
     def region(self) -> Region:
-        return self.files.manifest.region
+        return self.files.region
 
     @property
     def orientation(self) -> Orientation:
@@ -218,7 +229,7 @@ class Project:
 
     def fabric(self) -> Fabric:
         """Every yarn of every family as a curve in the scan's (z, y, x), with each voxel's yarn."""
-        return assembly.assemble(self.files).fabric
+        return assembly.assemble(self.files).in_scan
 
     @property
     def is_whole(self) -> bool:
@@ -274,7 +285,8 @@ class Project:
     def save_detected(self, points: Points) -> None:
         """Save `points` as the start slice's detections, made from the present inputs."""
         staleness.note_detected_as_input(self.files)
-        write_points(self.computed / "detected.csv", points.to_scan(self.orientation))
+        in_scan = self.files.to_scan(points.to_scan(self.orientation))
+        write_points(self.computed / "detected.csv", in_scan)
         staleness.note_made(self.files, "detected")
 
     def save_notes(self, notes: Iterable[str]) -> None:

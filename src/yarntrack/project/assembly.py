@@ -22,6 +22,7 @@ from yarntrack.yarns import Ints, Tracks
 
 if TYPE_CHECKING:
     from yarntrack.model import Model
+    from yarntrack.part.flat_space import FlatSpace
     from yarntrack.segmentation.grid import Grid
     from yarntrack.segmentation.tiled_labels import TiledLabels
 
@@ -74,8 +75,25 @@ class Assembly:
         return Fabric(tuple(curves), self.labels, (z, y, x), self._thickness_axis, self.voxel_size)
 
     @property
+    def space(self) -> FlatSpace | None:
+        """The flat frame that `fabric` and `labels` are in, if any."""
+        return self.sweeps[0].files.space
+
+    @cached_property
+    def in_scan(self) -> Fabric:
+        from yarntrack.part.flat_space import ScanLabels
+
+        if (space := self.space) is None:
+            return self.fabric
+        manifest = self.sweeps[0].files.manifest
+        z, y, x = (slice(*pair) for pair in manifest.region)
+        curves = tuple(map(space.curve_in_scan, self.fabric))
+        labels = ScanLabels(self.labels, space, manifest.shape)
+        return Fabric(curves, labels, (z, y, x), space.scan_axis(1), self.voxel_size)
+
+    @property
     def _thickness_axis(self) -> int:
-        free, first = {0, 1, 2} - {s.files.manifest.axis for s in self.sweeps}, self.sweeps[0]
+        free, first = {0, 1, 2} - {s.files.axis for s in self.sweeps}, self.sweeps[0]
         thin = first.files.orientation.order[1 + first.model.section.radii.argmin()]
         return free.pop() if len(free) == 1 else thin
 
@@ -85,12 +103,14 @@ def assemble(files: Folder, also: Sequence[PathLike] = (), alone: str | None = N
 
     `alone` names the family of a project that has no other.
     """
-    listed, notes = [_tracked(files), *(_tracked(Folder.open(path)) for path in also)], []
+    folders, notes = [files, *map(Folder.open, also)], []
     if avoid := files.root.avoid:
         try:
-            listed.insert(0, _tracked(Folder.open(avoid)))
+            folders.insert(0, _tracked(Folder.open(avoid))[0])
         except YarnTrackError:
             notes.append(f"The other family is left out: {avoid} has no tracks any more.")
+    alike = len({each.as_tracked().frame for each in folders}) == 1
+    listed = [_tracked(each.as_tracked() if alike else each.as_scanned()) for each in folders]
     projects = list({root.path.resolve(): (root, curves) for root, curves in listed}.values())
     projects.sort(key=lambda p: (not p[1].has_families, bool(p[0].avoid), p[0].manifest.axis))
     taken = {c.family for _, curves in projects if curves.has_families for c in curves}
@@ -146,7 +166,7 @@ class LazyLabels:
 
     def __init__(self, assembly: Assembly) -> None:
         self._sweeps, self._free = assembly.sweeps, assembly.free
-        self.shape = self._sweeps[0].files.manifest.shape
+        self.shape = self._sweeps[0].files.shape
 
     @property
     def dtype(self) -> np.dtype[Any]:
@@ -167,8 +187,9 @@ class LazyLabels:
         sweeps, free = self._sweeps, self._free
         grid = grid_of([swept.files for swept in sweeps], [swept.model for swept in sweeps])
         tracked = [Tracked(s.model, s.files.orientation, *_with_offcuts(s)) for s in sweeps]
+        files = sweeps[0].files
         # The tiles are known by all that they follow from.
-        about = __version__, grid.origin.tolist(), grid.stack.shape
+        about = __version__, grid.origin.tolist(), grid.stack.shape, files.volume is files.scan
         digest = hashlib.sha256(WEIGHTS.read_bytes())
         digest.update(repr((about, [s.files.manifest.fingerprint for s in sweeps])).encode())
         arrays = [part for c in free for part in (c.path, np.array([c.label, *c.radii]))]
@@ -198,11 +219,11 @@ def grid_of(folders: Sequence[Folder], models: Sequence[Model]) -> Grid:
     box, first = _box(folders), folders[0]
     factor = min(min(model.sampling.binning[1:]) for model in models)
     # What a sound slice looks like is known only of the slices that a model was fitted on.
-    same = first.manifest.axis == 0 and tuple(box) == tuple(first.manifest.region)
+    same = first.axis == 0 and tuple(box) == tuple(first.region)
     sampling = models[0].sampling if same and not first.avoid else None
-    return Grid(first.scan.along(0, box), [start for start, _ in box], factor, sampling)
+    return Grid(first.volume.along(0, box), [start for start, _ in box], factor, sampling)
 
 
 def _box(folders: Sequence[Folder]) -> list[tuple[int, int]]:
-    regions = np.array([files.manifest.region for files in folders])
+    regions = np.array([files.region for files in folders])
     return list(zip(regions[..., 0].min(0).tolist(), regions[..., 1].max(0).tolist(), strict=True))

@@ -63,6 +63,8 @@ def start_weft(root: Folder, axis: int, avoiding: bool) -> None:
     path, scan = root.path / WEFT, root.manifest.scan
     _make_room(path)
     found = scan.found(root.path) if scan else []
+    if space := root.space:
+        axis = space.scan_axis(axis, other_than=root.manifest.axis)
     fresh = Manifest(
         scan=Place.of(found[0], path) if found else None,
         fingerprint=root.manifest.fingerprint,

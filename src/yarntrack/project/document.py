@@ -9,7 +9,7 @@ from pathlib import Path
 
 from yarntrack.errors import YarnTrackError
 from yarntrack.fabric import FIRST
-from yarntrack.project import Project, creation
+from yarntrack.project import Project, creation, part_file
 from yarntrack.project.history import History, UndoStep
 from yarntrack.project.loading import load, save, view_of
 from yarntrack.project.work import Edit, Work
@@ -21,7 +21,7 @@ class Document:
     """`refusal` says why it may only be looked at, and `fault` why the last save failed."""
 
     def __init__(self, project: Project) -> None:
-        self._views = {FIRST: view_of(project, FIRST)}
+        self._views = {FIRST: view_of(project := project.as_tracked(), FIRST)}
         self.refusal: str | None = None
         self.fault: str | None = None
         self.damage: list[str] = []
@@ -97,11 +97,13 @@ class Document:
         new = Project.create(
             folder,
             old.scan,
-            axis=old.axis,
-            region=old.region,
+            axis=old.files.manifest.axis,
+            region=old.files.manifest.region,
             voxel_size=old.voxel_size,
             avoid=old.avoid,
-        )
+        ).as_tracked()
+        if found := old.files.found_part:
+            part_file.write(new.computed, found)
         if weft := old.weft():
             creation.start_weft(new.files, weft.axis, avoiding=weft.avoid is not None)
         save(new, work, None)

@@ -18,9 +18,10 @@ from yarntrack.fabric import (
     Curve,
     Curves,
     curves_of,
+    on_slices,
 )
 from yarntrack.io.files import writing
-from yarntrack.io.points.track_files import write_families, write_tracks
+from yarntrack.io.points.track_files import write_curves, write_families, write_tracks
 from yarntrack.project import archives, numbering, old_formats, point_tables
 from yarntrack.project.folder import Folder
 from yarntrack.yarns import Points, Tracks
@@ -43,6 +44,25 @@ class _Content:
     curves: list[Curve]
     found: set[int]
     source: str
+    frame: str = ""  # the flat frame on whose slices the sweeps found them, if any
+
+    @cached_property
+    def seen(self) -> dict[str, _Content]:
+        return {}
+
+    def seen_from(self, root: Folder) -> _Content:
+        """In the folder's coordinates, and on its slices."""
+        space, key = root.space, root.frame
+        if not (key or self.frame):
+            return self
+        weft = root.weft()
+        if (name := f"{key} {root.place} {weft and weft.axis}") not in self.seen:
+            curves = list(map(space.flat_curve, self.curves)) if space else self.curves
+            if key != self.frame:
+                axes = {files.sweep: files.axis for files in root.sweeps()}
+                curves = [on_slices(c, axes[c.sweep]) if c.sweep in axes else c for c in curves]
+            self.seen[name] = _Content(curves, self.found, self.source)
+        return self.seen[name]
 
     @cached_property
     def shifted(self) -> dict[int, Curves]:
@@ -66,6 +86,7 @@ def read(files: Folder) -> Stored:
     root, weft = files.root, files.weft()
     if (content := _content(root)) is None:
         return Stored(None)
+    content = content.seen_from(root)
     if content.source.partition(" ")[2] != root.place:
         content = replace(content, curves=[_cropped(root, curve) for curve in content.curves])
     given = [point_tables.read(weft, name).yarn for name in ("seeds", "pins") if weft]
@@ -79,7 +100,8 @@ def write(files: Folder, stored: Stored) -> None:
         tables = (each.path / "tracks.csv" for each in files.sweeps())
         archives.remove(*tables, path, *old_formats.files_of(root))
         return
-    curves = numbering.shifted_curves(stored.curves, -stored.shift)
+    curves, space = numbering.shifted_curves(stored.curves, -stored.shift), root.space
+    curves, frame = list(map(space.curve_in_scan, curves)) if space else curves, root.frame
     arrays: archives.Arrays = {
         "yarn": np.array([curve.yarn for curve in curves], np.int64),
         "family": np.array([FAMILIES.index(curve.family) for curve in curves], np.int8),
@@ -95,13 +117,14 @@ def write(files: Folder, stored: Stored) -> None:
         root.computed.mkdir(exist_ok=True)
         (root.computed / "tracks.pending").touch()
     root.mark_present_format()
-    archives.write_arrays(path, arrays, found=found, source=source)
-    _remember(path, _Content(_curves_in(arrays), set(found), source))
+    archives.write_arrays(path, arrays, found=found, source=source, frame=frame)
+    _remember(path, _Content(_curves_in(arrays), set(found), source, frame))
     archives.remove(*old_formats.files_of(root))
 
 
 def flush(files: Folder) -> None:
     """Bring tracks.csv up to date. The weft's folder gets the weft's rows, under its own ids."""
+    files = files.as_tracked()
     root, weft = files.root, files.weft()
     table = root.path / "tracks.csv"
     behind = [each.computed / "tracks.pending" for each in files.sweeps()]
@@ -110,7 +133,10 @@ def flush(files: Folder) -> None:
     stored = read(files)
     if (curves := stored.curves) is None:
         return
-    if curves.has_families:
+    if space := root.space:
+        listed = [space.curve_in_scan(curve) for curve in curves if not curve.offcut]
+        write_curves(table, listed, curves.has_families)
+    elif curves.has_families:
         parts = []
         for each in files.sweeps():
             tracks = curves.tracks(each.sweep, each.orientation)
@@ -119,7 +145,10 @@ def flush(files: Folder) -> None:
         write_families(table, parts, [c for c in curves if c.sweep == NO_SWEEP and not c.offcut])
     else:
         write_tracks(table, curves.tracks(FIRST, root.orientation), root.orientation)
-    if weft and (theirs := tracks_in(weft, stored)) is not None:
+    if weft and space and CROSSING in curves.found:
+        own = [c.numbered(c.yarn - stored.shift) for c in listed if c.sweep == CROSSING]
+        write_curves(weft.path / "tracks.csv", own, families=False)
+    elif weft and (theirs := tracks_in(weft, stored)) is not None:
         write_tracks(weft.path / "tracks.csv", theirs, weft.orientation)
     elif weft:
         archives.remove(weft.path / "tracks.csv")
@@ -162,7 +191,13 @@ def _content(root: Folder) -> _Content | None:
     except archives.DamagedResultError:
         if not table.exists():
             raise
-    return _from_table(root, point_tables.read_file(root, table)) if table.exists() else None
+    if not table.exists():
+        return None
+    root = root.as_tracked()
+    content, space = _from_table(root, point_tables.read_file(root, table)), root.space
+    if space is None:
+        return content
+    return replace(content, curves=list(map(space.curve_in_scan, content.curves)), frame=space.key)
 
 
 def _key(path: Path) -> tuple[object, ...]:
@@ -179,7 +214,8 @@ def _remember(path: Path, content: _Content) -> _Content:
 def _read_file(path: Path) -> _Content:
     record, arrays = archives.read_record(path), archives.read_arrays(path)
     with archives.intact(path):
-        return _Content(_curves_in(arrays), set(record["found"]), record["source"])
+        found, frame = set(record["found"]), record.get("frame", "")
+        return _Content(_curves_in(arrays), found, record["source"], frame)
 
 
 def _curves_in(arrays: archives.Arrays) -> list[Curve]:
@@ -201,7 +237,7 @@ def _from_table(root: Folder, table: Points) -> _Content:
     found = {NO_SWEEP} if "family" in table.extra else set()
     for files in root.sweeps():
         rows = (sweep == files.sweep) & ~np.isin(
-            table.yarn, table.yarn[table.position[:, files.manifest.axis] % 1 != 0]
+            table.yarn, table.yarn[table.position[:, files.axis] % 1 != 0]
         )
         if rows.any() or files is root:
             tracks = Tracks.through(point_tables.in_stack(files, table[rows]))
@@ -220,5 +256,5 @@ def _from_table(root: Folder, table: Points) -> _Content:
 def _cropped(root: Folder, curve: Curve) -> Curve:
     rows = np.flatnonzero(point_tables.inside(root, Points(position=curve.path)))
     curve = curve.part(slice(rows.min(initial=len(curve.path)), rows.max(initial=-1) + 1))
-    start, stop = np.array(root.manifest.region, np.float32).T
+    start, stop = np.array(root.region, np.float32).T
     return replace(curve, path=curve.path.clip(start, stop - 1))

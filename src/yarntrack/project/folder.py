@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from copy import copy
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,16 +17,18 @@ from yarntrack.errors import YarnTrackError
 from yarntrack.fabric import CROSSING, FIRST
 from yarntrack.io.files import PathLike, atomic, sweep, writing
 from yarntrack.io.limits import by
+from yarntrack.io.regions import Region, region_of
 from yarntrack.io.scans import Scan, open_scan, reopen_scan
 from yarntrack.io.scans.single_image import open_scan_or_image
 from yarntrack.io.scans.stacks import Slices
-from yarntrack.project import archives
+from yarntrack.project import archives, part_file
 from yarntrack.project.manifest import NAME, SPARE, VERSION, Manifest, Place
 from yarntrack.settings import Settings
-from yarntrack.yarns import Floats, Orientation
+from yarntrack.yarns import Floats, Orientation, Points
 
 if TYPE_CHECKING:
     from yarntrack.model import Model
+    from yarntrack.part.flat_space import FlatSpace
 
 WEFT = Path("families", "weft")
 UNKNOWN_SIZE = (8.0, 8.0)  # voxels; it sizes marks and clicks until a section has been learnt
@@ -50,24 +54,33 @@ def section_metric(model: Model | None, settings: Settings) -> Floats:
     return np.diag(2 / np.array(settings.yarn_size or UNKNOWN_SIZE))
 
 
+@dataclass
+class _Held:
+    manifest: Manifest
+    scan: Scan | None
+
+
 class Folder:
     """The files of one sweep: its axis, settings, annotations and model.
 
     The project's own folder is the `root`, which also holds what all sweeps share: the scan, the
     lock, the yarns and a person's fixes. The weft's sweep has its files in `families/weft`.
+
+    Files are always in the scan's coordinates. `as_tracked` gives the same folder with the textile
+    alone as its scan, flat if it was laid flat, and converts all that it reads and writes.
     """
 
     def __init__(
         self, path: Path, manifest: Manifest, scan: Scan | None = None, root: Folder | None = None
     ) -> None:
-        self.path, self.computed, self._manifest = path, path / "computed", manifest
+        self.path, self.computed, self._held = path, path / "computed", _Held(manifest, scan)
         real = path if path.parts[-2:] == WEFT.parts else path.resolve()
         above = real.parent.parent
         if root is None and real == above / WEFT and is_project(above):
             root = Folder(above, Manifest.read(above))
         self.root: Folder = root or self
         self.sweep = FIRST if root is None else CROSSING
-        self._scan = scan
+        self._sees_textile = False  # of the root alone
         self._weft: Folder | None = None
         self._lock = FileLock(path / ".yarntrack.lock", timeout=0, thread_local=False)
 
@@ -81,6 +94,20 @@ class Folder:
             )
         return cls(path, Manifest.read(path))
 
+    def as_tracked(self) -> Folder:
+        return self._seeing(True)
+
+    def as_scanned(self) -> Folder:
+        return self._seeing(False)
+
+    def _seeing(self, textile: bool) -> Folder:
+        if self.root._sees_textile == textile:
+            return self
+        twin = copy(self)
+        twin.root = twin if self.root is self else self.root._seeing(textile)
+        twin._sees_textile, twin._weft = textile, None
+        return twin
+
     def weft(self) -> Folder | None:
         """The folder of the second sweep, if it has been started."""
         path = self.root.path / WEFT
@@ -89,7 +116,7 @@ class Folder:
         if not is_project(path):
             return None
         self._weft = self._weft or Folder(path, Manifest.read(path), root=self)
-        self._weft._manifest = Manifest.read(path)  # it may have been opened by its own path too
+        self._weft._held.manifest = Manifest.read(path)  # it may be open by its own path too
         return self._weft
 
     def sweeps(self) -> list[Folder]:
@@ -98,20 +125,20 @@ class Folder:
     @property
     def manifest(self) -> Manifest:
         if self.root is self:
-            return self._manifest
+            return self._held.manifest
         shared = {name: getattr(self.root.manifest, name) for name in _SHARED}
-        return self._manifest.model_copy(update=shared)
+        return self._held.manifest.model_copy(update=shared)
 
     def plan(self, **fields: Any) -> None:
         """Change the manifest, to be written with the next `change`."""
-        self._manifest = self.manifest.changed(**fields)
+        self._held.manifest = self.manifest.changed(**fields)
 
     def change(self, **fields: Any) -> None:
         if self.root is not self and "voxel_size" in fields:
             self.root.change(voxel_size=fields["voxel_size"])
         manifest = self.manifest.changed(**fields)
         manifest.write(self.path)
-        self._manifest = manifest
+        self._held.manifest = manifest
 
     def mark_present_format(self) -> None:
         """Keep out the earlier releases, which would misread what is about to be written."""
@@ -120,9 +147,52 @@ class Folder:
                 files.change()
 
     @property
+    def found_part(self) -> part_file.StoredPart | None:
+        """The textile in the present scan and region, if it has been looked for and is wanted."""
+        stored = part_file.read(self.root.computed)
+        if stored is None or self.root.manifest.settings.as_it_lies:
+            return None
+        return stored if stored.source == self.source else None
+
+    @property
+    def space(self) -> FlatSpace | None:
+        """The flat frame in which this folder gives its places, if any."""
+        stored = self.found_part if self.root._sees_textile else None
+        return stored.space if stored and stored.flat else None
+
+    @property
+    def frame(self) -> str:
+        """The same as results note it, and empty for the scan as it lies."""
+        return space.key if (space := self.space) else ""
+
+    def from_scan(self, points: Points) -> Points:
+        space = self.space
+        return replace(points, position=space.to_flat(points.position)) if space else points
+
+    def to_scan(self, points: Points) -> Points:
+        if (space := self.space) is None:
+            return points
+        return replace(points, position=space.to_scan(points.position).round(3))
+
+    @property
+    def axis(self) -> int:
+        if (space := self.space) is None:
+            return self.manifest.axis
+        first = space.flat_axis(self.root.manifest.axis)
+        return first if self.sweep == FIRST else 2 - first
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return space.frame.shape if (space := self.space) else self.manifest.shape
+
+    @property
+    def region(self) -> Region:
+        return region_of(None, self.shape) if self.space else self.manifest.region
+
+    @property
     def orientation(self) -> Orientation:
-        (z, _), (y, _), (x, _) = self.manifest.region
-        return Orientation(self.manifest.axis, (z, y, x))
+        (z, _), (y, _), (x, _) = self.region
+        return Orientation(self.axis, (z, y, x))
 
     @property
     def avoid(self) -> Path | None:
@@ -175,13 +245,19 @@ class Folder:
     def scan(self) -> Scan:
         if self.root is not self:
             return self.root.scan
-        if self._scan is None:
-            self._scan = self._found_scan()
-        return self._scan
+        if self._held.scan is None:
+            self._held.scan = self._found_scan()
+        return self._held.scan
+
+    @property
+    def volume(self) -> Scan:
+        """The voxels to which this folder's places refer."""
+        stored = self.found_part if self.root._sees_textile else None
+        return stored.textile(self.scan) if stored else self.scan
 
     @property
     def stack(self) -> Slices:
-        return self.scan.along(self.manifest.axis, self.manifest.region)
+        return self.volume.along(self.axis, self.region)
 
     def _found_scan(self) -> Scan:
         place, fingerprint = self.manifest.scan, self.manifest.fingerprint
@@ -219,7 +295,7 @@ class Folder:
             )
         if scan.path:
             root.change(scan=Place.of(scan.path, root.path), scan_options=scan.options)
-        root._scan = scan
+        root._held.scan = scan
 
     def copy_scan(self) -> Place:
         """Keep an image that has no file, without which the points would mean nothing."""

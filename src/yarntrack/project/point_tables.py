@@ -58,7 +58,7 @@ def read_file(files: Folder, path: Path) -> Points:
     if typed.of:  # someone has typed names into it
         points = read_own_points(path, known := names(files))
         known.write(files.path / "names.csv")
-    return points
+    return files.from_scan(points)
 
 
 def read_all(files: Folder, name: str) -> Points:
@@ -78,7 +78,7 @@ def read(files: Folder, name: str) -> Points:
 
 def write_all(files: Folder, name: str, points: Points) -> None:
     """Replace a table's rows in the region, keeping any outside it."""
-    if files.manifest.region != region_of(None, files.manifest.shape):
+    if files.region != region_of(None, files.shape):
         stored = read_all(files, name)
         points = Points.joined(points, stored[~inside(files, stored) & ~_among(stored, points)])
     _write(files, name, points)
@@ -98,6 +98,7 @@ def _with_other_sweeps(files: Folder, name: str, points: Points) -> Points:
 
 
 def _write(files: Folder, name: str, points: Points) -> None:
+    points = files.to_scan(points)
     if name not in FIXES:
         write_points(path_of(files, name), points)
         return
@@ -121,9 +122,9 @@ def _among(points: Points, others: Points) -> Mask:
 
 def inside(files: Folder, points: Points) -> Mask:
     """Which points lie in the region. Its sides on the scan's border cut nothing off."""
-    start, stop = np.array(files.manifest.region).T
+    start, stop = np.array(files.region).T
     after = (start == 0) | (points.position >= start - 0.5)
-    before = (stop == files.manifest.shape) | (points.position < stop - 0.5)
+    before = (stop == files.shape) | (points.position < stop - 0.5)
     return np.asarray((after & before).all(axis=1))
 
 
@@ -147,6 +148,7 @@ def read_foreign(files: Folder, path: PathLike, z: int | None, notes: list[str])
         voxel_size=manifest.voxel_size,
         notes=notes,
     )
+    points = files.from_scan(points)
     if not inside(files, points).any():
         raise YarnTrackError(
             f"No point of {path} lies in the region: widen it, and give points in the "

@@ -15,7 +15,17 @@ from yarntrack.settings import Settings
 FIXES = frozenset({"pins", "ends", "deleted"})
 # Seeds, pins and deletions teach the next fit, but are no reason for one.
 _MODEL = frozenset(
-    {"scan", "place", "avoid", "annotations", "method", "yarn_size", "patch_size"}
+    {
+        "scan",
+        "place",
+        "frame",
+        "as_it_lies",
+        "avoid",
+        "annotations",
+        "method",
+        "yarn_size",
+        "patch_size",
+    }
     | {"neighbour_radius", "neighbour_count", "step_components", "unset_weight"}
 )
 _DETECTED = _MODEL | {"model", "threshold"}
@@ -70,8 +80,10 @@ def note_detected_as_input(files: Folder) -> None:
 
 def inputs(files: Folder, result: str) -> dict[str, str]:
     """The settings, and a digest of each other thing that a result follows from."""
+    files = files.as_scanned()
     manifest = files.manifest
     found = {
+        "frame": files.as_tracked().frame,
         "scan": manifest.fingerprint,
         "place": files.place,
         "settings": manifest.settings.model_dump_json(exclude_defaults=True),

@@ -25,6 +25,7 @@ from yarntrack.report.markup import (
     tiles,
 )
 from yarntrack.report.overlays import SCALE, scale_key
+from yarntrack.yarns import Floats
 
 DEFECTS_LISTED = 200
 _COLOURS = np.array([ImageColor.getrgb(colour) for colour in SCALE])
@@ -40,7 +41,7 @@ def weave_section(inspection: Inspection) -> str:
         parts += [f"<h3>{escape(title)}</h3>", *_measurements(inspection, name)]
         if weave := weaves.get(name):
             listed = enumerate(inspection.defects[:DEFECTS_LISTED], 1)
-            marked = [(number, defect) for number, defect in listed if defect.family == name]
+            marked = [(n, d, inspection.on_maps(d)) for n, d in listed if d.family == name]
             parts.append(grid(_map(found, weave, marked) for found in weave.maps().values()))
     words = "Maps are means through the thickness, on the scan's voxel axes. Rings mark defects."
     if not any(weave.sections for weave in inspection.weaves):
@@ -110,7 +111,7 @@ def _measurements(inspection: Inspection, family: str) -> Iterator[str]:
     yield table(("Over the yarns", "Median", "5% are below", "5% are above"), rows)
 
 
-def _map(found: Map, weave: Weave, defects: Sequence[tuple[int, Finding]]) -> str:
+def _map(found: Map, weave: Weave, defects: Sequence[tuple[int, Finding, Floats]]) -> str:
     """The map to scale, with the yarns running from left to right."""
     known = np.isfinite(found.values.T)
     low, high = np.quantile(found.values.T[known], (0.005, 0.995))
@@ -125,8 +126,8 @@ def _map(found: Map, weave: Weave, defects: Sequence[tuple[int, Finding]]) -> st
     size = (stop - start) * weave.voxel[list(found.axes)]
     width, height = 300, 300 * np.clip(size[1] / size[0], 0.2, 1.5)
     marks = ""
-    for number, defect in defects:
-        x, y = (np.take(defect.position, found.axes) - start) / (stop - start) * (width, height)
+    for number, defect, place in defects:
+        x, y = (np.take(place, found.axes) - start) / (stop - start) * (width, height)
         ring = f'cx="{x:.1f}" cy="{y:.1f}" r="6"'
         marks += (
             f'<g fill="transparent"><title>{number}: {escape(defect.message)}</title>'

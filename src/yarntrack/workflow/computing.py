@@ -19,6 +19,7 @@ from yarntrack.evaluation import validity
 from yarntrack.fabric import Curves
 from yarntrack.project import Project, fabric_file, merging
 from yarntrack.project.work import Work
+from yarntrack.workflow import finding_part
 from yarntrack.workflow.judging import judge, other_axis
 from yarntrack.yarns import Family, Frame, Points, Progress, Stack, Tracks
 
@@ -57,7 +58,13 @@ def stack(project: Project) -> Stack:
         raise YarnTrackError(
             f"The other family's project is no longer at {avoid}: give its new place with --avoid."
         )
-    other = Project.open(avoid).files
+    other = Project.open(avoid).files.as_tracked()
+    if other.frame != project.files.frame:
+        if project.files.frame:
+            raise YarnTrackError(
+                f"{avoid} is not laid flat as this project is: track both families with --all."
+            )
+        other = other.as_scanned()
     tracks, model = fabric_file.tracks_in(other, fabric_file.read(other)), other.model()
     if tracks is None or model is None:
         raise YarnTrackError(f"{avoid} holds no tracks yet: track its yarns first.")
@@ -71,6 +78,7 @@ def stack(project: Project) -> Stack:
 def fit(project: Project, work: Work, progress: Progress | None = None) -> Model:
     from yarntrack.fitting import fit_model
 
+    finding_part.examine(project, progress)
     warm_up(progress)
     # Beside detections, a person's seeds may be a few odd corrections, and no fair sample.
     fair = 2 * len(work.seeds) >= len(work.start_points)
@@ -106,6 +114,12 @@ def check_trackable(work: Work) -> None:
         raise YarnTrackError(
             "There are no start centres to keep to: give or detect some, or leave out --only-seeds."
         )
+
+
+def once(project: Project, curves: Curves) -> Curves:
+    """The yarns without the second copy that a flat tube shows of some."""
+    space = project.files.space
+    return Curves.of(space.one_turn(curves), curves.found, curves.source) if space else curves
 
 
 class Run:
@@ -173,7 +187,8 @@ class Run:
                 "or annotate a few yarns."
             )
         doubts = judge(self._project, found, stack(self._project))
-        return merging.with_tracks(self._work, found), tuple(doubts)
+        curves = once(self._project, merging.with_tracks(self._work, found))
+        return curves, (*finding_part.doubts(self._project), *doubts)
 
     def _tell_progress(self) -> None:
         try:

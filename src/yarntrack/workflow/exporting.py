@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from yarntrack.errors import YarnTrackError
+from yarntrack.errors import RunWarning, YarnTrackError
 from yarntrack.fabric import Box3, Curve, Fabric
 from yarntrack.io.exports import KINDS, kind_for, origin_note
 from yarntrack.io.exports.axes import AS_SCANNED, Axes, axes_note, thickness_last
@@ -23,6 +23,11 @@ from yarntrack.yarns import Progress
 TOLERANCE = 0.25  # of the voxel's shortest side
 _TABLES = ("yarns", "defects", "maps")
 _MEASURED = (*_TABLES, "paths", "centrelines", "surfaces", "abaqus")
+_ONE_THICKNESS = ("surfaces", "abaqus", "texgen")
+_BENT = RunWarning(
+    "The part is bent or askew, and these sections are turned as if its layers lay square.",
+    "Export it as voxels, stl or labels for their true shapes.",
+)
 
 Written = tuple[Iterable[Curve], str]  # the yarns in a file, and how the sentence on it ends
 
@@ -66,7 +71,8 @@ def export(
     if element_size is not None and not (math.isfinite(element_size) and element_size > 0):
         raise YarnTrackError(f"An element size of {element_size} is not a length: give above 0.")
     _check_target(project, path, overwrite)
-    fabric = assembled(project, also).fabric
+    whole = assembled(project, also)
+    fabric = whole.in_scan
     box = None if region is None else _box(region, fabric)
 
     sections = kind != "defects"
@@ -90,7 +96,8 @@ def export(
     else:
         unknown = "" if fabric.voxel_size else " since the voxel size is not known"
         said += f", in {fabric.unit}{unknown}{ending}" + f" {axes_note(axes)}" * thickness_along_z
-    return "\n".join([said, *caveats(project, also)])
+    bent = [str(_BENT)] * bool(whole.space and kind in _ONE_THICKNESS)
+    return "\n".join([said, *caveats(project, also), *bent])
 
 
 def _box(region: RegionLike, fabric: Fabric) -> Box3:

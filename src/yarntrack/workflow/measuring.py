@@ -7,16 +7,22 @@ from pathlib import Path
 
 import numpy as np
 
-from yarntrack.errors import YarnTrackError
-from yarntrack.fabric import Fabric
+from yarntrack.errors import RunWarning, YarnTrackError
 from yarntrack.io.files import PathLike, write_text
 from yarntrack.measurement import Weave
+from yarntrack.measurement.bend import Bend
 from yarntrack.measurement.fibres import ByFamily, fibre_areas
 from yarntrack.measurement.inspection import Inspection
 from yarntrack.project import Project, point_tables
 from yarntrack.project.assembly import Assembly, Swept, assemble
 from yarntrack.workflow.caveats import caveats
 from yarntrack.yarns import Family, Progress, Stack, Tracks
+
+_CUBIC = 0.02  # by which a voxel's sides may differ
+_NOT_CUBIC = RunWarning(
+    "The part was laid flat as if its voxels were cubes, so its lengths are not true.",
+    "Resample the scan to cubic voxels, or run it with --as-it-lies.",
+)
 
 
 def measure(
@@ -57,8 +63,11 @@ def measure(
         if curve.family in tracked
     ]
     others = sorted({curve.family for curve in free} - tracked)
+    bend = whole.space and Bend(whole.space, whole.fabric)
+    if bend and voxel_size and np.ptp(voxel_size) > _CUBIC * min(voxel_size):
+        doubts.append(str(_NOT_CUBIC))
     if not (sections or others):
-        return Inspection(weaves, notes, warnings=doubts)
+        return Inspection(weaves, notes, warnings=doubts, bend=bend)
 
     from yarntrack.measurement.diving import curve_table
     from yarntrack.measurement.solids import Solids
@@ -66,13 +75,13 @@ def measure(
     fabric, solids = whole.fabric, None
     if sections:
         fibres = fibre_areas(tex, density, fabric.families, fabric.unit)
-        solids = Solids(fabric, _greys(project, fabric), fibres, progress)
+        solids = Solids(fabric, _greys(whole), fibres, progress)
         for swept, weave in each:
             solids.describe(weave)
             if swept.model.is_self_taught:
                 weave.measure_sections(swept.files.stack, progress)
     diving = {family: curve_table(fabric, family) for family in others}
-    return Inspection(weaves, notes, solids, diving, doubts)
+    return Inspection(weaves, notes, solids, diving, doubts, bend)
 
 
 def assembled(project: Project, also: Sequence[PathLike] = ()) -> Assembly:
@@ -85,7 +94,7 @@ def _weaves(swept: Swept, voxel_size: tuple[float, float, float] | None) -> Iter
     files, section, tracks = swept.files, swept.model.section, swept.tracks
     names = np.array([curve.family for curve in swept.curves])
     labels = np.array([curve.label for curve in swept.curves])
-    shape = tuple(np.diff(files.manifest.region)[files.orientation.order, 0].tolist())
+    shape = tuple(np.diff(files.region)[files.orientation.order, 0].tolist())
     for name in np.unique(names).tolist():
         own = names == name
         some = tracks if own.all() else Tracks.of(map(tracks.__getitem__, tracks.yarn[own]))
@@ -94,8 +103,9 @@ def _weaves(swept: Swept, voxel_size: tuple[float, float, float] | None) -> Iter
         yield Weave(family, shape, voxel_size, section.metric, name, given, labels[own])
 
 
-def _greys(project: Project, fabric: Fabric) -> Stack:
-    return project.scan.along(0, [(part.start, part.stop) for part in fabric.region])
+def _greys(whole: Assembly) -> Stack:
+    box = [(part.start, part.stop) for part in whole.fabric.region]
+    return whole.sweeps[0].files.volume.along(0, box)
 
 
 def solid_yarns(project: Project) -> str:
@@ -104,7 +114,8 @@ def solid_yarns(project: Project) -> str:
 
     whole = assembled(project)
     box = sample_block(whole.fabric)
-    return solid_section(whole.fabric, box, whole.labels.alone(box), project.scan.array[box])
+    greys = whole.sweeps[0].files.volume.array[box]
+    return solid_section(whole.fabric, box, whole.labels.alone(box), greys)
 
 
 def part_of(progress: Progress | None, index: int, count: int) -> Progress | None:

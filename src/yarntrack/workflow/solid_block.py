@@ -48,6 +48,7 @@ def solid_block(
 
     `check` is called now and then, and may raise to stop.
     """
+    project = project.as_tracked()
     parts = assemble(project.files, also)
     whole, root = parts.fabric, project.files.root.path.resolve()
     ids = np.full(len(whole.index_of_label), NO_ID)

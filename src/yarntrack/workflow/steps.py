@@ -20,10 +20,11 @@ from yarntrack.project import Project, staleness
 from yarntrack.project.edits import centres
 from yarntrack.project.loading import in_files, load, save_run
 from yarntrack.project.work import Work
-from yarntrack.workflow import computing
+from yarntrack.workflow import computing, finding_part
 from yarntrack.workflow.all_families import check_first, complete
 from yarntrack.workflow.caveats import caveats
 from yarntrack.workflow.computing import stack
+from yarntrack.workflow.finding_part import prepare_part
 from yarntrack.yarns import Points, Progress, Stack, Tracks
 
 if TYPE_CHECKING:
@@ -48,6 +49,7 @@ def fit(project: Project, progress: Progress | None = None) -> Model:
         project: What `prepare` returned.
         progress: Called often with a few words and the share that is done; it may raise to stop.
     """
+    project = project.as_tracked()
     # The old model, if it can be read, says how far a deletion reaches.
     work = load(project, damage=[], skip=("tracks", "reference"))
     model = computing.fit(project, work, progress)
@@ -59,7 +61,8 @@ def adapted(project: Project, model: Model) -> Model:
     """Another scan's model, in the grey levels of this project's scan."""
     from yarntrack.fitting.transfer import transferred
 
-    return transferred(model, stack(project))
+    prepare_part(project)
+    return transferred(model, stack(project.as_tracked()))
 
 
 def ready_model(project: Project, progress: Progress | None = None) -> Model:
@@ -93,6 +96,10 @@ def detect(project: Project, z: int | None = None, save: bool = True) -> Points:
         save: Whether the next run starts from these centres.
     """
     ready_model(project)
+    if (tracked := project.as_tracked()).files.frame != project.files.frame:
+        found = tracked.files.to_scan(detect(tracked, z, save).to_scan(tracked.orientation))
+        return found.to_stack(project.orientation)
+    project = tracked
     work = load(project, damage=[])
     z = work.origin if z is None else z
     found = in_files(work, "detected", centres.named(work, z, computing.detect(project, work, z)))
@@ -111,9 +118,10 @@ def track(project: Project, progress: Progress | None = None) -> Tracks:
         project: What `prepare` returned.
         progress: As for `fit`. If it raises during tracking, a checkpoint is saved.
     """
-    progress = progress or _silent
+    progress, given, project = progress or _silent, project, project.as_tracked()
     computing.check_trackable(_inputs(project, "model"))
     staleness.note_unfinished(project.files, begun=[project.files.sweep])
+    prepare_part(project, progress)
     computing.warm_up(progress)
     ready_model(project, progress)
     if "detected" in project.stale():
@@ -127,12 +135,12 @@ def track(project: Project, progress: Progress | None = None) -> Tracks:
     project.save_notes(running.notes)
     project.clear_checkpoint()
     staleness.note_unfinished(project.files, done=[project.files.sweep])
-    return project.family().tracks
+    return given.family().tracks
 
 
 def track_others(project: Project, progress: Progress | None = None) -> None:
     """Add every other family to a tracked project, and all their yarns to its tracks.csv."""
-    complete(project, track, progress or _silent)
+    complete(project.as_tracked(), track, progress or _silent)
     project.save_notes(note for note in _run_notes(project) if note != computing.DROPPED)
 
 
@@ -150,7 +158,7 @@ def evaluate(project: Project, tracks: Tracks | None = None) -> validity.Evaluat
 
 def notes(project: Project) -> list[str]:
     """What a user should know before trusting the project's results."""
-    return [*_model(project).notes, *_run_notes(project)]
+    return [*finding_part.notes(project), *_model(project).notes, *_run_notes(project)]
 
 
 def _run_notes(project: Project) -> list[str]:
@@ -168,6 +176,9 @@ def write_report(project: Project, evaluation: validity.Evaluation | None = None
     from yarntrack.imaging.kernels import one_blas_thread
     from yarntrack.workflow.measuring import measure, solid_yarns
 
+    if project.as_tracked().files.frame != project.files.frame:
+        evaluation = None
+    project = project.as_tracked()
     seen: Stack = project.stack
     crossing, any_yarns = None, len(project.family().tracks) > 0
     # The weave is measured while the plots are loaded and drawn.
@@ -183,7 +194,7 @@ def write_report(project: Project, evaluation: validity.Evaluation | None = None
 
         if project.avoid is not None:
             with suppress(YarnTrackError):  # it has gone, and the weave's section says so
-                seen, other = stack(project), Project.open(project.avoid)
+                seen, other = stack(project), Project.open(project.avoid).as_tracked()
                 crossing = _result(other, other.stack)
         elif (weft := project.weft()) and weft.tracks():
             crossing = _result(weft, weft.stack)
@@ -228,6 +239,7 @@ def run(
         # What an earlier run left undone is no longer asked for, unless part of it is there.
         alone = not all_families and project.files.weft() is None
         staleness.note_unfinished(project.files, begun, done=[NO_SWEEP] * alone)
+        prepare_part(project, progress)
         if model is not None:
             project.save_model(adapted(project, model))
         elif project.checkpoint() is None:

@@ -26,6 +26,7 @@ from yarntrack.gui.scan_layers import (
     image_options,
     proportions,
     show_alone,
+    shown_scan,
 )
 from yarntrack.project import Project
 from yarntrack.yarns import NO_ID, Floats, Points
@@ -93,8 +94,11 @@ class Stage(QObject):
             layer.visible, self._marks_hidden = True, False
 
     def _added_image(self) -> Image:
-        scan = self.project.scan
-        image = self.viewer.add_image(scan.array, **image_options(scan, self.project.voxel_size))
+        files = self.project.files
+        options = image_options(scan := shown_scan(files), self.project.voxel_size)
+        if files.frame:
+            options["name"] = f"{files.root.path.name}, laid flat"
+        image = self.viewer.add_image(scan.array, **options)
         self.viewer.fit_to_view()
         return image
 

@@ -26,7 +26,7 @@ class ExpertForm:
         self._shown: Settings | None = None
         self.fields: dict[str, Any] = {}
         for name, field in Settings.model_fields.items():
-            if name in CHOSEN_ELSEWHERE:
+            if name in CHOSEN_ELSEWHERE or name == "as_it_lies":  # that would move every point
                 continue
             common: dict[str, Any] = {"label": field.title, "tooltip": field.description}
             widget: Any

@@ -25,7 +25,7 @@ from yarntrack.gui.session import Session
 from yarntrack.io.exports import KINDS
 from yarntrack.measurement.fibres import by_family
 from yarntrack.measurement.weave import symbol
-from yarntrack.yarns import Floats
+from yarntrack.yarns import Floats, Points
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -147,8 +147,9 @@ class Measure(Step):
         return f"{stale}{found}. {_medians(self.inspection)}"
 
     def _places(self) -> Floats:
-        position = np.reshape([finding.position for finding in self._findings], (-1, 3))
-        return self.session.stage.orientation.to_stack(position)
+        found = Points(position=np.reshape([each.position for each in self._findings], (-1, 3)))
+        stage = self.session.stage
+        return stage.orientation.to_stack(stage.project.files.from_scan(found).position)
 
     def legend(self) -> list[Style]:
         return [marks.DEFECT, marks.UNSURE_PLACE]

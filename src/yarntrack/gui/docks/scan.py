@@ -226,13 +226,16 @@ class ScanStep(Step):
             self._fill_from(self.session.document.view(FIRST))
 
     def _fill_from(self, project: Project) -> None:
-        whole = project.region == region_of(None, project.shape)
+        manifest = project.files.manifest
+        whole = manifest.region == region_of(None, manifest.shape)
         self._show_voxel_size(project.voxel_size)
-        self.axis.setCurrentIndex(project.axis)
+        self.axis.setCurrentIndex(manifest.axis)
         self.fill(
             folder=project.folder,
             avoid=project.avoid,
-            region=None if whole else ",".join(f"{start}:{stop}" for start, stop in project.region),
+            region=None
+            if whole
+            else ",".join(f"{start}:{stop}" for start, stop in manifest.region),
         )
 
     def _show_voxel_size(self, size: tuple[float, ...] | None) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -33,21 +34,28 @@ class NodeValues:
                 table["label"], table[f"length_{self.unit}"], table["crimp_percent"], strict=True
             )
             self._whole |= {label: (-1, -1, length, crimp) for label, length, crimp in rows}
+        self._bend = bend = inspection.bend
+        for label, (column, layer, length, crimp) in self._whole.items() if bend else ():
+            self._whole[label] = column, layer, length * bend.stretch[label][0], crimp
         self._headings = list(dict.fromkeys(h for each in self._along.values() for h in each))
 
     def _track(self, curve: Curve) -> tuple[Weave | None, int]:
         return self._tracks.get(curve.label, (None, -1))
 
+    def _measured_at(self, curve: Curve) -> Floats:
+        return (self._bend.space.flat_curve(curve) if self._bend else curve).path
+
     def along(self, strand: YarnNodes) -> Table:
         """The quantities that change along a yarn, by their headings."""
         values = dict.fromkeys(self._headings, np.full(len(strand.voxels), np.nan))
         weave, index = self._track(strand.curve)
+        places = self._measured_at(replace(strand.curve, path=strand.voxels))
         if weave is not None:
-            slices = weave.orientation.to_stack(strand.voxels)[:, 0]
+            slices = weave.orientation.to_stack(places)[:, 0]
             samples = weave.samples.nearest(np.full(len(slices), index), slices)
             values |= {name: known[samples] for name, known in self._along[weave].items()}
         elif self._solids:
-            near = self._solids.near(strand.curve.label, strand.voxels)
+            near = self._solids.near(strand.curve.label, places)
             values |= {heading(name, self.unit): known for name, known in near.items()}
         return values
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -32,9 +32,43 @@ def write_families(
         file.write(b"yarn,z,y,x,confidence,family\n")
         for tracks, orientation, families in tracked:
             file.writelines(_blocks(tracks, orientation, families))
-        for curve in curves:
-            row = f"{curve.yarn},%.3f,%.3f,%.3f,%.3f,{FAMILIES.index(curve.family)}"
-            np.savetxt(file, np.column_stack([curve.path, curve.confidence]), row)
+        file.writelines(_curve_blocks(curves, True))
+
+
+def write_curves(path: PathLike, curves: Sequence[Curve], families: bool) -> None:
+    """The same for curves alone, with or without their `families`."""
+    with atomic(path) as temporary, temporary.open("wb") as file:
+        file.write(b"yarn,z,y,x,confidence" + b",family" * families + b"\n")
+        file.writelines(_curve_blocks(curves, families))
+
+
+def _curve_blocks(curves: Sequence[Curve], families: bool) -> Iterator[bytes]:
+    decimal = _decimals(max((np.abs(curve.path).max(initial=1) for curve in curves), default=1))
+    for curve in curves:
+        fields = [_table([b"\n%d" % curve.yarn]).repeat(len(curve.path))]
+        for column in (*curve.path.T, curve.confidence):
+            fields += decimal(column, 0)
+        family = _FAMILIES[[FAMILIES.index(curve.family)]].repeat(len(curve.path))
+        yield _lines(fields + [family] * families)
+
+
+def _decimals(largest: float) -> Callable[[Floats, int], list[NDArray[Any]]]:
+    """What gives the text before and after the point, of values plus an origin up to this size."""
+    span = range(int(largest) + 2)
+    wholes = _table([sign + b"%d" % value for value in span for sign in (b",", b",-")])
+
+    def decimal(values: Floats, origin: int) -> list[NDArray[Any]]:
+        scaled = np.rint(np.multiply(values, 1000, dtype=float)).astype(np.int32) + 1000 * origin
+        size = np.abs(scaled)
+        whole = size // 1000
+        return [wholes.take(2 * whole + (scaled < 0)), _THOUSANDTHS.take(size - 1000 * whole)]
+
+    return decimal
+
+
+def _lines(fields: list[NDArray[Any]]) -> bytes:
+    # Each field is padded with zero bytes to a fixed width, and one pass drops them all.
+    return bytes(np.rec.fromarrays(fields).tobytes().translate(None, b"\0")[1:]) + b"\n"
 
 
 def _blocks(
@@ -49,15 +83,7 @@ def _blocks(
     largest = max(tracks.centres.max(), -tracks.centres.min(), tracks.confidence.max())
     if not largest < 10**6 or not np.isfinite(tracks.confidence.sum()):
         raise ValueError("Tracks must have finite centres and confidences.")
-    span = range(int(largest) + max(top, left) + 2)
-    wholes = _table([sign + b"%d" % value for value in span for sign in (b",", b",-")])
-
-    def decimal(values: Floats, origin: int = 0) -> list[NDArray[Any]]:
-        scaled = np.rint(np.multiply(values, 1000, dtype=float)).astype(np.int32) + 1000 * origin
-        size = np.abs(scaled)
-        whole = size // 1000
-        return [wholes.take(2 * whole + (scaled < 0)), _THOUSANDTHS.take(size - 1000 * whole)]
-
+    decimal = _decimals(largest + max(top, left))
     for start in range(0, len(tracks.centres), _BLOCK):
         rows = slice(start, min(start + _BLOCK, len(tracks.centres)))
         owner = np.repeat(np.arange(len(tracks)), np.diff(tracks.offsets.clip(start, rows.stop)))
@@ -65,11 +91,10 @@ def _blocks(
         position = [decimal(tracks.centres[rows, 0], top), decimal(tracks.centres[rows, 1], left)]
         position.insert(orientation.axis, [slices.take(z)])
         fields = [ids.take(owner), *position[0], *position[1], *position[2]]
-        fields += decimal(tracks.confidence[rows])
+        fields += decimal(tracks.confidence[rows], 0)
         if families is not None:
             fields.append(_FAMILIES.take(families).take(owner))
-        # Each field is padded with zero bytes to a fixed width, and one pass drops them all.
-        yield np.rec.fromarrays(fields).tobytes().translate(None, b"\0")[1:] + b"\n"
+        yield _lines(fields)
 
 
 def _table(texts: Sequence[bytes]) -> NDArray[np.bytes_]:
