@@ -32,9 +32,9 @@ class TextileMask:
     def contains(self, places: Floats) -> Mask:
         """Tell which of the (n, 3) `places` lie in or beside the textile, and within the scan."""
         low, high = (self.slices[0], 0, 0), (self.slices[1], *self.shape[1:])
-        within = ((places >= np.subtract(low, 0.5)) & (places <= np.subtract(high, 0.5))).all(1)
+        within = np.asarray(((places + 0.5 >= low) & (places + 0.5 <= high)).all(axis=1))
         within[within] = self.covers(places[within])
-        return np.asarray(within)
+        return within
 
     def covers(self, places: Floats) -> Mask:
         """Tell which of the (n, 3) `places` are nearest to a cell that is kept."""
@@ -81,9 +81,9 @@ class TextileCells:
     @cached_property
     def surrounding_grey(self) -> float:
         """That of the emptiness next to the textile, or failing that of whatever is there."""
-        greys, woven = self.texture.greys, self.heart.sum(axis=(1, 2), keepdims=True)
-        # A slab that is partly beyond the textile's end may be partly blank.
-        beside = (woven >= np.median(woven[woven > 0])) & np.ones(greys.shape, bool)
+        greys, slabs = self.texture.greys, np.flatnonzero(self.heart.any(axis=(1, 2)))
+        beside = np.zeros(greys.shape, bool)
+        beside[slabs[len(slabs) // 3 : len(slabs) - len(slabs) // 3]] = True  # ends may be blank
         rim = ndimage.binary_dilation(self.textile, _IN_SLAB, MASK.skin) & ~self.textile & beside
         for cells in (rim & self.empty, beside & self.empty & (self.texture.level > 0), rim):
             if cells.sum() > 0.1 * rim.sum():
@@ -211,8 +211,8 @@ def _arrangement(
     """
     share = (texture.fibrous * texture.weights * cells)[..., None]
     held = _strands(texture, cells)[..., None]
-    slopes = texture.tensors * texture.weights[..., None] * held
-    slopes = eigenvalues(texture.blurred(slopes, MASK.reach))
+    tensors = texture.tensors * texture.weights[..., None] * held
+    slopes = eigenvalues(texture.blurred(tensors, MASK.reach))
     total = slopes.sum(axis=-1) + 1e-9
     least = slopes[..., int(single_image)] / total
     order = slopes[..., 2] / total - least
