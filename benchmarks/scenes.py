@@ -13,11 +13,12 @@ from scipy.spatial import KDTree
 
 from yarntrack import Points, Tracks, write_points
 from yarntrack.simulation import truth
+from yarntrack.simulation.bent import BENT_PRESETS, BentSample
 from yarntrack.simulation.packed import PACKED_PRESETS, PackedSample
 from yarntrack.yarns import Orientation
 
 OPEN = ("root", "airfoil", "steep", "coupon", "demo", "small", "blade")
-NAMES = (*OPEN, *PACKED_PRESETS)
+NAMES = (*OPEN, *PACKED_PRESETS, *BENT_PRESETS)
 WEFT, BINDER = 1, 2  # in the column `family`
 _STRETCH = 4  # voxels of a true path that count as one
 _COVERED, _FEWEST = 0.95, 8  # of a yarn's stretches; and how many it needs to be judged
@@ -25,10 +26,12 @@ _COVERED, _FEWEST = 0.95, 8  # of a yarn's stretches; and how many it needs to b
 Figures = dict[str, float]
 
 
-def scene(scans: Path, name: str, seed: int) -> OpenScene | PackedScene:
+def scene(scans: Path, name: str, seed: int) -> OpenScene | PackedScene | BentScene:
     if name in OPEN:
         return OpenScene(Simulated.cached(scans, name, seed).folder)
     folder = scans / f"{name}{seed}-labelled"
+    if name in BENT_PRESETS:
+        return BentScene(folder, BentSample(replace(BENT_PRESETS[name], seed=seed)))
     if not (folder / "sample.pickle").exists():
         say(f"Simulating {folder}")
         folder.mkdir(parents=True, exist_ok=True)
@@ -87,6 +90,18 @@ class PackedScene:
                 figures[f"{name} whole"] = float(np.mean(shares >= _COVERED))
                 figures[f"{name} covered"] = float(np.mean(shares))
         return figures | {"wrong but confident": found["wrong_but_confident"]}
+
+
+class BentScene:
+    def __init__(self, folder: Path, sample: BentSample) -> None:
+        self.scan, self.sample, self.clicks = folder / "scan.tif", sample, {}
+        folder.mkdir(parents=True, exist_ok=True)
+        tifffile.imwrite(self.scan, sample.scan, photometric="minisblack")
+
+    def score(self, table: Points) -> Figures:
+        found = self.sample.score(table.position[table.yarn == y] for y in np.unique(table.yarn))
+        names = ("warp", "weft")[: 1 + ("family" in table.extra)]
+        return {f"{name} whole": found[name] for name in names} | {"precision": found["precision"]}
 
 
 def _coverage(labels: np.ndarray, true: list, rows: Points) -> np.ndarray:

@@ -7,7 +7,7 @@ from yarntrack.simulation import simulate
 
 pytest_plugins = [
     f"tests.fixtures.{name}"
-    for name in ("commands", "files", "models", "packed", "released", "weaves")
+    for name in ("bent", "commands", "files", "models", "packed", "released", "weaves")
 ]
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)

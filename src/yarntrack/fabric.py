@@ -163,7 +163,7 @@ def curves_of(
 
 
 def on_slices(curve: Curve, axis: int) -> Curve:
-    """The longest stretch of a curve that runs one way along an axis, with a place on each slice."""
+    """The longest stretch of a curve that runs one way along an axis, one place a slice."""
     rows = np.column_stack([curve.path, curve.confidence])
     if len(rows) > 1:
         turns = np.flatnonzero(np.diff(np.diff(rows[:, axis]) > 0)) + 1
