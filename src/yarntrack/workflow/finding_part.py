@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from yarntrack.errors import RunWarning
 from yarntrack.io.regions import region_of
+from yarntrack.io.scans.stacks import Slices
 from yarntrack.project import Project, archives, fabric_file, part_file, point_tables
 from yarntrack.project.folder import Folder, is_project
 from yarntrack.project.part_file import StoredPart
 from yarntrack.yarns import Points, Progress
+
+if TYPE_CHECKING:
+    from yarntrack.part import Part
 
 FINDING = "Finding the textile"
 _ON_SLICES = ("annotations", "seeds", "reference", "candidates")  # tables that are about slices
@@ -21,6 +27,22 @@ _UNFLATTENED = RunWarning(
     "results on the scan's own slices.",
     "Run the scan alone into a new folder, which lays it flat, and correct the yarns there.",
 )
+_found: WeakKeyDictionary[Slices, Part] = WeakKeyDictionary()
+
+
+def _part_in(stack: Slices) -> Part:
+    from yarntrack.part import find_part
+
+    if stack not in _found:
+        _found[stack] = find_part(stack)
+    return _found[stack]
+
+
+def first_axis(stack: Slices) -> int:
+    """The scan's axis along which to begin. In a bent part, that is the family nearest to z."""
+    from yarntrack.fitting import family_search
+
+    return 0 if _part_in(stack).frame else family_search.first_axis(stack)
 
 
 def examine(project: Project, progress: Progress | None = None) -> None:
@@ -28,8 +50,6 @@ def examine(project: Project, progress: Progress | None = None) -> None:
 
     A person's region or points overrule what was found.
     """
-    from yarntrack.part import find_part
-
     root, manifest = project.files.root, project.files.root.manifest
     if manifest.settings.as_it_lies:
         return
@@ -37,7 +57,7 @@ def examine(project: Project, progress: Progress | None = None) -> None:
     if stored is None or stored.source != root.source:
         if progress:
             progress(FINDING, 0.0)
-        part = find_part(root.scan.along(0, manifest.region))
+        part = _part_in(root.scan.along(0, manifest.region))
         stored = StoredPart(part, root.source, manifest.region, False, False)
     masked = _may_mask(root, stored)
     if stored is not old or masked != stored.masked:

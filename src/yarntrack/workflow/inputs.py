@@ -15,6 +15,7 @@ from yarntrack.io.regions import RegionLike, region_of
 from yarntrack.io.scans import Scan, open_scan
 from yarntrack.project import Project
 from yarntrack.settings import Settings
+from yarntrack.workflow.finding_part import first_axis
 from yarntrack.yarns import Points
 
 if TYPE_CHECKING:
@@ -117,8 +118,6 @@ def _started(
         raise YarnTrackError("The results need a folder: name one with -o DIR.")
     checked = _settings(settings).model_copy(update={"start_slice": None})
     if axis == "auto":
-        from yarntrack.fitting.family_search import first_axis
-
         begun = Project.is_project(folder) and Project.open(folder).tracks() is not None
         axis = Project.open(folder).axis if begun else first_axis(scan.along(0, region))
     if avoid is not None:

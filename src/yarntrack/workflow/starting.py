@@ -9,6 +9,7 @@ from yarntrack.errors import YarnTrackError
 from yarntrack.io.regions import region_of
 from yarntrack.io.scans import Scan
 from yarntrack.project import Project, ScanMissingError
+from yarntrack.workflow.finding_part import first_axis
 
 
 def microns(text: str | None) -> list[float] | None:
@@ -30,8 +31,6 @@ def project_in(
         Project.open(options["avoid"]).family()
     if not Project.is_project(folder):
         if find_axis:
-            from yarntrack.fitting.family_search import first_axis
-
             options = options | {"axis": first_axis(scan.along(0, options["region"]))}
         return Project.create(folder, scan, **options)
     old = Project.open(folder)
