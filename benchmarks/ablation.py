@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from unittest.mock import patch
 
-from yarntrack.fitting import fit_scorer, survey
+from yarntrack.fitting import fit_scorer, estimate_size
 from yarntrack.model import Model
 from yarntrack.tracking import joining, methods, passes, tracker
 
@@ -30,14 +30,14 @@ def _unbridged(pieces: object, slabs: int, metric: object, bridge: object, stub:
 
 
 def _unsearched(pieces: object, rules: object, start: int, direction: str, search: bool) -> object:
-    return passes.Passes(pieces, rules, start, direction, False)
+    return passes.SweepPlan(pieces, rules, start, direction, False)
 
 
 _PATCHES: dict[str, Callable[[], AbstractContextManager]] = {
     "scorer": partial(patch.object, fit_scorer, "_MOST_ROUNDS", 0),
     "refit": partial(patch.object, fit_scorer, "_MOST_ROUNDS", 1),
     "slabs": partial(patch.object, survey, "_THICKEST", (1, 1)),
-    "starts": partial(patch.object, tracker, "Passes", _unsearched),
+    "starts": partial(patch.object, tracker, "SweepPlan", _unsearched),
     "exclusion": partial(
         patch.object, tracker, "rules_for", partial(methods.rules_for, exclusive=False)
     ),

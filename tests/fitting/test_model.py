@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from yarntrack.errors import YarnTrackError
 from yarntrack.fitting import fit_model
-from yarntrack.fitting.survey import survey
+from yarntrack.fitting.size_estimate import estimate_size
 from yarntrack.fitting.training_crops import overview
 from yarntrack.model import Model
 from yarntrack.model.arrangement import fit_arrangement
@@ -101,7 +101,7 @@ def test_too_few_pairs_give_no_arrangement(count):
 @pytest.mark.parametrize("dark", [False, True])
 def test_size_and_polarity_are_found_without_annotations(sample, dark):
     scan = 255 - sample.scan if dark else sample.scan
-    found = survey(scan, overview(scan), Points(), None)
+    found = estimate_size(scan, overview(scan), Points(), None)
     np.testing.assert_allclose(found.radii, sample.preset.radii, rtol=0.4)
     assert (found.sampling.contrast < 0) == dark
 

@@ -105,8 +105,8 @@ def test_clicks_near_one_end_do_not_skew_what_is_measured(closeup, closeup_model
 
 def test_the_papers_method_is_used_where_it_follows_the_clicks_better(sample, model, monkeypatch):
     blind = replace(model, sampling=replace(model.sampling, contrast=-model.sampling.contrast))
-    lesson = replace(fitting.learn(sample.scan, Points(), Settings(), lambda *_: None), model=blind)
-    monkeypatch.setattr(fitting, "learn", lambda *_: lesson)
+    result = replace(fitting.learn(sample.scan, Points(), Settings(), lambda *_: None), model=blind)
+    monkeypatch.setattr(fitting, "learn", lambda *_: result)
     chosen = fit_model(sample.scan, sample.annotations, Settings(), seeds=sample.seeds)
     assert chosen.reader_name == "paper"
     assert "follows the annotations better" in chosen.notes[-1]

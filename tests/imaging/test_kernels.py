@@ -13,7 +13,7 @@ from yarntrack.imaging.neighbours import close_pairs, fix_positions, strongest_a
 from yarntrack.imaging.patches import patches
 from yarntrack.imaging.slabs import probe
 from yarntrack.tracking.avoid_family import _SOFT, _paint
-from yarntrack.tracking.pieces import new_rows
+from yarntrack.tracking.slab_tracks import new_rows
 from yarntrack.tracking.smoothing import _on_slices, smoothed
 from yarntrack.tracking.terms import heat_at
 

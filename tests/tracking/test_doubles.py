@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from yarntrack.tracking.doubles import without_doubles
-from yarntrack.tracking.joining import Strand
-from yarntrack.tracking.pieces import new_rows
+from yarntrack.tracking.joining import SlabTrack
+from yarntrack.tracking.slab_tracks import new_rows
 from yarntrack.yarns import NO_ID
 
 
@@ -13,7 +13,7 @@ def sifted(*tracks):
     """Of tracks given as id, first slab and heights."""
     paths = [np.column_stack([y, np.zeros(len(y))]) for *_, y in tracks]
     strands = [
-        Strand(yarn, first, first, new_rows(path, 0.0, 9.0))
+        SlabTrack(yarn, first, first, new_rows(path, 0.0, 9.0))
         for (yarn, first, _), path in zip(tracks, paths, strict=True)
     ]
     return without_doubles(strands, paths, np.diag([1 / 8, 1 / 22]), 1.2)

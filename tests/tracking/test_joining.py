@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from yarntrack.tracking.joining import cleaned_strands
-from yarntrack.tracking.pieces import Pieces, new_rows
+from yarntrack.tracking.slab_tracks import TrackStore, new_rows
 from yarntrack.tracking.sweep import DAMAGED, Sweep
 
 SEEN = 8.0
@@ -14,7 +14,7 @@ SEEN = 8.0
 
 def kept(odds):
     """The last slab of each yarn that is made of one unseeded piece with these readings."""
-    pieces = Pieces()
+    pieces = TrackStore()
     pieces.start(0, new_rows(np.zeros((1, 2)), 0, odds[0]))
     for k, value in enumerate(odds[1:], 1):
         pieces.grow(k, 1, new_rows(np.zeros((1, 2)), 0, value), pieces.on(k))
@@ -38,7 +38,7 @@ def test_only_a_pressed_yarn_that_another_hides_is_kept_to_the_scans_end(pressed
         heads["odds"] = SEEN if k < 35 else odds
         return heads["odds"]
 
-    pieces = Pieces()
+    pieces = TrackStore()
     pieces.start(0, new_rows(np.ones((1, 2)), 0, SEEN))
     rules = SimpleNamespace(shape=(40, 9, 9), patience=32, pressed=pressed, advance=advance)
     sweep = Sweep(pieces, rules, 1)

@@ -7,9 +7,9 @@ import numpy as np
 
 from yarntrack.model.dynamics import unknown_dynamics
 from yarntrack.model.scorer import Reading
-from yarntrack.tracking.default_method import Following
-from yarntrack.tracking.passes import Passes
-from yarntrack.tracking.pieces import Pieces, new_rows
+from yarntrack.tracking.default_method import DefaultRules
+from yarntrack.tracking.sweep_plan import SweepPlan
+from yarntrack.tracking.slab_tracks import TrackStore, new_rows
 
 RADII, SLABS = np.array([5.0, 8]), 16
 AXES = np.column_stack([12.0 * np.arange(1, 8), np.full(7, 20)])
@@ -25,11 +25,11 @@ def left_off_its_axis(pinch, pressed=True):
     readings = SimpleNamespace(slabs=slabs, read=read, blankness=lambda *_: 0.0)
     ties = np.tile(300 * np.eye(2), (18, 1, 1))
     dynamics = replace(unknown_dynamics(RADII), reach=15, together=ties, room=1, pressed=pressed)
-    start, pieces = AXES.copy(), Pieces()
+    start, pieces = AXES.copy(), TrackStore()
     start[3, 0] += 3
     pieces.start(0, new_rows(start, 0.0, 5.0), np.arange(7))
-    rules = Following(readings, dynamics, np.diag(1 / RADII), pinch=pinch)
-    list(Passes(pieces, rules, 0, "forward", search=False))
+    rules = DefaultRules(readings, dynamics, np.diag(1 / RADII), pinch=pinch)
+    list(SweepPlan(pieces, rules, 0, "forward", search=False))
     return np.abs(pieces.on(SLABS - 1)["centre"] - AXES).max()
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from yarntrack.tracking.joining import Strand
-from yarntrack.tracking.pieces import new_rows
+from yarntrack.tracking.joining import SlabTrack
+from yarntrack.tracking.slab_tracks import new_rows
 from yarntrack.tracking.relinking import relinked
 from yarntrack.yarns import NO_ID
 
@@ -16,7 +16,7 @@ K = np.arange(100)
 def strand(y, x=0.0, first=0, hidden=(0, 0), yarn=NO_ID, origin=None):
     rows = new_rows(np.column_stack(np.broadcast_arrays(y, x)), 0.0, SEEN)
     rows["odds"][slice(*hidden)] = HIDDEN
-    return Strand(yarn, first if origin is None else origin, first, rows)
+    return SlabTrack(yarn, first if origin is None else origin, first, rows)
 
 
 def ends(strands):

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from yarntrack.fitting.fit_general import compare, guess_of
+from yarntrack.fitting.fit_general import compare, view_choice_of
 from yarntrack.fitting.training_crops import Overview, overview
 from yarntrack.fitting.view_search import SCALES, SURE, ViewSearch, ViewTrial
 from yarntrack.imaging.kernels import one_blas_thread
@@ -93,9 +93,9 @@ def _second_reading(stack: Stack, view: Overview, model: Model) -> ViewTrial:
     if model.is_self_taught:
         height, width = 2 * model.section.radii
         return ViewSearch(stack, view, Points(), (height, width)).best()
-    guess = guess_of(model)
-    at = int(np.abs(np.log(np.divide(SCALES, guess.scale))).argmin())
-    beside = [replace(guess, scale=SCALES[i]) for i in (at - 1, at + 1) if 0 <= i < len(SCALES)]
+    choice = view_choice_of(model)
+    at = int(np.abs(np.log(np.divide(SCALES, choice.scale))).argmin())
+    beside = [replace(choice, scale=SCALES[i]) for i in (at - 1, at + 1) if 0 <= i < len(SCALES)]
     return ViewSearch(stack, view, Points(), None).trials(beside)[0]
 
 

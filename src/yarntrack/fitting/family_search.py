@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from yarntrack.fitting.evidence import better_axis
-from yarntrack.fitting.fit_general import guess_of
+from yarntrack.fitting.fit_general import view_choice_of
 from yarntrack.fitting.training_crops import overview
 from yarntrack.fitting.view_search import SURE, ViewSearch, step_for
 from yarntrack.imaging.kernels import one_blas_thread
@@ -22,7 +22,7 @@ _PLAIN = 0.65  # the sureness at which no other axis is tried
 
 
 @dataclass(frozen=True)
-class Others:
+class OtherFamilies:
     """`crossing` is the stack's axis along which a second family runs, if there is one.
 
     Where there are binders, `binder_model` has a general reader that sees them.
@@ -32,22 +32,24 @@ class Others:
     binder_model: Model | None
 
 
-def other_families(stack: Stack, model: Model) -> Others:
+def other_families(stack: Stack, model: Model) -> OtherFamilies:
     with one_blas_thread():
         view, size = overview(stack), 2 * model.section.radii
         if model.is_self_taught:
-            guess = ViewSearch(stack, view, Points(), (size[0], size[1])).best().guess
+            choice = ViewSearch(stack, view, Points(), (size[0], size[1])).best().choice
         else:
-            guess = guess_of(model)
-        trial = ViewSearch(stack, view, Points(), None, _PLACES).trials([guess], len(_PLACES))[0]
+            choice = view_choice_of(model)
+        trial = ViewSearch(stack, view, Points(), None, _PLACES).trials([choice], len(_PLACES))[0]
     shares = trial.around / max(1 - trial.around[MATRIX], 1e-9)
     # The layers lie along the columns at an angle of 0.
-    crossing = 2 if abs(np.cos(guess.angle)) > abs(np.sin(guess.angle)) else 1
+    crossing = 2 if abs(np.cos(choice.angle)) > abs(np.sin(choice.angle)) else 1
     if model.is_self_taught:
-        sampling = trial.sampling(view, step_for(guess.scale, stack.shape[0]))
-        model = replace(model, reader=GeneralReader((guess.view,)), sampling=sampling)
+        sampling = trial.sampling(view, step_for(choice.scale, stack.shape[0]))
+        model = replace(model, reader=GeneralReader((choice.view,)), sampling=sampling)
     bound = shares[BINDER] > _BOUND and trial.sureness > SURE
-    return Others(crossing if shares[LENGTHWISE] > _CROSSING else None, model if bound else None)
+    return OtherFamilies(
+        crossing if shares[LENGTHWISE] > _CROSSING else None, model if bound else None
+    )
 
 
 def first_axis(stack: Stack) -> int:

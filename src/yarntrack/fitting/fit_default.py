@@ -11,10 +11,10 @@ import numpy as np
 from yarntrack.errors import NoYarnsError, YarnTrackError
 from yarntrack.fitting.agreement import carried_share, found_share
 from yarntrack.fitting.fit_general import compare, fit_general
+from yarntrack.fitting.fit_result import FitResult
 from yarntrack.fitting.fit_scorer import fit_scorer
 from yarntrack.fitting.fit_template import fit_template
-from yarntrack.fitting.lesson import Lesson
-from yarntrack.fitting.survey import Survey, survey
+from yarntrack.fitting.size_estimate import SizeEstimate, estimate_size
 from yarntrack.fitting.training_crops import overview
 from yarntrack.fitting.view_search import ViewSearch, ViewTrial
 from yarntrack.imaging.slabs import unfaded
@@ -46,35 +46,39 @@ def learn(
     report: Progress,
     pins: Points | None = None,
     unwanted: Points | None = None,
-) -> Lesson:
+) -> FitResult:
     report("Measuring the yarns", 0.0)
     clicks, unwanted = Points.joined(annotations, pins or Points()), unwanted or Points()
     view = overview(stack)
     search = ViewSearch(stack, view, clicks, settings.yarn_size)
     trial = search.best()
-    fitted: dict[str, Lesson | None] = {}
+    fitted: dict[str, FitResult | None] = {}
 
     @cache
-    def blobs() -> Survey | None:
-        return survey(stack, view, annotations, settings.yarn_size) if stack.shape[0] > 2 else None
+    def blobs() -> SizeEstimate | None:
+        return (
+            estimate_size(stack, view, annotations, settings.yarn_size)
+            if stack.shape[0] > 2
+            else None
+        )
 
     def later(text: str, share: float) -> None:
         report(text, 0.95)
 
-    def general() -> Lesson | None:
+    def general() -> FitResult | None:
         report("Following a sample of the yarns", 0.2 if not fitted else 0.95)
         return fit_general(stack, view, search.evenly(trial), settings, clicks, unwanted)
 
-    def quick() -> Lesson | None:
+    def quick() -> FitResult | None:
         told = later if fitted else report
         found = blobs()
         return fit_scorer(stack, found, annotations, settings, told) if found else None
 
-    def template() -> Lesson | None:
+    def template() -> FitResult | None:
         report("Learning from the clicks", 0.95)
         return fit_template(stack, view, clicks, unwanted, settings)
 
-    def lesson(fit: Callable[[], Lesson | None]) -> Lesson | None:
+    def tried(fit: Callable[[], FitResult | None]) -> FitResult | None:
         if fit.__name__ not in fitted:
             found = None
             with suppress(YarnTrackError):  # the clicks may show another reader something
@@ -82,7 +86,7 @@ def learn(
             fitted[fit.__name__] = found
         return fitted[fit.__name__]
 
-    def alike(found: Lesson | None) -> Lesson | None:
+    def alike(found: FitResult | None) -> FitResult | None:
         if found is None or sees_alike(stack, found.model, trial):
             return found
         vouched = len(annotations) >= _MANY and merit(stack, found.model, clicks, unwanted) >= GOOD
@@ -90,18 +94,18 @@ def learn(
 
     # The quick scorer is many times faster, and learns this very scan. It is taken where it can
     # work and sees the yarns that the general reader sees, or where that one is at a loss.
-    hurried = len(annotations) >= _MANY and trial.voxels / trial.guess.scale**2 > _SLOW
+    hurried = len(annotations) >= _MANY and trial.voxels / trial.choice.scale**2 > _SLOW
     if trial.sureness < _AT_A_LOSS:
-        chosen = lesson(quick) or (lesson(general) if trial.sureness >= _NOTHING else None)
+        chosen = tried(quick) or (tried(general) if trial.sureness >= _NOTHING else None)
     elif _suits_quick(trial, blobs) and (hurried or not _crossed(stack, trial)):
-        chosen = alike(lesson(quick)) or lesson(general) or lesson(quick)
+        chosen = alike(tried(quick)) or tried(general) or tried(quick)
     else:
-        chosen = lesson(general) or lesson(quick)
+        chosen = tried(general) or tried(quick)
 
     if len(clicks) >= FEWEST_CLICKS:
         best = merit(stack, chosen.model, clicks, unwanted) if chosen else -1.0
         for fit in (general, template, quick):
-            if best < GOOD and (other := lesson(fit)) and other is not chosen:
+            if best < GOOD and (other := tried(fit)) and other is not chosen:
                 theirs = merit(stack, other.model, clicks, unwanted)
                 chosen, best = (other, theirs) if theirs > best + BETTER else (chosen, best)
     if chosen is None:
@@ -117,13 +121,13 @@ def merit(stack: Stack, model: Model, clicks: Points, unwanted: Points) -> float
     return float(np.sqrt(np.prod(shares)) * (1 - against / 4))
 
 
-def _suits_quick(trial: ViewTrial, blobs: Callable[[], Survey | None]) -> bool:
+def _suits_quick(trial: ViewTrial, blobs: Callable[[], SizeEstimate | None]) -> bool:
     """Whether there is space between the yarns, and the general reader may be slow or wrong."""
     if trial.sureness < _VERY_SURE:
         return trial.filled < _OPEN[1]
-    if trial.filled > _OPEN[0] or trial.guess.scale >= _CLOSE_UP or (found := blobs()) is None:
+    if trial.filled > _OPEN[0] or trial.choice.scale >= _CLOSE_UP or (found := blobs()) is None:
         return False
-    areas = np.prod(found.radii) / np.prod(trial.radii * trial.guess.scale)
+    areas = np.prod(found.radii) / np.prod(trial.radii * trial.choice.scale)
     return bool(abs(np.log(areas)) < np.log(_OTHER_AREA))
 
 

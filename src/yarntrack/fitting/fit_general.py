@@ -9,20 +9,20 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from yarntrack.fitting.agreement import busiest_slices
-from yarntrack.fitting.lesson import (
-    Lesson,
+from yarntrack.fitting.fit_result import (
+    FitResult,
     convincing,
     few_slices,
+    fit_result,
     follow_crops,
-    lesson_from,
     neighbour_reach,
 )
 from yarntrack.fitting.training_crops import Overview, take_crops
 from yarntrack.fitting.training_patches import extents
-from yarntrack.fitting.view_search import Guess, ViewTrial, step_for
+from yarntrack.fitting.view_search import ViewChoice, ViewTrial, step_for
 from yarntrack.imaging.binning import to_voxels
 from yarntrack.imaging.slabs import Slabs
-from yarntrack.model import Model
+from yarntrack.model import Model, compacted
 from yarntrack.model.dynamics import (
     ROOM,
     darting,
@@ -31,24 +31,22 @@ from yarntrack.model.dynamics import (
     stiff_sideways,
     unknown_dynamics,
 )
-from yarntrack.model.general_reader import GeneralReader, wide_context
+from yarntrack.model.general_reader import GeneralReader, VoteReadings, wide_context
 from yarntrack.model.network_views import View, look
 from yarntrack.model.reader_network import RADII, SLOPE
 from yarntrack.model.section import axes_of, fit_section
-from yarntrack.model.votes import Sections, claim, read_votes, sections_in, votes_of
+from yarntrack.model.slab_reader import within
+from yarntrack.model.votes import Sections, read_votes, sections_in, view_support, votes_of
 from yarntrack.settings import Settings
-from yarntrack.tracking.new_yarns import within
-from yarntrack.tracking.readings import VoteReadings
 from yarntrack.yarns import Floats, Points, Stack
 
 _CROP = (1, 48, 30_000)  # tiles, slabs and pixels in which the dynamics are learnt
 _LONGEST_STEP = 0.4  # half-axes that the quicker yarns may move from slab to slab
-_COMPACTED = 0.72  # open weaves fill under 0.7 of their part, and compacted ones over 0.75
 _OTHER_ZOOMS = (2.0, 0.5, 0.3)
 _OTHER_ANGLES = (np.pi / 4, np.pi / 2, -np.pi / 4)
 _MOST_VIEWS = 4
 _SURVEYED = 420  # pixels along each side of the part of a slab in which more views are tried
-_WORTH_A_VIEW = 0.07  # of the first view's whole claim
+_WORTH_A_VIEW = 0.07  # of the first view's whole support
 _SAME = 0.9  # sections within which two centres are of one yarn
 _GAP = (0.1, 0.05)  # within a tenth of a gap between two kinds lie under 5% of the sections
 _PORTRAIT = 20  # clicks from which the section's modes are those of the clicked yarns
@@ -62,14 +60,14 @@ def fit_general(
     settings: Settings,
     clicks: Points,
     unwanted: Points,
-) -> Lesson | None:
+) -> FitResult | None:
     """None if the reader finds no yarn that lasts."""
     seen, sections = sections_of(trial)
     if not len(seen):
         return None
     sampling = trial.sampling(overview, _step(trial, stack.shape[0]))
     slabs = Slabs(stack, sampling)
-    reader = GeneralReader(_views(slabs, trial.guess.view, seen))
+    reader = GeneralReader(_views(slabs, trial.choice.view, seen))
     reader = _without(slabs, reader, sections, clicks, unwanted)
     metric = _metric(sections)
     radii = extents(metric)
@@ -85,34 +83,37 @@ def fit_general(
         tracks = convincing(follow_crops(crops, reader, dynamics, metric), crops)
         if not len(tracks):
             return None
-        pressed, normal = not _is_open(trial), reader.views[0].matrix[:, 0]
+        tight, normal = compacted(trial.packed, trial.choice.scale), reader.views[0].matrix[:, 0]
         within_reach = neighbour_reach(settings, sampling)
-        fitted = fit_dynamics(tracks, radii, within_reach, normal if pressed else None)
-        dynamics = stacked(replace(fitted, room=dynamics.room, pressed=pressed), normal)
+        fitted = fit_dynamics(tracks, radii, within_reach, normal if tight else None)
+        dynamics = stacked(replace(fitted, room=dynamics.room), normal, tight)
         dynamics = stiff_sideways(dynamics, ribbons)
-        dynamics = dynamics if pressed else darting(dynamics, radii)
+        dynamics = dynamics if tight else darting(dynamics, radii)
         points, around = crops.to_stack(tracks.points()), few_slices(crops, tracks) or seen
     half_axes, angle = axes_of(metric / slabs.factors)
     section = fit_section(stack, clicks if len(clicks) >= _PORTRAIT else around, guess=half_axes)
-    section = replace(section, radii=half_axes, angle=angle, dark=trial.guess.dark)
-    return lesson_from(points, around, section, sampling, reader, dynamics, settings)
+    section = replace(section, radii=half_axes, angle=angle, dark=trial.choice.dark)
+    found = fit_result(points, around, section, sampling, reader, dynamics, settings)
+    return replace(found, model=replace(found.model, packing=trial.packed))
 
 
-def guess_of(model: Model) -> Guess:
-    """The guess from which a model with the general reader was fitted."""
-    assert isinstance(model.reader, GeneralReader)
-    view = model.reader.views[0]
-    return Guess(round(model.sampling.binning[1] / view.zoom, 6), view.angle, model.section.dark)
+def view_choice_of(model: Model) -> ViewChoice:
+    """The choice from which a model with the general reader was fitted."""
+    assert model.general_reader
+    view = model.general_reader.views[0]
+    return ViewChoice(
+        round(model.sampling.binning[1] / view.zoom, 6), view.angle, model.section.dark
+    )
 
 
 def sections_of(trial: ViewTrial) -> tuple[Points, Sections]:
     """The sections in a trial's crops: as points in the stack with their log-odds, and as read."""
     points, parts = [], []
-    for glimpse, sight in zip(trial.glimpses, trial.sights, strict=True):
-        found = sections_in(votes_of([sight]))
-        found = found[within(found.centres, glimpse.greys.shape[1:])]
-        centres = to_voxels(found.centres + glimpse.corner, trial.guess.binning)
-        points.append(Points.on_one_slice(glimpse.z, centres))
+    for crop, output in zip(trial.crops, trial.outputs, strict=True):
+        found = sections_in(votes_of([output]))
+        found = found[within(found.centres, crop.greys.shape[1:])]
+        centres = to_voxels(found.centres + crop.corner, trial.choice.binning)
+        points.append(Points.on_one_slice(crop.z, centres))
         parts.append(found)
     sections = Sections(*map(np.concatenate, zip(*(vars(p).values() for p in parts), strict=True)))
     position = Points.joined(*points).position
@@ -128,16 +129,16 @@ def compare(
     seen, sections = sections_of(trial)
     metric, confirmed = model.section.metric, [np.empty(0, bool)]
     explained, weights = np.zeros(len(seen), bool), sections.areas * sections.trust**3
-    for glimpse in trial.glimpses:
-        rows, centres = seen.slices == glimpse.z, centres_on(glimpse.z)
+    for crop in trial.crops:
+        rows, centres = seen.slices == crop.z, centres_on(crop.z)
         mine, theirs = centres @ metric.T, seen.centres[rows] @ metric.T
         if len(centres):
             gaps = (
                 centres[KDTree(mine).query(theirs)[1]] - seen.centres[rows]
-            ) / trial.guess.binning
+            ) / trial.choice.binning
             explained[rows] = sections[rows].distances(sections.centres[rows] + gaps) < near
-        weights[rows] *= trial.inside(glimpse, seen.centres[rows], model.section.radii)
-        inner = trial.inside(glimpse, centres, model.section.radii)
+        weights[rows] *= trial.inside(crop, seen.centres[rows], model.section.radii)
+        inner = trial.inside(crop, centres, model.section.radii)
         confirmed.append(KDTree(theirs).query(mine[inner])[0] < _SAME)
     every = np.concatenate(confirmed)
     share = weights @ explained / weights.sum() if weights.any() else 1.0
@@ -153,18 +154,13 @@ def _metric(sections: Sections) -> Floats:
     return np.asarray(np.linalg.cholesky(np.array([[yy, yx], [yx, xx]])).T)
 
 
-def _is_open(trial: ViewTrial) -> bool:
-    """Whether the yarns are small, and have room to move between each other."""
-    return trial.packed < _COMPACTED and trial.guess.scale <= 1
-
-
 def _step(trial: ViewTrial, slices: int) -> int:
-    step = step_for(trial.guess.scale, slices)
-    if _is_open(trial):  # thin yarns dart within two slices
+    step = step_for(trial.choice.scale, slices)
+    if not compacted(trial.packed, trial.choice.scale):  # thin yarns dart within two slices
         return 1
-    speeds = [np.hypot(*(s.votes[SLOPE] / s.votes[RADII]))[s.trust > 0.5] for s in trial.sights]
+    speeds = [np.hypot(*(s.votes[SLOPE] / s.votes[RADII]))[s.trust > 0.5] for s in trial.outputs]
     speed = np.quantile(np.concatenate([[1e-3], *speeds]), 0.9)
-    return int(np.clip(step * _LONGEST_STEP / speed, max(trial.guess.scale * 0.7, 1), step))
+    return int(np.clip(step * _LONGEST_STEP / speed, max(trial.choice.scale * 0.7, 1), step))
 
 
 def _room(seen: Points, metric: Floats) -> float:
@@ -187,18 +183,18 @@ def _views(slabs: Slabs, first: View, seen: Points) -> tuple[View, ...]:
         return (first,)
     others = [replace(first, angle=first.angle + turn) for turn in _OTHER_ANGLES]
     others += [replace(first, zoom=first.zoom * z) for z in _OTHER_ZOOMS if first.zoom * z <= 2]
-    sight = look(context, first)
+    output = look(context, first)
     places = np.indices(context[0].shape)[:, ::2, ::2].reshape(2, -1).T.astype(float)
-    claims = {view: claim(look(context, view), sight, places) for view in others}
-    views, best = [first], claim(sight, sight, places)
+    supports = {view: view_support(look(context, view), output, places) for view in others}
+    views, best = [first], view_support(output, output, places)
     worth = _WORTH_A_VIEW * (best - best.min()).sum()
     while len(views) < _MOST_VIEWS:
-        gains = {view: claims[view][claims[view] > best].sum() for view in others}
+        gains = {view: supports[view][supports[view] > best].sum() for view in others}
         view = max(gains, key=gains.__getitem__)
         if gains[view] <= worth:
             break
         views.append(view)
-        best = np.maximum(best, claims[view])
+        best = np.maximum(best, supports[view])
     return tuple(views)
 
 

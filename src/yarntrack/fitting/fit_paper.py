@@ -17,11 +17,12 @@ from yarntrack.model.arrangement import fit_arrangement
 from yarntrack.model.blobs import grey_levels
 from yarntrack.model.motion import fit_motion, splines
 from yarntrack.model.section import fit_section
+from yarntrack.model.slab_reader import CERTAIN
 from yarntrack.settings import Settings
 from yarntrack.tracking.detection import detect
 from yarntrack.tracking.paper_method import PaperRules, scaled_mode
-from yarntrack.tracking.pieces import Pieces, new_rows
-from yarntrack.tracking.sweep import CERTAIN, Sweep
+from yarntrack.tracking.slab_tracks import TrackStore, new_rows
+from yarntrack.tracking.sweep import Sweep
 from yarntrack.tracking.terms import heat_at
 from yarntrack.yarns import NO_ID, Floats, Points, Progress, Stack
 
@@ -44,9 +45,9 @@ def fit_paper_model(
     notes = []
     followed = annotations
     if not enough_for_paper(annotations):
-        lesson = learn(stack, annotations, settings, lambda text, share: report(text, 0.3 * share))
-        every = np.unique(lesson.points.slices)
-        followed = lesson.points[np.isin(lesson.points.slices, every[::3])]
+        result = learn(stack, annotations, settings, lambda text, share: report(text, 0.3 * share))
+        every = np.unique(result.points.slices)
+        followed = result.points[np.isin(result.points.slices, every[::3])]
         lacking = "the yarns' steps were" if len(annotations) >= _FEWEST else "the model was"
         notes.append(
             f"Too few yarns are annotated across slices, so {lacking} estimated from the scan."
@@ -138,7 +139,7 @@ def _trial(stack: Stack, model: Model, known: Points, seeds: Points) -> Callable
     ]
 
     def merit(variant: Model) -> float:
-        pieces = Pieces()
+        pieces = TrackStore()
         pieces.start(0, new_rows(centres, 0.0, CERTAIN))
         sweep = Sweep(pieces, PaperRules(sample, variant, iterations=2), 1)
         worst, total = np.zeros(len(first.yarn)), 0.0

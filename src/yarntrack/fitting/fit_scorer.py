@@ -12,16 +12,16 @@ from dataclasses import replace
 import numpy as np
 
 from yarntrack.fitting.agreement import carried_share
-from yarntrack.fitting.lesson import (
-    Lesson,
+from yarntrack.fitting.fit_result import (
+    FitResult,
     convincing,
     few_slices,
+    fit_result,
     follow_crops,
-    lesson_from,
     neighbour_reach,
 )
 from yarntrack.fitting.scorer_training import Network
-from yarntrack.fitting.survey import Survey, with_step
+from yarntrack.fitting.size_estimate import SizeEstimate, with_step
 from yarntrack.fitting.training_crops import TrainingCrops, take_crops
 from yarntrack.fitting.training_patches import cut_examples, extents
 from yarntrack.model.dynamics import fit_dynamics, unknown_dynamics
@@ -45,37 +45,37 @@ _FEWEST_TO_TEACH = 1000  # slabs of annotated paths
 
 
 def fit_scorer(
-    stack: Stack, found: Survey, annotations: Points, settings: Settings, report: Progress
-) -> Lesson | None:
-    """None if the surveyed blobs do not last from slice to slice."""
+    stack: Stack, found: SizeEstimate, annotations: Points, settings: Settings, report: Progress
+) -> FitResult | None:
+    """None if the estimated blobs do not last from slice to slice."""
     report("Following a sample of the yarns", 0.2)
-    lesson = _from_blobs(stack, found, settings, report)
+    result = _from_blobs(stack, found, settings, report)
 
     def finishing(text: str, share: float) -> None:
         report(text, 0.95)
 
-    if lesson and found.sampling.binning[0] > 1:
+    if result and found.sampling.binning[0] > 1:
         # Noise makes the blob filter's yarns seem quick, just where thick slabs would help most.
-        calmer = with_step(found, _speed(lesson.model.motion, found), stack.shape[0])
+        calmer = with_step(found, _speed(result.model.motion, found), stack.shape[0])
         if calmer.sampling.binning[0] > found.sampling.binning[0]:
-            lesson = _from_blobs(stack, calmer, settings, finishing) or lesson
-    share = carried_share(stack, lesson.model, annotations) if lesson else 0.0
+            result = _from_blobs(stack, calmer, settings, finishing) or result
+    share = carried_share(stack, result.model, annotations) if result else 0.0
     if share < _AGREEMENT:
         taught = _from_annotations(stack, found, annotations, settings, finishing)
         if taught and carried_share(stack, taught.model, annotations) > share:
             return taught
-    return lesson
+    return result
 
 
 def _teach(
     stack: Stack,
-    found: Survey,
+    found: SizeEstimate,
     sample: TrainingCrops,
     tracks: Tracks,
     settings: Settings,
     report: Progress,
     rounds: int,
-) -> Lesson | None:
+) -> FitResult | None:
     """Train on `tracks` of the sample, then on the scorer's own. None if no yarn shows."""
     tracks = convincing(tracks, sample)
     if not len(tracks):
@@ -114,10 +114,12 @@ def _teach(
 
     points, around = sample.to_stack(tracks.points()), few_slices(sample, tracks)
     dynamics = fit_dynamics(tracks, radii, reach)
-    return lesson_from(points, around, section, found.sampling, reader, dynamics, settings)
+    return fit_result(points, around, section, found.sampling, reader, dynamics, settings)
 
 
-def _from_blobs(stack: Stack, found: Survey, settings: Settings, report: Progress) -> Lesson | None:
+def _from_blobs(
+    stack: Stack, found: SizeEstimate, settings: Settings, report: Progress
+) -> FitResult | None:
     sample = take_crops(stack, found.sampling, found.reader, found.span, _SAMPLE)
     radii = found.reader.radii
     tracks = follow_crops(sample, found.reader, unknown_dynamics(radii), np.diag(1 / radii))
@@ -130,11 +132,11 @@ def _from_blobs(stack: Stack, found: Survey, settings: Settings, report: Progres
 
 def _from_annotations(
     stack: Stack,
-    found: Survey,
+    found: SizeEstimate,
     annotations: Points,
     settings: Settings,
     report: Progress,
-) -> Lesson | None:
+) -> FitResult | None:
     """One round only: the scorer's own tracks would bring back the errors that it is to unlearn."""
     curves = list(splines(annotations))
     if not curves:
@@ -148,7 +150,7 @@ def _from_annotations(
     return _teach(stack, found, sample, tracks, settings, report, 1)
 
 
-def _speed(motion: Motion, found: Survey) -> float:
+def _speed(motion: Motion, found: SizeEstimate) -> float:
     """Radii a slice: the mean speed of a wave that is as steep as the yarns' steeper stretches."""
     return float(np.quantile(np.linalg.norm(motion.steps / found.radii, axis=1), 0.95) / 1.4)
 

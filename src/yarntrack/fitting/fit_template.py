@@ -9,12 +9,12 @@ import numpy as np
 from scipy import ndimage
 
 from yarntrack.fitting.agreement import busiest_slices
-from yarntrack.fitting.lesson import (
-    Lesson,
+from yarntrack.fitting.fit_result import (
+    FitResult,
     convincing,
     few_slices,
+    fit_result,
     follow_crops,
-    lesson_from,
     neighbour_reach,
 )
 from yarntrack.fitting.training_crops import Overview, take_crops
@@ -43,7 +43,7 @@ Shown = list[tuple[Floats, Floats]]  # the features of some slabs, each with cen
 
 def fit_template(
     stack: Stack, overview: Overview, clicks: Points, unwanted: Points, settings: Settings
-) -> Lesson | None:
+) -> FitResult | None:
     """None if the clicks have nothing in common, or nothing that lasts."""
     clicks = clicks[np.isin(clicks.slices, busiest_slices(clicks, _SLICES))]
     clicks = clicks[:: len(clicks) // _MOST_CLICKS + 1]
@@ -79,7 +79,7 @@ def fit_template(
                 reader = _reader(more, against, half_axes)
         points, around = crops.to_stack(tracks.points()), few_slices(crops, tracks) or clicks
     section = replace(fit_section(stack, around, guess=radii), radii=radii, angle=0.0)
-    return lesson_from(points, around, section, slabs.sampling, reader, dynamics, settings)
+    return fit_result(points, around, section, slabs.sampling, reader, dynamics, settings)
 
 
 def plain_sampling(stack: Stack, overview: Overview) -> Sampling:

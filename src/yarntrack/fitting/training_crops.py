@@ -15,8 +15,8 @@ from scipy.interpolate import CubicSpline
 from yarntrack.errors import YarnTrackError
 from yarntrack.imaging.binning import tamed
 from yarntrack.imaging.slabs import Sampling, Slabs, Window, probe
+from yarntrack.model.patch_readings import find_yarns
 from yarntrack.model.scorer import BlobReader
-from yarntrack.tracking.new_yarns import find_yarns
 from yarntrack.yarns import Floats, Points, Stack, Track, Tracks
 
 _PROBES = 40

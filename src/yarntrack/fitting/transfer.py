@@ -5,15 +5,13 @@ from __future__ import annotations
 from dataclasses import replace
 
 from yarntrack.errors import NoYarnsError
-from yarntrack.fitting.fit_general import guess_of
+from yarntrack.fitting.fit_general import view_choice_of
 from yarntrack.fitting.fit_template import plain_sampling
 from yarntrack.fitting.training_crops import overview
 from yarntrack.fitting.view_search import ViewSearch
 from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.model import Model
 from yarntrack.model.blobs import grey_levels
-from yarntrack.model.general_reader import GeneralReader
-from yarntrack.model.template import TemplateReader
 from yarntrack.yarns import Points, Stack
 
 _ALIKE = 0.15  # of the contrast; the scorer is trained to bear this much
@@ -24,10 +22,10 @@ def transferred(model: Model, stack: Stack) -> Model:
     old, section = model.sampling, model.section
     with one_blas_thread():
         view = overview(stack)
-        if isinstance(model.reader, GeneralReader):
-            trial = ViewSearch(stack, view, Points(), None).trials([guess_of(model)])[0]
+        if model.general_reader:
+            trial = ViewSearch(stack, view, Points(), None).trials([view_choice_of(model)])[0]
             air, contrast = (seen := trial.sampling(view, 1)).air, seen.contrast
-        elif isinstance(model.reader, TemplateReader):
+        elif model.reader and not model.reader.bright_yarns:
             air, contrast = (seen := plain_sampling(stack, view)).air, seen.contrast
         else:
             air, contrast, _ = grey_levels(view.pairs(stack), section.radii, section.dark)

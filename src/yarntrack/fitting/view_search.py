@@ -18,7 +18,7 @@ from yarntrack.fitting.training_crops import Overview
 from yarntrack.imaging.binning import binned, tamed, to_binned, to_voxels
 from yarntrack.imaging.kernels import cores
 from yarntrack.imaging.slabs import Sampling, unfaded
-from yarntrack.model.network_views import GAIN, Sight, View, look
+from yarntrack.model.network_views import GAIN, NetworkOutput, View, look
 from yarntrack.model.reader_network import CONTEXT, LENGTHWISE, MATRIX, RADII, grey_scale
 from yarntrack.model.votes import read_votes, votes_of
 from yarntrack.yarns import Floats, Ints, Mask, Points, Stack
@@ -27,7 +27,7 @@ SCALES = (0.5, 2 / 3, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # voxels to a pixe
 HEIGHTS = (7.0, 20.0)  # of a section in its pixels, between which it reads well
 _GIVEN = (4.5, 24.0)  # and within which a size that was given must come to lie
 _QUICK, _SLOW = 60e6, 0.04  # pixels that are read in a moment; the loss for each doubling beyond
-_OFF_HEIGHT, _ODD, _COARSER = 0.3, 0.01, 0.025  # what a guess loses or gains beside its sureness
+_OFF_HEIGHT, _ODD, _COARSER = 0.3, 0.01, 0.025  # what a choice loses or gains beside its sureness
 _NEEDLESS = (6.5, 0.92)  # voxels of height above which enlarging is not needed, and what it keeps
 SURE = 0.5  # the sureness below which the network does not know what it sees
 _FIRST_TRIED = (1, 2, 4, 8, 16, 32)
@@ -35,17 +35,17 @@ _CROP = 144  # pixels
 _SMALLEST_CROP = 20
 _PLACES = (0.5, 0.19, 0.77, 0.35, 0.62)  # along the part; unevenly, to miss the weave's period
 _FIRST_PLACES = 2
-_FINALISTS, _RIVAL = 3, 0.6  # at most so many guesses, with this much of the best merit, go on
+_FINALISTS, _RIVAL = 3, 0.6  # at most so many choices, with this much of the best merit, go on
 _WOVEN = 0.15  # the share of lengthwise yarns around those cut across, in a weave
 _NEARLY, _OTHER_SIZE, _OVERRULED = 0.75, 2.5, 0.65
 _ALIKE = 0.8  # the least ratio of two sizes, or of two surenesses, that are of one kind of yarn
-_LUCK = 0.15  # of the clicks; a guess that hits so many more is no better for it
+_LUCK = 0.15  # of the clicks; a choice that hits so many more is no better for it
 _SQUARE = np.radians(10)  # layers this near the rows or columns are not turned
 _FEW_YARNS = 0.04  # of a crop; less yarn than this is no more convincing for being sure
 
 
 @dataclass(frozen=True)
-class Guess:
+class ViewChoice:
     scale: float
     angle: float
     dark: bool
@@ -60,7 +60,7 @@ class Guess:
 
 
 @dataclass(frozen=True)
-class Glimpse:
+class SlabCrops:
     """Crops of a slab and its context in binned greys, and the clicks that fall on that slab."""
 
     greys: Floats
@@ -71,11 +71,11 @@ class Glimpse:
 
 @dataclass(frozen=True)
 class ViewTrial:
-    """What the network saw with one guess."""
+    """What the network saw with one choice."""
 
-    guess: Guess
-    glimpses: list[Glimpse]
-    sights: list[Sight]
+    choice: ViewChoice
+    crops: list[SlabCrops]
+    outputs: list[NetworkOutput]
     middle: float
     spread: float
     voxels: float  # in the whole scan
@@ -83,16 +83,18 @@ class ViewTrial:
     @cached_property
     def sureness(self) -> float:
         """The mean trust in the votes, from 0 to 1."""
-        trust, cut = (sum(getattr(s, name).sum() for s in self.sights) for name in ("trust", "cut"))
-        seen = sum(sight.classes.sum() for sight in self.sights) / 4
+        trust, cut = (
+            sum(getattr(s, name).sum() for s in self.outputs) for name in ("trust", "cut")
+        )
+        seen = sum(output.classes.sum() for output in self.outputs) / 4
         return float(trust / (cut + _FEW_YARNS * seen))
 
     @cached_property
     def around(self) -> Floats:
         """The share of each class in the space around the yarns."""
         size = int(2 * self.radii[0]) | 1
-        near = [ndimage.maximum_filter(s.trust, size) > 0.5 for s in self.sights]
-        parts = [(s.classes[:, ::2, ::2][:, at]) for s, at in zip(self.sights, near, strict=True)]
+        near = [ndimage.maximum_filter(s.trust, size) > 0.5 for s in self.outputs]
+        parts = [(s.classes[:, ::2, ::2][:, at]) for s, at in zip(self.outputs, near, strict=True)]
         classes = np.concatenate(parts, axis=1).sum(axis=1)
         return np.asarray(classes / max(classes.sum(), 1))
 
@@ -105,18 +107,20 @@ class ViewTrial:
     def packed(self) -> float:
         """The share that they fill between the outermost of them, however thin the part is."""
         size = int(4 * self.radii[0]) | 1
-        yarn = [(sight.classes[MATRIX + 1 :].sum(axis=0) > 0.5)[::2, ::2] for sight in self.sights]
+        yarn = [
+            (output.classes[MATRIX + 1 :].sum(axis=0) > 0.5)[::2, ::2] for output in self.outputs
+        ]
         part = sum(ndimage.grey_closing(each, size // 2 | 1).sum() for each in yarn)
         return float(sum(each.sum() for each in yarn) / max(part, 1))
 
     @property
     def height(self) -> float:
         """Of a typical section, in voxels."""
-        return float(2 * self.radii[0] * self.guess.scale)
+        return float(2 * self.radii[0] * self.choice.scale)
 
     def is_like(self, other: ViewTrial) -> bool:
         """Whether it sees sections of the other's size, lie and shade, and about as surely."""
-        mine, theirs = self.guess, other.guess
+        mine, theirs = self.choice, other.choice
         sizes = self.radii * mine.scale / (other.radii * theirs.scale)
         alike = min(*sizes, *1 / sizes, self.sureness / max(other.sureness, 1e-9)) >= _ALIKE
         turned = abs(np.sin(mine.angle - theirs.angle)) > np.sin(_SQUARE)
@@ -131,18 +135,20 @@ class ViewTrial:
     @cached_property
     def radii(self) -> Floats:
         """A typical section's half-axes, in the network's pixels."""
-        weights = np.concatenate([sight.trust.ravel() for sight in self.sights]) ** 2 + 1e-12
-        radii = np.concatenate([sight.votes[RADII].reshape(2, -1) for sight in self.sights], axis=1)
+        weights = np.concatenate([output.trust.ravel() for output in self.outputs]) ** 2 + 1e-12
+        radii = np.concatenate(
+            [output.votes[RADII].reshape(2, -1) for output in self.outputs], axis=1
+        )
         return np.asarray(np.quantile(radii, 0.5, 1, weights=weights, method="inverted_cdf"))
 
     @cached_property
     def hits(self) -> float:
         """The share of the clicks that are near the centre of a section; 1 if there are none."""
         hits = [np.empty(0, bool)]
-        for glimpse, sight in zip(self.glimpses, self.sights, strict=True):
-            if len(glimpse.clicks):
-                found = read_votes(votes_of([sight]), glimpse.clicks)
-                hits.append((found.odds > 0) & (found.distances(glimpse.clicks) < 0.7))
+        for crop, output in zip(self.crops, self.outputs, strict=True):
+            if len(crop.clicks):
+                found = read_votes(votes_of([output]), crop.clicks)
+                hits.append((found.odds > 0) & (found.distances(crop.clicks) < 0.7))
         every = np.concatenate(hits)
         return float(every.mean()) if len(every) else 1.0
 
@@ -150,24 +156,26 @@ class ViewTrial:
     def merit(self) -> float:
         height = 2 * self.radii[0]
         off = max(np.log(HEIGHTS[0] / height), np.log(height / HEIGHTS[1]), 0)
-        # Of two guesses that read alike, the coarser is quicker, and the plainer likelier.
-        plain = 1 - _ODD * self.guess.dark - _ODD * (self.guess.angle != 0)
-        plain *= self.guess.scale**_COARSER * max(1 - _OFF_HEIGHT * off, 0.5)
-        if self.guess.scale < 1 and self.height > _NEEDLESS[0]:  # smoothed noise flatters the votes
+        # Of two choices that read alike, the coarser is quicker, and the plainer likelier.
+        plain = 1 - _ODD * self.choice.dark - _ODD * (self.choice.angle != 0)
+        plain *= self.choice.scale**_COARSER * max(1 - _OFF_HEIGHT * off, 0.5)
+        if (
+            self.choice.scale < 1 and self.height > _NEEDLESS[0]
+        ):  # smoothed noise flatters the votes
             plain *= _NEEDLESS[1]
-        pixels = self.voxels / self.guess.scale**2 / max(2 * self.guess.scale, 1)
+        pixels = self.voxels / self.choice.scale**2 / max(2 * self.choice.scale, 1)
         plain *= 1 - _SLOW * min(np.log2(max(pixels / _QUICK, 1)), 3)
         return float(self.sureness * plain * (0.1 + 0.9 * self.hits))
 
-    def inside(self, glimpse: Glimpse, centres: Floats, margin: Floats) -> Mask:
-        """Which centres, in voxels, lie farther than `margin` inside a glimpse's crop."""
-        corners = np.array([glimpse.corner, glimpse.corner + glimpse.greys.shape[1:] - 1])
-        low, high = to_voxels(corners, self.guess.binning)
+    def inside(self, crop: SlabCrops, centres: Floats, margin: Floats) -> Mask:
+        """Which centres, in voxels, lie farther than `margin` inside a crop."""
+        corners = np.array([crop.corner, crop.corner + crop.greys.shape[1:] - 1])
+        low, high = to_voxels(corners, self.choice.binning)
         return np.asarray(((centres > low + margin) & (centres < high - margin)).all(axis=1))
 
     def sampling(self, overview: Overview, step: int) -> Sampling:
-        contrast = GAIN * self.spread * (-1 if self.guess.dark else 1)
-        binning = (step, self.guess.binning, self.guess.binning)
+        contrast = GAIN * self.spread * (-1 if self.choice.dark else 1)
+        binning = (step, self.choice.binning, self.choice.binning)
         air = self.middle - contrast / 2
         return replace(overview.sampling, binning=binning, air=air, contrast=contrast, faded=False)
 
@@ -198,7 +206,7 @@ class ViewSearch:
         slices = np.rint(overview.first + np.array(places) * (overview.last - overview.first))
         slices = np.append(busiest_slices(clicks), slices)
         self._slices = list(dict.fromkeys(slices.astype(int).tolist()))[: len(places)]
-        self._glimpses: dict[tuple[float, int], Glimpse] = {}
+        self._crops: dict[tuple[float, int], SlabCrops] = {}
 
     def best(self) -> ViewTrial:
         return self.finalists()[0]
@@ -212,45 +220,45 @@ class ViewSearch:
             return clicked
         plain = ViewSearch(self._stack, self._overview, Points(), self._size)
         even = plain.best()
-        if not even.is_like(clicked) or self.trials([even.guess])[0].hits < clicked.hits - _LUCK:
-            (even,) = plain.trials([clicked.guess])
+        if not even.is_like(clicked) or self.trials([even.choice])[0].hits < clicked.hits - _LUCK:
+            (even,) = plain.trials([clicked.choice])
         return even if even.is_like(clicked) else clicked
 
     def finalists(self) -> list[ViewTrial]:
         """Every other scale on two slices, then the best and their neighbours on all."""
         scales = [s for s in self._scales if s in _FIRST_TRIED] or self._scales[:1] or [SCALES[0]]
-        guesses = [
-            Guess(scale, angle, dark)
+        choices = [
+            ViewChoice(scale, angle, dark)
             for scale in scales
             for angle, dark in product(self._angles(scale), (False, True))
         ]
-        first = self.trials(guesses, _FIRST_PLACES)
+        first = self.trials(choices, _FIRST_PLACES)
         first = [trial for trial in first if trial.merit >= _RIVAL * first[0].merit]
         finer = [trial for trial in first if trial.height * _OTHER_SIZE < first[0].height]
-        trials = self.trials(list({t.guess: 0 for t in (*first[:_FINALISTS], *finer[:1])}))
+        trials = self.trials(list({t.choice: 0 for t in (*first[:_FINALISTS], *finer[:1])}))
         while True:  # climb from scale to scale
-            at, tried = SCALES.index(trials[0].guess.scale), {trial.guess for trial in trials}
+            at, tried = SCALES.index(trials[0].choice.scale), {trial.choice for trial in trials}
             beside = [s for s in SCALES[max(at - 1, 0) : at + 2] if s in self._scales]
-            new = [g for s in beside if (g := replace(trials[0].guess, scale=s)) not in tried]
+            new = [g for s in beside if (g := replace(trials[0].choice, scale=s)) not in tried]
             if not new:
                 return trials
             trials = _ranked([*trials, *self.trials(new)])
 
-    def trials(self, guesses: list[Guess], places: int = len(_PLACES)) -> list[ViewTrial]:
+    def trials(self, choices: list[ViewChoice], places: int = len(_PLACES)) -> list[ViewTrial]:
         """The best first."""
-        seen = [[self._glimpse(g.scale, z) for z in self._slices[:places]] for g in guesses]
+        seen = [[self._crops_at(g.scale, z) for z in self._slices[:places]] for g in choices]
         with ThreadPoolExecutor(cores()) as pool:
             voxels = np.prod(self._stack.shape, dtype=float)
-            return _ranked(list(pool.map(partial(_trial, voxels), guesses, seen)))
+            return _ranked(list(pool.map(partial(_trial, voxels), choices, seen)))
 
     def _angles(self, scale: float) -> list[float]:
         """Along the rows or the columns, and along or across the grain if that lies askew."""
-        angle = grain_angle([self._glimpse(scale, z).greys for z in self._slices[:_FIRST_PLACES]])
+        angle = grain_angle([self._crops_at(scale, z).greys for z in self._slices[:_FIRST_PLACES]])
         askew = abs((angle + np.pi / 4) % (np.pi / 2) - np.pi / 4) > _SQUARE
         return [0.0, np.pi / 2, *([angle, angle + np.pi / 2] if askew else [])]
 
-    def _glimpse(self, scale: float, z: int) -> Glimpse:
-        if (scale, z) not in self._glimpses:
+    def _crops_at(self, scale: float, z: int) -> SlabCrops:
+        if (scale, z) not in self._crops:
             stack, factor = self._stack, max(int(scale), 1)
             step, sound = step_for(scale, stack.shape[0]), self._overview.sampling.is_sound
             clicks = to_binned(self._clicks.on_slice(z).centres, factor)
@@ -264,8 +272,8 @@ class ViewSearch:
                 images = [image for image in images if sound(image)] or [stack[z]]
                 slabs.append(np.mean([binned(i[window], (factor, factor)) for i in images], axis=0))
             clicks = clicks[((clicks >= start) & (clicks <= stop - 1)).all(axis=1)] - start
-            self._glimpses[scale, z] = Glimpse(tamed(np.array(slabs)), clicks, z, start)
-        return self._glimpses[scale, z]
+            self._crops[scale, z] = SlabCrops(tamed(np.array(slabs)), clicks, z, start)
+        return self._crops[scale, z]
 
 
 def _ranked(trials: list[ViewTrial]) -> list[ViewTrial]:
@@ -275,15 +283,15 @@ def _ranked(trials: list[ViewTrial]) -> list[ViewTrial]:
     return sorted(trials, key=merit, reverse=True)
 
 
-def _trial(voxels: float, guess: Guess, glimpses: list[Glimpse]) -> ViewTrial:
-    greys = [glimpse.greys[len(CONTEXT) // 2].ravel()[::3] for glimpse in glimpses]
+def _trial(voxels: float, choice: ViewChoice, crops: list[SlabCrops]) -> ViewTrial:
+    greys = [crop.greys[len(CONTEXT) // 2].ravel()[::3] for crop in crops]
     middle, spread = grey_scale(np.concatenate(greys))
-    gain = np.float32((-1 if guess.dark else 1) / GAIN / spread)
-    sights = [
-        look(list((glimpse.greys - np.float32(middle)) * gain + 0.5), guess.view, variant)
-        for variant, glimpse in enumerate(glimpses)
+    gain = np.float32((-1 if choice.dark else 1) / GAIN / spread)
+    outputs = [
+        look(list((crop.greys - np.float32(middle)) * gain + 0.5), choice.view, variant)
+        for variant, crop in enumerate(crops)
     ]
-    return ViewTrial(guess, glimpses, sights, middle, spread, voxels)
+    return ViewTrial(choice, crops, outputs, middle, spread, voxels)
 
 
 def grain_angle(images: list[Floats]) -> float:

@@ -20,16 +20,18 @@ from yarntrack.model.section import Section
 from yarntrack.model.template import TemplateReader
 from yarntrack.yarns import Floats
 
-VERSION = 2  # adds two readers and `Dynamics.room`; version 1 is a valid version 2
+VERSION = 3  # has `packing` where version 2 had `Dynamics.pressed`; version 1 had neither
+_COMPACTED = 0.72
 
-AnyReader = Scorer | BlobReader | GeneralReader | TemplateReader
+AnyReader = Scorer | BlobReader | GeneralReader | TemplateReader  # those that can be stored
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
     """The paper's three statistics and weights; for the default method, a reader and dynamics too.
 
-    `start_slice` is where yarns are plainest, and `notes` are sentences for the user.
+    `start_slice` is where yarns are plainest, and `notes` are sentences for the user. `packing`
+    is the share of the part that the general reader saw yarns fill, and 0 with other readers.
     """
 
     method: Literal["default", "paper"]
@@ -44,6 +46,7 @@ class Model:
     notes: tuple[str, ...] = ()
     reader: AnyReader | None = None
     dynamics: Dynamics | None = None
+    packing: float = 0.0
 
     @property
     def pixel_metric(self) -> Floats:
@@ -52,20 +55,28 @@ class Model:
 
     @property
     def reader_name(self) -> str:
-        names: dict[type, str] = {GeneralReader: "general", TemplateReader: "template"}
-        return "paper" if self.reader is None else names.get(type(self.reader), "quick")
+        return self.reader.name if self.reader else "paper"
+
+    @property
+    def general_reader(self) -> GeneralReader | None:
+        """The reader, if it is the one that also sees outlines, crossing yarns and binders."""
+        return self.reader if isinstance(self.reader, GeneralReader) else None
 
     @property
     def is_self_taught(self) -> bool:
         """Whether the scan or its annotations taught the reader, and not simulations."""
-        return not isinstance(self.reader, GeneralReader)
+        return self.reader is None or self.reader.self_taught
 
     @property
     def is_selective(self) -> bool:
         """Whether a person taught it to leave some things out."""
-        if isinstance(self.reader, GeneralReader):
-            return bool(self.reader.least_area or self.reader.most_area)
-        return isinstance(self.reader, TemplateReader)
+        return self.reader is not None and self.reader.selective
+
+    @property
+    def is_compacted(self) -> bool:
+        reader = self.general_reader
+        scale = self.sampling.binning[1] / reader.views[0].zoom if reader else 0.0
+        return compacted(self.packing, scale)
 
     def to_dict(self) -> dict[str, Any]:
         return {"version": VERSION, **_codec().dump_python(self, mode="json")}
@@ -75,10 +86,21 @@ class Model:
         version = stored.get("version")
         if isinstance(version, int) and version > VERSION:
             raise YarnTrackError("The model was made by a newer Yarn Tracker; update to open it.")
+        if isinstance(dynamics := stored.get("dynamics"), dict) and dynamics.get("pressed"):
+            stored = {**stored, "packing": _COMPACTED}  # version 2 kept only that it was reached
         try:
             return _codec().validate_python(stored)
         except ValidationError as error:
             raise YarnTrackError("The saved model is damaged; fit the model again.") from error
+
+
+def compacted(packing: float, scale: float) -> bool:
+    """Whether yarns squeeze and hide each other, and have no room to dart about.
+
+    So it is where they fill their part, and for tows so thick that the general reader sees `scale`
+    voxels, more than one, as a pixel.
+    """
+    return packing >= _COMPACTED or scale > 1
 
 
 @cache

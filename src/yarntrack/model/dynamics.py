@@ -45,7 +45,6 @@ class Dynamics:
     together: Array
     room: float = ROOM
     straight_axis: int | None = None
-    pressed: bool = False  # the yarns squeeze each other
 
     @property
     def momenta(self) -> Floats:
@@ -75,6 +74,12 @@ def unknown_dynamics(radii: Floats) -> Dynamics:
     )
 
 
+def widthwise(metric: Floats) -> Floats | None:
+    """The direction of a tow's width, if it is flat."""
+    _, stretches, axes = np.linalg.svd(metric)
+    return axes[1] if stretches[0] > _FLAT * stretches[1] else None
+
+
 def stiff_sideways(dynamics: Dynamics, radii: Floats) -> Dynamics:
     """A flat tow bends easily through its thickness and hardly in its plane, as a ribbon does.
 
@@ -88,12 +93,12 @@ def stiff_sideways(dynamics: Dynamics, radii: Floats) -> Dynamics:
     return replace(dynamics, agility=agility, straight_axis=wide)
 
 
-def stacked(dynamics: Dynamics, normal: Floats) -> Dynamics:
+def stacked(dynamics: Dynamics, normal: Floats, compacted: bool = False) -> Dynamics:
     """Tie only the yarns that lie on each other along the layers' `normal`, and those firmly.
 
     Two columns move alike for a moment in each wave, and a firm tie would hold them there.
     """
-    firmness = (_PRESSED_IN_STEP if dynamics.pressed else _IN_STEP) * _column(normal)
+    firmness = (_PRESSED_IN_STEP if compacted else _IN_STEP) * _column(normal)
     return replace(dynamics, together=dynamics.together * firmness[:, None, None])
 
 

@@ -40,7 +40,7 @@ class View:
 
 
 @dataclass(frozen=True)
-class Sight:
+class NetworkOutput:
     """The network's outputs for one slab. Its pixel p lies at `matrix @ p + origin` in the slab."""
 
     classes: Floats
@@ -73,7 +73,7 @@ class Sight:
         return self.to_slab(pixels), votes[RADII].T, votes[SLOPE].T @ self.matrix.T
 
 
-def look(slabs: Sequence[Floats], view: View, variant: int = 0) -> Sight:
+def look(slabs: Sequence[Floats], view: View, variant: int = 0) -> NetworkOutput:
     """Read a slab amid its context. Each of eight variants mirrors them in another way.
 
     Mirrors should change nothing, so what they do change is error, which they make independent.
@@ -92,7 +92,7 @@ def look(slabs: Sequence[Floats], view: View, variant: int = 0) -> Sight:
     classes, votes = _in_tiles(seen, inside)
     if backwards:
         votes[SLOPE] *= -1
-    return Sight(classes, votes, matrix, origin, slabs[0].shape)
+    return NetworkOutput(classes, votes, matrix, origin, slabs[0].shape)
 
 
 def _in_tiles(seen: Floats, inside: Floats) -> tuple[Floats, Floats]:

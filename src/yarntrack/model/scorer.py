@@ -4,9 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol, Self
 
 import numpy as np
 
@@ -14,7 +13,9 @@ from yarntrack.imaging.kernels import cores
 from yarntrack.imaging.patches import patches
 from yarntrack.model.blobs import RADIUS_PER_SIGMA
 from yarntrack.model.json_arrays import Array
-from yarntrack.yarns import Floats, Ints, Mask
+from yarntrack.model.patch_readings import PatchReader
+from yarntrack.model.slab_reader import Reading
+from yarntrack.yarns import Floats
 
 OFFSET, SPREAD, SLOPE, ODDS = slice(0, 2), slice(2, 4), slice(4, 6), 6  # the network's outputs
 LOG_SPREAD = -1.5  # where its logarithm of the offset's deviation starts
@@ -28,32 +29,8 @@ _BLOB_SPREAD = 0.2  # radii; the error of a plain blob's centre
 _BLOB_ODDS, _GREY_ODDS = (8, 0.35), (16, 0.55)  # slope and zero of the log-odds by strength, grey
 
 
-@dataclass(frozen=True)
-class Reading:
-    """For n places: the nearest centre and its variance, the slope, and a yarn's log-odds there.
-
-    Lengths are in pixels of a slab. A reader that cannot tell slopes gives None.
-    """
-
-    centres: Floats
-    variances: Floats
-    slopes: Floats | None
-    odds: Floats
-
-    def __getitem__(self, rows: Ints | Mask) -> Self:
-        columns = {name: value for name, value in vars(self).items() if value is not None}
-        return replace(self, **{name: value[rows] for name, value in columns.items()})
-
-
-class Reader(Protocol):
-    @property
-    def reach(self) -> int: ...
-
-    def read(self, slabs: Sequence[Floats], places: Floats) -> Reading: ...
-
-
 @dataclass(frozen=True, eq=False)
-class Scorer:
+class Scorer(PatchReader):
     """A small network trained on the scan itself. Each layer's last row is its bias.
 
     It sees `size` pixels of a slab and of those `reach` before and after: past a crossing yarn.
@@ -108,7 +85,7 @@ def activations(layers: Sequence[Floats], inputs: Floats) -> list[Floats]:
 
 
 @dataclass(frozen=True, eq=False)
-class BlobReader:
+class BlobReader(PatchReader):
     """A fixed blob filter, good enough to follow yarns for a while and so to teach the scorer.
 
     `typical` is the blob strength of a plain yarn. `aspect` is its width over its height in voxels:
@@ -119,6 +96,7 @@ class BlobReader:
     typical: float
     aspect: float
     reach: int = 0
+    fine_odds = False
 
     @cached_property
     def _frames(self) -> Floats:

@@ -10,11 +10,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from yarntrack.imaging.neighbours import strongest_apart
 from yarntrack.imaging.patches import patches
+from yarntrack.imaging.slabs import Source
 from yarntrack.model.json_arrays import Array
-from yarntrack.model.scorer import Reading
+from yarntrack.model.slab_reader import Reading, Readings, SlabReader, least_odds
 from yarntrack.yarns import Floats
 
+_APART = 1.5
 _REACH = 0.7  # sections within which a place is drawn to a peak
 _STEEPNESS = 16.0  # log-odds from no heat to a typical yarn's
 _SPREAD = 0.12  # sections; the error of a typical yarn's peak
@@ -28,7 +31,7 @@ def features(slab: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class TemplateReader:
+class TemplateReader(SlabReader):
     """`template` is (2, rows, columns), and gives a heat of about 1 at a yarn's centre.
 
     A peak of heat `even` is as likely a yarn as not.
@@ -36,6 +39,14 @@ class TemplateReader:
 
     template: Array
     even: float
+    name, bright_yarns = "template", False
+
+    @property
+    def selective(self) -> bool:
+        return True
+
+    def on(self, slabs: Source, metric: Floats) -> Readings:
+        return TemplateReadings(slabs, self, metric)
 
     def heat(self, slab: Floats) -> Floats:
         from scipy import signal  # slow to import, and seldom needed
@@ -43,27 +54,42 @@ class TemplateReader:
         flipped = self.template[:, ::-1, ::-1]
         return np.asarray(signal.fftconvolve(features(slab), flipped, "same", (1, 2)).sum(axis=0))
 
-    def read(self, heat: Floats, places: Floats, metric: Floats) -> Reading:
+
+@dataclass
+class TemplateReadings(Readings):
+    slabs: Source
+    reader: TemplateReader
+    metric: Floats
+
+    def read(self, k: int, places: Floats, slopes: Floats | None = None) -> Reading | None:
         """The highest peak near each place."""
+        if (slab := self.slabs[k]) is None:
+            return None
+        heat, metric = self.reader.heat(slab), self.metric
         half = np.ceil(_REACH * np.abs(np.linalg.inv(metric)).sum(axis=1)).astype(int)
         offsets = np.indices(2 * half + 1).reshape(2, -1).T - half
         pixels = np.rint(places).astype(np.int64)
         seen = patches([heat], pixels, (2 * half[0] + 1, 2 * half[1] + 1))
         far = (np.linalg.norm(offsets @ metric.T, axis=1) / _REACH) ** 4 / 2
         best = (seen.reshape(len(places), len(offsets)) - far).argmax(axis=1)
-        return self._at(heat, pixels + offsets[best], metric)
+        return self._at(heat, pixels + offsets[best])
 
-    def peaks(self, heat: Floats, metric: Floats) -> Reading:
-        return self._at(
-            heat, np.argwhere((heat == ndimage.maximum_filter(heat, 3)) & (heat > 0)), metric
-        )
+    def find(self, k: int, threshold: float, taken: Floats) -> Reading | None:
+        if (slab := self.slabs[k]) is None:
+            return None
+        heat = self.reader.heat(slab)
+        found = self._at(heat, np.argwhere((heat == ndimage.maximum_filter(heat, 3)) & (heat > 0)))
+        found = found[found.odds > least_odds(threshold)]
+        scores = np.append(np.full(len(taken), np.inf), found.odds)
+        both = np.concatenate([taken, found.centres])
+        return found[strongest_apart(both, scores, self.metric, _APART)[len(taken) :]]
 
-    def _at(self, heat: Floats, pixels: np.ndarray, metric: Floats) -> Reading:
+    def _at(self, heat: Floats, pixels: np.ndarray) -> Reading:
         around = patches([heat], pixels, (3, 3))[:, 0].astype(float)
         height = around[:, 1, 1]
         before, after = around[:, [0, 1], [1, 0]], around[:, [2, 1], [1, 2]]
         bend = np.maximum(2 * height[:, None] - before - after, 1e-6)
         centres = pixels + np.clip((after - before) / 2 / bend, -0.5, 0.5)
-        spread = _SPREAD / np.linalg.norm(metric, axis=0) / np.clip(height, 0.2, 1)[:, None]
-        odds = np.clip(_STEEPNESS * (height - self.even), -8, 12)
+        spread = _SPREAD / np.linalg.norm(self.metric, axis=0) / np.clip(height, 0.2, 1)[:, None]
+        odds = np.clip(_STEEPNESS * (height - self.reader.even), -8, 12)
         return Reading(centres, spread**2, None, odds)

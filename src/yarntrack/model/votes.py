@@ -13,9 +13,9 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from yarntrack.imaging.kernels import kernel
-from yarntrack.model.network_views import Sight
+from yarntrack.model.network_views import NetworkOutput
 from yarntrack.model.reader_network import CUT, MATRIX
-from yarntrack.model.scorer import Reading
+from yarntrack.model.slab_reader import Reading
 from yarntrack.yarns import Floats, Ints, Mask
 
 # A vote is a row of these. `FORM` is (yy, yx, xx) of the quadratic form that is 1 on its section's
@@ -66,24 +66,24 @@ class Votes:
     filled: Mask
 
 
-def votes_of(sights: Sequence[Sight]) -> Votes:
+def votes_of(outputs: Sequence[NetworkOutput]) -> Votes:
     """In each region only the view that is surest there votes."""
     parts = []
-    for sight, own in zip(sights, regions_of(sights), strict=True):
-        cut = sight.cut
+    for output, own in zip(outputs, regions_of(outputs), strict=True):
+        cut = output.cut
         rows, cols = np.nonzero((cut > _FAINTEST) & own)
-        centres, radii, slopes = sight.ballots(rows, cols)
-        (a, b), (c, d) = np.linalg.inv(sight.matrix)
+        centres, radii, slopes = output.ballots(rows, cols)
+        (a, b), (c, d) = np.linalg.inv(output.matrix)
         down, across = np.maximum(radii, 1.5).T ** -2.0
         form = [
             down * u * v + across * p * q
             for u, v, p, q in [(a, a, c, c), (a, b, c, d), (b, b, d, d)]
         ]
         share = cut[rows, cols] * 4 / np.pi * np.sqrt(down * across)
-        trust = sight.trust[rows, cols] / cut[rows, cols]
+        trust = output.trust[rows, cols] / cut[rows, cols]
         parts.append(np.column_stack([centres, *form, share, trust, slopes]).astype(np.float32))
     votes = np.concatenate(parts)
-    first = sights[0]
+    first = outputs[0]
     back = np.linalg.inv(first.matrix)
     matrix = ndimage.affine_transform(
         first.classes[MATRIX], back, -back @ first.origin, first.shape, order=0, mode="nearest"
@@ -91,23 +91,23 @@ def votes_of(sights: Sequence[Sight]) -> Votes:
     return Votes(votes[np.argsort(votes[:, 0])], matrix < 0.5)
 
 
-def regions_of(sights: Sequence[Sight]) -> list[Mask]:
-    regions = [np.ones(sight.votes.shape[1:], bool) for sight in sights]
-    for index, sight in enumerate(sights if len(sights) > 1 else ()):
-        places = sight.to_slab(2.0 * np.indices(regions[index].shape).reshape(2, -1).T + 0.5)
-        claims = [claim(other, sights[0], places) for other in sights]
-        regions[index] = (np.argmax(claims, axis=0) == index).reshape(regions[index].shape)
+def regions_of(outputs: Sequence[NetworkOutput]) -> list[Mask]:
+    regions = [np.ones(output.votes.shape[1:], bool) for output in outputs]
+    for index, output in enumerate(outputs if len(outputs) > 1 else ()):
+        places = output.to_slab(2.0 * np.indices(regions[index].shape).reshape(2, -1).T + 0.5)
+        supports = [view_support(other, outputs[0], places) for other in outputs]
+        regions[index] = (np.argmax(supports, axis=0) == index).reshape(regions[index].shape)
     return regions
 
 
-def claim(sight: Sight, first: Sight, places: Floats) -> Floats:
+def view_support(output: NetworkOutput, first: NetworkOutput, places: Floats) -> Floats:
     """How sure a view is around these places of the slab. The first view is hard to displace."""
-    blocks = _REGION * np.linalg.norm(first.matrix) / np.linalg.norm(sight.matrix)
-    sure = ndimage.gaussian_filter(sight.trust**3, blocks, truncate=2)
+    blocks = _REGION * np.linalg.norm(first.matrix) / np.linalg.norm(output.matrix)
+    sure = ndimage.gaussian_filter(output.trust**3, blocks, truncate=2)
     found = ndimage.map_coordinates(
-        sure, (sight.from_slab(places).T - 0.5) / 2, order=1, mode="nearest"
+        sure, (output.from_slab(places).T - 0.5) / 2, order=1, mode="nearest"
     )
-    return np.asarray(_FAVOUR * found + _LEAST_CLAIM if sight is first else found)
+    return np.asarray(_FAVOUR * found + _LEAST_CLAIM if output is first else found)
 
 
 def read_votes(slab: Votes, places: Floats, slopes: Floats | None = None) -> Sections:
@@ -164,19 +164,19 @@ def sections_in(slab: Votes, least: float = 0.0, taken: Floats | None = None) ->
     return found[order[_unrivalled(centres, forms, len(taken))[len(taken) :]]]
 
 
-def labels_of(sights: Sequence[Sight], centres: Floats, places: Floats) -> Ints:
+def labels_of(outputs: Sequence[NetworkOutput], centres: Floats, places: Floats) -> Ints:
     """For each place, one more than the index of the centre whose section holds it, or 0."""
     labels = np.zeros(len(places), np.int32)
-    for sight, own in zip(sights, regions_of(sights), strict=True) if len(centres) else ():
-        pixels = sight.from_slab(places)
-        cut = ndimage.map_coordinates(sight.classes[CUT], pixels.T, order=1, mode="nearest")
+    for output, own in zip(outputs, regions_of(outputs), strict=True) if len(centres) else ():
+        pixels = output.from_slab(places)
+        cut = ndimage.map_coordinates(output.classes[CUT], pixels.T, order=1, mode="nearest")
         blocks = np.clip(np.rint((pixels - 0.5) / 2), 0, np.subtract(own.shape, 1)).astype(int)
         chosen = np.flatnonzero((cut > 0.5) & own[*blocks.T])
         if len(chosen):
-            targets, radii, _ = sight.ballots(*blocks[chosen].T)
+            targets, radii, _ = output.ballots(*blocks[chosen].T)
             usual, mine, theirs = (
                 np.median(radii, axis=0),
-                *map(sight.from_slab, (targets, centres)),
+                *map(output.from_slab, (targets, centres)),
             )
             nearest = KDTree(theirs / usual).query(mine / usual)[1]
             near = np.linalg.norm((theirs[nearest] - mine) / radii, axis=1) < 1.2

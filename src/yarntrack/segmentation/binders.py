@@ -1,7 +1,7 @@
 """Binders, which dive too steeply to be followed from slice to slice.
 
 The general reader marks their voxels. Each connected run of those is thinned to a curve by the
-distance along it, and `binder_joins` makes whole binders of those.
+distance along it, and the linker makes whole binders of those pieces.
 """
 
 from __future__ import annotations
@@ -17,9 +17,11 @@ from yarntrack.fabric import Curve
 from yarntrack.imaging.binning import binned, to_voxels
 from yarntrack.model import Model
 from yarntrack.model.reader_network import BINDER, CUT
-from yarntrack.segmentation.binder_joins import joined, length_of
+from yarntrack.segmentation.binder_crowns import _BRIDGED, crowns
 from yarntrack.segmentation.grid import Grid
-from yarntrack.segmentation.network_fields import TILE, FieldReader
+from yarntrack.segmentation.network_fields import TILE, NetworkFields
+from yarntrack.segmentation.segmentation_tuning import BINDER_LINKS
+from yarntrack.tracking.linker import Piece, chains, path_of, possible_links
 from yarntrack.yarns import Floats, Ints, Orientation, Progress
 
 _LIKELY, _FULL = 0.4, 255
@@ -32,18 +34,8 @@ def find_binders(
 ) -> list[Curve]:
     """In the scan's voxels, numbered from 0. `model` has a general reader along `orientation`."""
     binder, material, side = _read(grid, model, orientation.order, progress)
-    spots = np.argwhere(binder > _LIKELY * _FULL)
-    if len(spots) < _WHOLE:
-        return []
-    pieces = list(_pieces(spots, binder[*spots.T] / _FULL))
-    if not pieces:
-        return []
-    sizes = np.array([radii for _, radii in pieces])
-    lengths = [len(piece) for piece, _ in pieces]
-    radii = np.quantile(sizes, 0.5, axis=0, weights=lengths, method="inverted_cdf")
+    paths, radii = binder_paths(binder, material)
     thickness = 2 * np.sqrt(radii.prod())
-    paths = [path for path, _ in pieces if length_of(path) > _PIECE * thickness]
-    paths = [p for p in joined(paths, thickness, material) if length_of(p) > _WHOLE * thickness]
     curves = []
     for yarn, path in enumerate(sorted(paths, key=lambda path: path[:, 1:3].mean(axis=0).sum())):
         path = path if path[0, 0] <= path[-1, 0] else path[::-1]
@@ -57,12 +49,42 @@ def find_binders(
     return curves
 
 
+def binder_paths(binder: Ints, material: Ints) -> tuple[list[Floats], Floats]:
+    """From the chances that `_read` gives: rows of place and confidence, and the half-axes."""
+    spots = np.argwhere(binder > _LIKELY * _FULL)
+    runs = list(_runs(spots, binder[*spots.T] / _FULL)) if len(spots) >= _WHOLE else []
+    if not runs:
+        return [], np.zeros(2)
+    sizes, lengths = [radii for _, radii in runs], [len(path) for path, _ in runs]
+    radii = np.quantile(sizes, 0.5, axis=0, weights=lengths, method="inverted_cdf")
+    thickness = 2 * np.sqrt(radii.prod())
+    paths = [path for path, _ in runs if length_of(path) > _PIECE * thickness]
+    pieces = [Piece(path[:, :3] / thickness) for path in paths]
+    links = possible_links(pieces, BINDER_LINKS)
+    gaps = {
+        (a, b): np.append(
+            (paths[a // 2][-(a % 2), :3] + paths[b // 2][-(b % 2), :3]) / 2, _BRIDGED
+        )[None]
+        for a, b in links
+    }
+    paths = [path_of(chain, paths, gaps) for chain in chains(pieces, links, BINDER_LINKS.loose)]
+    if paths:  # only whole dives show where their crowns must be
+        links, over = crowns(paths, thickness, material)
+        found = chains([Piece(path[:, :3]) for path in paths], links, loose=1)
+        paths = [path_of(chain, paths, over) for chain in found]
+    return [path for path in paths if length_of(path) > _WHOLE * thickness], radii
+
+
+def length_of(path: Floats) -> float:
+    return float(np.linalg.norm(np.diff(path[:, :3], axis=0), axis=1).sum())
+
+
 def _read(grid: Grid, model: Model, order: list[int], progress: Progress) -> tuple[Ints, Ints, int]:
     """The chances, up to 255, of a binder and of a binder or a cut yarn, in spots of so many cells.
 
     Where a binder runs flat over the surface, it is read as one more yarn cut across.
     """
-    reader, tiles = FieldReader(model, grid.factor), list(grid.tiles(TILE))
+    reader, tiles = NetworkFields(model, grid.factor), list(grid.tiles(TILE))
     side = max(reader.step, 2)
     found = np.zeros((2, *-(-grid.shape[order] // side)), np.uint8)
     for done, (low, high) in enumerate(tiles):
@@ -83,7 +105,7 @@ def _read(grid: Grid, model: Model, order: list[int], progress: Progress) -> tup
     return found[0], found[1], side
 
 
-def _pieces(spots: Ints, chances: Floats) -> Iterator[tuple[Floats, Floats]]:
+def _runs(spots: Ints, chances: Floats) -> Iterator[tuple[Floats, Floats]]:
     """Each connected run as rows of place and confidence, with its section's half-axes."""
     pairs = KDTree(spots).query_pairs(_TOUCHING, output_type="ndarray")
     steps = np.linalg.norm(spots[pairs[:, 0]] - spots[pairs[:, 1]], axis=1) + 1e-6

@@ -10,9 +10,9 @@ import numpy as np
 
 from yarntrack.imaging.kernels import cores, kernel
 from yarntrack.model import Model
-from yarntrack.model.general_reader import GeneralReader, wide_context
-from yarntrack.model.reader_network import CUT, OFFSET
+from yarntrack.model.general_reader import wide_context
 from yarntrack.model.votes import regions_of
+from yarntrack.reader_network import CUT, OFFSET
 from yarntrack.segmentation.grid import Block
 from yarntrack.yarns import Floats
 
@@ -23,15 +23,16 @@ _GREYS = (-1.5, 2.5)
 _INSIDE = 0.05  # the chance of a cut yarn from which a pixel's vote means something
 
 
-class FieldReader:
+class NetworkFields:
     """A model's general reader, on cells of `factor` voxels."""
 
     def __init__(self, model: Model, factor: int) -> None:
-        assert isinstance(model.reader, GeneralReader)
+        reader = model.general_reader
+        assert reader
         self._sampling = model.sampling
         step, binning, _ = model.sampling.binning
-        views = tuple(replace(v, zoom=v.zoom * factor / binning) for v in model.reader.views)
-        self._reader, self.step = replace(model.reader, views=views), max(round(step / factor), 1)
+        views = tuple(replace(v, zoom=v.zoom * factor / binning) for v in reader.views)
+        self._reader, self.step = replace(reader, views=views), max(round(step / factor), 1)
         self.margin = int(np.ceil(_MARGIN / min(views[0].zoom, 1)))
 
     def slabs(self, block: Block) -> Iterator[tuple[float, Floats]]:
@@ -52,14 +53,14 @@ class FieldReader:
         def field(k: int) -> Floats:
             seen = wide_context(slabs, k)  # type: ignore[arg-type]
             assert seen is not None
-            sights = self._reader.sights(seen, k // 2 if step == 1 else k)
+            outputs = self._reader.outputs(seen, k // 2 if step == 1 else k)
             found = np.zeros((6, rows.stop - rows.start, cols.stop - cols.start), np.float32)
-            everywhere = np.ones_like(sights[0].votes[0], bool)
-            for sight, own in zip(sights, [everywhere, *regions_of(sights)[1:]], strict=True):
-                back = np.linalg.inv(sight.matrix)
-                start = back @ ((rows.start, cols.start) - sight.origin)
-                offsets = np.ascontiguousarray(sight.votes[OFFSET])
-                _resample(sight.classes, offsets, own, back, start, sight.matrix, found)
+            everywhere = np.ones_like(outputs[0].votes[0], bool)
+            for output, own in zip(outputs, [everywhere, *regions_of(outputs)[1:]], strict=True):
+                back = np.linalg.inv(output.matrix)
+                start = back @ ((rows.start, cols.start) - output.origin)
+                offsets = np.ascontiguousarray(output.votes[OFFSET])
+                _resample(output.classes, offsets, own, back, start, output.matrix, found)
             return found
 
         first = max((along.start - step // 2) // step, 0)

@@ -9,13 +9,15 @@ from scipy.spatial import KDTree
 
 from yarntrack.imaging.slabs import Slabs
 from yarntrack.model import Model
-from yarntrack.model.general_reader import GeneralReader, wide_context
+from yarntrack.model.general_reader import wide_context
 from yarntrack.model.votes import sections_in
+from yarntrack.segmentation.segmentation_tuning import OFFCUT_LINKS
+from yarntrack.tracking.linker import Piece, chains, possible_links
 from yarntrack.yarns import Floats, Ints, Points, Stack, Tracks
 
 _STRIP = (2.0, 16)  # half-axes, and pixels more, that are read along a side
 _NEAR = 3.5  # half-axes from a side within which tracks show that the textile reaches it
-_EVERY, _GAP = 2, 5  # slabs from one reading to the next; readings that a yarn may miss
+_EVERY = 2  # slabs from one reading to the next; readings that a yarn may miss
 _LEAST_ODDS = -5.0  # a sliver of a section has few votes
 _INSIDE = 0.15  # half-axes inside the scan at which a track may already have stopped
 _SAME = 0.9  # half-axes
@@ -24,11 +26,11 @@ _FEWEST = 4  # readings
 
 def find_offcuts(stack: Stack, model: Model, tracks: Tracks) -> Tracks:
     """Their paths along the sides, numbered from 0. Only the general reader sees them."""
-    if not isinstance(model.reader, GeneralReader) or not len(tracks):
+    if (reader := model.general_reader) is None or not len(tracks):
         return Tracks.of()
     metric, sides = model.section.metric, np.array(stack.shape[1:])
     extents = np.sqrt(np.diag(np.linalg.inv(metric.T @ metric)))
-    pixel = model.sampling.binning[1] / model.reader.views[0].zoom
+    pixel = model.sampling.binning[1] / reader.views[0].zoom
     found: list[Points] = []
     for axis, far in product((0, 1), (False, True)):
         inward = np.abs(tracks.centres[:, axis] - far * (sides[axis] - 1))
@@ -40,34 +42,29 @@ def find_offcuts(stack: Stack, model: Model, tracks: Tracks) -> Tracks:
         slabs, seen = Slabs(stack, model.sampling, (window[0], window[1])), []
         for k in sorted({*range(0, slabs.shape[0], _EVERY), slabs.shape[0] - 1}):
             if (context := wide_context(slabs, k)) is not None:
-                votes = model.reader.votes(context, k // _EVERY)
+                votes = reader.votes(context, k // _EVERY)
                 centres = slabs.to_voxels(sections_in(votes, _LEAST_ODDS).centres)
                 inward = sides[axis] - 1 - centres[:, axis] if far else centres[:, axis]
                 centres = centres[inward < _INSIDE * extents[axis]].clip(0, sides - 1)
                 last = k + 1 == slabs.shape[0]
                 seen.append((slabs.slices(k)[-1] if last else k * slabs.step, centres))
-        found += _linked(seen, metric, len(found))
+        found += paths_through(seen, metric, len(found))
     return Tracks.through(Points.joined(*found))
 
 
-def _linked(seen: list[tuple[int, Floats]], metric: Floats, first_id: int) -> list[Points]:
-    chains: list[list[tuple[float, ...]]] = []
-    for reading, (z, centres) in enumerate(seen):
-        living = [chain for chain in chains if reading - chain[-1][0] <= _GAP]
-        for centre in centres:  # the plainest come first
-            gaps = [np.linalg.norm(metric @ (centre - chain[-1][2:])) for chain in living]
-            if gaps and min(gaps) < _SAME:
-                living.pop(int(np.argmin(gaps))).append((reading, z, *centre))
-            else:
-                chains.append([(reading, z, *centre)])
-    kept = [np.array(chain)[:, 1:] for chain in chains if len(chain) >= _FEWEST]
+def paths_through(seen: list[tuple[int, Floats]], metric: Floats, first_id: int) -> list[Points]:
+    """The yarns in a run of readings, each a slice and its centres. Every centre is a piece."""
+    rows = np.array([(at, z, *centre) for at, (z, own) in enumerate(seen) for centre in own])
+    pieces = [Piece(np.append(row[0], metric @ row[2:])[None]) for row in rows]
+    found = chains(pieces, possible_links(pieces, OFFCUT_LINKS, np.eye(3)[0]), OFFCUT_LINKS.loose)
+    kept = [rows[np.array(chain) // 2, 1:] for chain in found if len(chain) >= _FEWEST]
     return [Points(np.full(len(path), yarn), path) for yarn, path in enumerate(kept, first_id)]
 
 
 def continued(offcuts: Tracks, tracks: Tracks, metric: Floats, step: int) -> Ints:
     """For each offcut, the index of the track that it is more of, or -1."""
     owners = np.full(len(offcuts), -1)
-    reach = _EVERY * _GAP * step
+    reach = _EVERY * int(OFFCUT_LINKS.reach) * step
     for index, offcut in enumerate(offcuts):
         every = range(offcut.first - reach, offcut.last + reach + 1, step)
         gaps = np.full(len(tracks), np.inf)

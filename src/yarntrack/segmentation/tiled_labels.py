@@ -12,10 +12,12 @@ import numpy as np
 
 from yarntrack.fabric import Box3, Curve
 from yarntrack.imaging.kernels import kernel, one_blas_thread
-from yarntrack.segmentation.claims import Tracked, share_out
 from yarntrack.segmentation.grid import Grid
-from yarntrack.segmentation.network_fields import TILE, FieldReader
+from yarntrack.segmentation.network_fields import TILE, NetworkFields
+from yarntrack.segmentation.voxel_owners import Tracked, voxel_owners
 from yarntrack.yarns import Floats, Ints
+
+__all__ = ["TileStore", "TiledLabels", "Tracked"]
 
 Tile = tuple[Ints, Ints]  # each cell's label, and how clearly that won
 
@@ -43,7 +45,7 @@ class TiledLabels:
         self.shape, self._grid, self._families, self._binders = shape, grid, families, binders
         highest = max([*(f.labels.max(initial=0) for f in families), *(b.label for b in binders)])
         self.dtype: np.dtype[Any] = np.dtype(np.uint16 if highest < 2**16 else np.uint32)
-        read = [FieldReader(f.model, grid.factor) for f in families if not f.model.is_self_taught]
+        read = [NetworkFields(f.model, grid.factor) for f in families if not f.model.is_self_taught]
         self._margin = max([_PLAIN_MARGIN, *(reader.margin for reader in read)])
         self._edges = grid.edges(TILE if read else _PLAIN_TILE)
         self._store = store if read else None
@@ -124,7 +126,7 @@ class TiledLabels:
     def _made(self, low: Ints, high: Ints) -> Tile:
         block = self._grid.block(low, high, self._margin)
         with one_blas_thread():
-            return share_out(self._grid, block, self._families, self._binders, self.dtype)
+            return voxel_owners(self._grid, block, self._families, self._binders, self.dtype)
 
 
 @kernel

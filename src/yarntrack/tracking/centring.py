@@ -5,7 +5,7 @@ One slab hardly shows which side of a pinch is whose. A cut along the whole trac
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -22,8 +22,8 @@ from yarntrack.model.centring_network import (
     ribbons_of,
     run_centring,
 )
-from yarntrack.model.general_reader import GeneralReader
 from yarntrack.model.network_views import GAIN, View
+from yarntrack.tracking.slab_tracks import SlabTrack
 from yarntrack.tracking.waves import on_their_wave
 from yarntrack.yarns import Floats, Ints
 
@@ -32,28 +32,26 @@ _BATCH = 8  # tracks
 _TO_WAVE = 0.5  # half-heights
 
 
-def can_centre(model: Model) -> bool:
-    """The network knows only pressed tows of one size and lie."""
-    reader, pressed = model.reader, model.dynamics is not None and model.dynamics.pressed
-    return pressed and isinstance(reader, GeneralReader) and len(reader.views) == 1
+def centring_view(model: Model) -> View | None:
+    """None unless the network can help: it knows only compacted tows of one size and lie."""
+    reader = model.general_reader
+    return reader.views[0] if reader and model.is_compacted and len(reader.views) == 1 else None
 
 
 def centred(
+    tracks: list[SlabTrack],
     slabs: Source,
     model: Model,
-    first: Sequence[int],
-    paths: list[Floats],
     check: Callable[[], object] = lambda: None,
     mirrored: bool = False,
-) -> list[Floats]:
-    """Paths that begin on the slabs `first`, moved through the layers. `check` may raise to stop.
+) -> list[SlabTrack]:
+    """The tracks moved through the layers. `check` may raise to stop.
 
     If `mirrored`, each is also read in a mirror, where the network errs in other places.
     """
-    if not (paths and can_centre(model)):
-        return paths
-    assert isinstance(model.reader, GeneralReader)
-    (view,) = model.reader.views
+    if not tracks or (view := centring_view(model)) is None:
+        return tracks
+    first, paths = [t.first for t in tracks], [t.rows["centre"].astype(float) for t in tracks]
     half_height, half_width = 1 / np.linalg.norm(model.pixel_metric @ view.matrix, axis=0)
     up, upward = view.matrix[:, 0], np.linalg.inv(view.matrix)[0]
     heights = [path @ upward for path in paths]
@@ -65,7 +63,7 @@ def centred(
     for index, rows, inside, centroid in chances:
         check()
         paths[index][rows] += np.outer(_shift(inside, centroid), up)
-    return paths
+    return list(map(SlabTrack.moved, tracks, paths))
 
 
 def _shift(inside: Floats, centroid: Floats) -> Floats:

@@ -14,7 +14,6 @@ from yarntrack.imaging.slabs import probe
 from yarntrack.model.network_views import View, look
 from yarntrack.model.reader_network import CONTEXT
 from yarntrack.model.votes import Votes, sections_in
-from yarntrack.tracking.pieces import new_rows
 from yarntrack.tracking.smoothing import smoothed
 from yarntrack.tracking.solver import minimise
 from yarntrack.tracking.terms import TargetTerm
@@ -36,7 +35,7 @@ def warm_up(progress: Progress | None = None) -> None:
         partial(patches, [image], centres.astype(np.int64), (3, 3)),
         partial(strongest_apart, centres, np.ones(2), centres, 2.0),
         partial(minimise, [pull], centres),
-        partial(smoothed, new_rows(centres, 0.0, 0.0), np.ones(2)),
+        partial(smoothed, centres, np.ones((2, 2)), np.ones(2)),
         partial(_count_votes, image),
     ]
     for done, job in enumerate(jobs):

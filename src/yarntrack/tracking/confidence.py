@@ -1,8 +1,8 @@
 """How sure a point is, with no reference: the chance that its track is still on its own yarn.
 
-Each slab has a `risk`, the log-odds that the track went wrong there. Its weights come from a
-logistic fit to the failures in noisy simulated scans, which `training/refit_confidence.py` repeats.
-Every sign of trouble is in sections, so they do not depend on a yarn's size.
+Each slab has a `risk`, the log-odds that the track went wrong there. The sweep sets it by `risk_of`,
+`doubted` raises it where the finished tracks show trouble, and `along` makes a confidence of it.
+Every sign of trouble is in sections, so none depends on a yarn's size.
 """
 
 from __future__ import annotations
@@ -10,17 +10,12 @@ from __future__ import annotations
 import numpy as np
 from scipy.special import expit
 
-from yarntrack.tracking.pieces import Table
-from yarntrack.yarns import Floats
-
-# A constant, then a weight for each argument of `risk_of` and of `risk_of_ending`.
-RISK = (-9.8, 8.0, 4.0, 4.5, 3.0)
-ENDING = (1.8, 1.0, 9.0, 3.0)
-JOINT = -2.0  # the risk where two pieces were joined
-_AROUND = (0.5, 5)  # sections between which other yarns enclose one
-_WIDEST_OPENING = 2.0  # radians between them
-_GENTLE = 3  # log-odds over which likeness changes
-_BENEFIT = 4  # log-odds that a yarn is there because its track is
+from yarntrack.imaging.neighbours import close_pairs
+from yarntrack.model import Model
+from yarntrack.model.dynamics import Dynamics, widthwise
+from yarntrack.tracking.slab_tracks import SlabTrack, Table, TrackTable
+from yarntrack.tracking.tracking_tuning import CONFIDENCE, REFINING
+from yarntrack.yarns import Floats, Ints
 
 
 def risk_of(
@@ -32,31 +27,24 @@ def risk_of(
     """The signs are the readings' recent squared error and faintness, the overlap with a neighbour,
     and the drift from the neighbours that a yarn moves with.
     """
-    return RISK[0] + RISK[1] * unsure + RISK[2] * faint + RISK[3] * squeeze + RISK[4] * drift
+    base, a, b, c, d = CONFIDENCE.slab
+    return base + a * unsure + b * faint + c * squeeze + d * drift
 
 
 def risk_of_ending(risk: float, beyond: float, enclosed: float) -> float:
     """A cut yarn has air beyond it, and lies at the surface. Otherwise it was likelier lost."""
-    return ENDING[1] * risk + ENDING[0] + ENDING[2] * beyond + ENDING[3] * enclosed
-
-
-def is_enclosed(vectors: Floats) -> bool:
-    """Tell whether yarns at these (n, 2) vectors, in sections, surround the origin."""
-    length = np.hypot(vectors[:, 0], vectors[:, 1])
-    angles = np.sort(np.arctan2(*vectors[(length > _AROUND[0]) & (length < _AROUND[1])].T))
-    return len(angles) > 2 and bool(
-        np.diff(angles, append=angles[0] + 2 * np.pi).max() < _WIDEST_OPENING
-    )
+    base, a, b, c = CONFIDENCE.ending
+    return base + a * risk + b * beyond + c * enclosed
 
 
 def likeness(odds: Floats) -> Floats:
     """How much a place looks like a yarn, from 0 to 1, with room for degrees of doubt."""
-    return np.asarray(expit(odds / _GENTLE))
+    return np.asarray(expit(odds / CONFIDENCE.gentle))
 
 
 def momentary(rows: Table) -> Floats:
     """The confidence of rows by themselves, for tracks that are still being followed."""
-    return np.asarray(expit(rows["odds"] + _BENEFIT) * expit(-rows["risk"]))
+    return np.asarray(expit(rows["odds"] + CONFIDENCE.benefit) * expit(-rows["risk"]))
 
 
 def along(rows: Table, origin: int) -> Floats:
@@ -70,5 +58,89 @@ def along(rows: Table, origin: int) -> Floats:
     lost[origin:] = np.maximum.accumulate(lost[origin:])
     lost[origin::-1] = np.maximum.accumulate(lost[origin::-1])
     odds = np.concatenate([rows["odds"][:1], rows["odds"], rows["odds"][-1:]])
-    present = expit(np.maximum(np.maximum(odds[:-2], odds[2:]), odds[1:-1]) + _BENEFIT)
+    present = expit(np.maximum(np.maximum(odds[:-2], odds[2:]), odds[1:-1]) + CONFIDENCE.benefit)
     return np.asarray(present * (1 - np.maximum(lost, lost.max() / 2)))
+
+
+def doubted(tracks: list[SlabTrack], model: Model, shape: tuple[int, ...]) -> list[SlabTrack]:
+    """The finished tracks, in slabs of this `shape`, with the risks that only they can show."""
+    if model.dynamics is None or not tracks:
+        return tracks
+    table, metric = TrackTable(tracks), model.pixel_metric
+    risk = table.rows["risk"]
+    weigh_ends(table, metric, shape[0], model.arrangement.strength)
+    slip = CONFIDENCE.slip if model.is_compacted else CONFIDENCE.roomy_slip
+    np.maximum.at(risk, slips(table, metric, model.dynamics, slip), CONFIDENCE.slip_risk)
+    even = [merges(table, metric), turns(table, metric, shape[1:])]  # as likely wrong as right
+    if model.is_compacted:  # only the refiner brings two paths onto each other
+        even.append(shared(table, metric / model.dynamics.room))
+    np.maximum.at(risk, np.concatenate(even), 0)
+    return table.tracks()
+
+
+def weigh_ends(table: TrackTable, metric: Floats, slabs: int, order: float) -> None:
+    """Set the risk where tracks stop short of the scan's ends. `order` is the lattice's."""
+    centres, (near, far) = table.rows["centre"], CONFIDENCE.around
+    for track, start in zip(table.tracks(), table.starts, strict=True):
+        for k, way, beyond in zip((track.first, track.last), (-1, 1), track.beyond, strict=True):
+            if 0 <= k + way < slabs:
+                y, x = metric @ (centres[table.spanning(k + way, k + way)] - centres[start + k]).T
+                angles = np.sort(np.arctan2(y, x)[(np.hypot(y, x) > near) & (np.hypot(y, x) < far)])
+                gaps = np.diff(angles, append=angles[:1] + 2 * np.pi)
+                enclosed = len(gaps) > 0 and gaps.max() < CONFIDENCE.opening
+                risk = table.rows["risk"]
+                risk[start + k] = risk_of_ending(risk[start + k], beyond, order * enclosed)
+
+
+def slips(table: TrackTable, metric: Floats, dynamics: Dynamics, least: float) -> Ints:
+    """The rows where a track moves by `least` sections against most yarns that it is tied to.
+
+    It may slide onto the next yarn so gently that no single reading is surprising.
+    """
+    span, centres, found = CONFIDENCE.slip_slabs, table.rows["centre"], [np.empty(0, int)]
+    # A larger slip takes longer, and is looked for less often.
+    every = span // (4 if least < 1 else 2)
+    for k in range(0, table.last.max() - span + 1, every) if dynamics.together.any() else ():
+        here = table.spanning(k, k + span)
+        before, after = centres[here].astype(float), centres[here + span]
+        pairs = close_pairs(before, CONFIDENCE.further * dynamics.reach)
+        a, b = pairs[dynamics.ties(before[pairs[:, 1]] - before[pairs[:, 0]])].T
+        steps, ends = (after - before) @ metric.T, np.concatenate([a, b])
+        changed = np.tile(np.linalg.norm(steps[a] - steps[b], axis=1) > least, 2)
+        found.append(here[np.bincount(ends, 2 * changed - 1, len(here)) > 0] + span // 2)
+    return np.concatenate(found)
+
+
+def merges(table: TrackTable, metric: Floats) -> Ints:
+    """The rows where another track runs into one and ends: either may be what goes on."""
+    centres, found = table.rows["centre"], [np.empty(0, int)]
+    lasting = table.last - table.first >= CONFIDENCE.lasting
+    for tips, way in ((table.first, -1), (table.last, 1)):
+        for k, start in zip(tips[lasting], table.starts[lasting], strict=True):
+            if len(others := table.spanning(k, k + way)):
+                apart = np.linalg.norm((centres[others] - centres[start + k]) @ metric.T, axis=1)
+                found.append(others[apart < CONFIDENCE.merged])
+    return np.concatenate(found)
+
+
+def turns(table: TrackTable, metric: Floats, sides: tuple[int, ...]) -> Ints:
+    """The rows where a flat tow's track turns sideways. A tow cannot: it was left at a crossing."""
+    if (across := widthwise(metric)) is None:
+        return np.empty(0, int)
+    span, centres = CONFIDENCE.turn_slabs, table.rows["centre"]
+    half_width, sideways = 1 / np.linalg.norm(metric @ across), centres @ across
+    rows = np.flatnonzero(table.owner[: -2 * span] == table.owner[2 * span :]) + span
+    bends = np.abs(sideways[rows + span] - 2 * sideways[rows] + sideways[rows - span])
+    rows = rows[bends > max(CONFIDENCE.turn_slope * span, CONFIDENCE.turn * half_width)]
+    # A centroid wanders within its own tow, and one that leaves the scan is held on its side.
+    travels = np.array([np.ptp(track.rows["centre"] @ across) for track in table.tracks()])
+    inward = np.minimum(centres, np.subtract(sides, 1) - centres)[:, np.abs(across).argmax()]
+    free = np.minimum(inward[rows - span], inward[rows + span]) >= CONFIDENCE.held * half_width
+    return np.asarray(rows[free & (travels[table.owner[rows]] >= half_width)])
+
+
+def shared(table: TrackTable, metric: Floats) -> Ints:
+    """The rows where two tows were read as one for a while. Yarns are 1 apart by `metric`."""
+    meetings = table.meetings(metric / REFINING.double)
+    _, pair, counts = np.unique(table.owner[meetings] @ (len(table.first), 1), False, True, True)
+    return np.asarray(meetings[counts[pair] >= CONFIDENCE.shared].ravel())

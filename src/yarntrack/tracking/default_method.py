@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit
 
 from yarntrack.model.dynamics import Dynamics
-from yarntrack.model.scorer import Reading
+from yarntrack.model.slab_reader import CERTAIN, Reading, Readings
 from yarntrack.tracking.confidence import likeness, risk_of
 from yarntrack.tracking.neighbour_terms import NeighbourTerms, lengths
-from yarntrack.tracking.pieces import ROW, Table, new_rows
-from yarntrack.tracking.readings import Readings
+from yarntrack.tracking.slab_tracks import DAMAGED, ROW, Table, new_rows
 from yarntrack.tracking.solver import Term, minimise
-from yarntrack.tracking.sweep import BLIND, CERTAIN, DAMAGED
+from yarntrack.tracking.sweep import BLIND
 from yarntrack.tracking.terms import TargetTerm
 from yarntrack.yarns import Floats
 
@@ -34,7 +34,7 @@ _SETTLING, _SLACK = range(3, 10), 0.15
 
 
 @dataclass
-class Following:
+class DefaultRules:
     """Rules for a sweep. All lengths are in pixels of a slab; `metric` is the section's."""
 
     readings: Readings
@@ -47,9 +47,10 @@ class Following:
     patience: float = PATIENCE
     vaguest: float = np.inf  # squared sections that a reading's own variance may count as trouble
     pinch: int | None = None  # the slab that a run starts on, if tows may be squeezed there
+    compacted: bool = False
 
     def __post_init__(self) -> None:
-        self.shape, self.pressed = self.readings.slabs.shape, self.dynamics.pressed
+        self.shape, self.threads = self.readings.slabs.shape, self.readings.threads
 
     def advance(self, k: int, direction: int, heads: Table, settled: Table) -> Floats:
         step = self.dynamics.momenta * direction * heads["slope"]
@@ -113,8 +114,11 @@ class Following:
             return np.zeros(0, ROW)
         return new_rows(found.centres, 0.0 if found.slopes is None else found.slopes, found.odds)
 
+    def prepare(self, k: int, direction: int, pool: ThreadPoolExecutor) -> None:
+        self.readings.prepare(k, direction, pool)
+
     def _firmness(self, k: int) -> float:
-        settling = self.pressed and self.pinch is not None and abs(k - self.pinch) in _SETTLING
+        settling = self.pinch is not None and abs(k - self.pinch) in _SETTLING
         return self.beta * _SLACK if settling else self.beta
 
     def _uncertainty(self, heads: Table) -> tuple[Floats, Floats, Floats]:

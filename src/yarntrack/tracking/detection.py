@@ -13,11 +13,10 @@ from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.imaging.neighbours import fix_positions, strongest_apart
 from yarntrack.imaging.slabs import Slabs
 from yarntrack.model import Model
-from yarntrack.model.general_reader import GeneralReader, wide_context
+from yarntrack.model.general_reader import wide_context
+from yarntrack.model.slab_reader import score
 from yarntrack.model.votes import labels_of
-from yarntrack.tracking.new_yarns import score
 from yarntrack.tracking.paper_method import in_material, scaled_mode
-from yarntrack.tracking.readings import readings_of
 from yarntrack.tracking.solver import minimise
 from yarntrack.tracking.terms import HeatTerm, TargetTerm, heat_at
 from yarntrack.yarns import Floats, Ints, Points, Stack
@@ -37,10 +36,9 @@ def heatmap(stack: Stack, z: int, model: Model) -> Floats:
         heat = _correlation(slab, model)
     else:
         heat = np.zeros(slabs.shape[1:], np.float32)
-        general = isinstance(model.reader, GeneralReader)
-        places = np.argwhere(slab > (-np.inf if general else _DARKEST))
+        places = np.argwhere(slab > (_DARKEST if model.is_self_taught else -np.inf))
         with one_blas_thread():
-            reading = readings_of(slabs, model.reader, model.pixel_metric).read(k, 1.0 * places)
+            reading = model.reader.on(slabs, model.pixel_metric).read(k, 1.0 * places)
         assert reading is not None
         offsets = (reading.centres - places) @ model.pixel_metric.T
         heat[*places.T] = expit(reading.odds) * np.exp(-_FALL * (offsets**2).sum(axis=1))
@@ -59,7 +57,7 @@ def detect(stack: Stack, z: int, model: Model, threshold: float | None = None) -
     centres: Floats = np.empty((0, 2))
     scores: Floats = np.empty(0)
     if model.reader is not None:
-        readings = readings_of(slabs, model.reader, model.pixel_metric)
+        readings = model.reader.on(slabs, model.pixel_metric)
         with one_blas_thread():
             found = readings.find(k, threshold, centres)
         if found is not None:
@@ -84,14 +82,14 @@ def outlines(stack: Stack, z: int, model: Model, centres: Floats | None = None) 
     slabs, k = _slab_at(stack, z, model)
     voxels = np.indices(stack.shape[1:], np.float32).reshape(2, -1).T
     labels = np.zeros(len(voxels), np.int32)
-    if not isinstance(model.reader, GeneralReader):
+    if model.general_reader is None:
         if len(centres):
             metric = model.section.metric
             apart, nearest = KDTree(centres @ metric.T).query(voxels @ metric.T, 1, 0, 2, 1.0)
             labels[apart <= 1] = nearest[apart <= 1] + 1
     elif (seen := wide_context(slabs, k)) is not None:
-        sights = model.reader.sights(seen, k)
-        labels[:] = labels_of(sights, slabs.to_pixels(centres), slabs.to_pixels(voxels))
+        outputs = model.general_reader.outputs(seen, k)
+        labels[:] = labels_of(outputs, slabs.to_pixels(centres), slabs.to_pixels(voxels))
     return labels.reshape(stack.shape[1:])
 
 

@@ -11,12 +11,13 @@ from yarntrack.imaging.binning import to_binned
 from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.imaging.slabs import Slabs, Window
 from yarntrack.model import Model
+from yarntrack.model.slab_reader import CERTAIN
 from yarntrack.tracking.centring import centred
-from yarntrack.tracking.joining import Strand
-from yarntrack.tracking.methods import rules_for, starting_rows, stiffness_for
-from yarntrack.tracking.pieces import ROW, Pieces, Table, new_rows
-from yarntrack.tracking.smoothing import smoothed, track_of
-from yarntrack.tracking.sweep import CERTAIN, Sweep
+from yarntrack.tracking.methods import rules_for, starting_rows
+from yarntrack.tracking.refiner import smooth
+from yarntrack.tracking.slab_tracks import ROW, Table, TrackStore, new_rows
+from yarntrack.tracking.smoothing import track_of
+from yarntrack.tracking.sweep import Sweep
 from yarntrack.yarns import NO_ID, Points, Stack, Track, Tracks
 
 _REJOINED = 0.35  # sections from the old track
@@ -42,7 +43,7 @@ def carry(stack: Stack, model: Model, points: Points, to: int) -> Points:
     points = points[points.inside(stack.shape)]
     if not len(points) or not 0 <= to < stack.shape[0]:
         return Points()
-    slabs, pieces = Slabs(stack, model.sampling), Pieces()
+    slabs, pieces = Slabs(stack, model.sampling), TrackStore()
     start, stop = slabs.holding(int(points.slices[0])), slabs.holding(to)
     direction = 1 if stop >= start else -1
     rules = rules_for(slabs, model, exclusive=False)
@@ -102,17 +103,10 @@ def detours(
                 sweep.stop(done)
         sweep.finish()
 
-    strands, pinned = [], []
-    for piece, rows in pieces:
-        if piece >= first:
-            yarn, origin, tips = pieces.table[piece][["yarn", "origin", "tips"]]
-            strands.append(Strand(int(yarn), int(origin), int(tips[0]), rows))
-            pinned.append(int(pins.slices[piece - first]))
-    paths = [smoothed(strand.rows, stiffness_for(model)) for strand in strands]
-    paths = centred(slabs, model, [strand.first for strand in strands], paths)
+    followed = [smooth(track, model) for track in pieces.tracks()[first:]]
     return [
-        Detour(z, track_of(strand, slabs, path))
-        for z, strand, path in zip(pinned, strands, paths, strict=True)
+        Detour(int(z), track_of(track, slabs))
+        for z, track in zip(pins.slices, centred(followed, slabs, model), strict=True)
     ]
 
 
@@ -184,7 +178,7 @@ def _window(stack: Stack, model: Model, around: list[Track], pins: Points) -> Wi
     return slice(top, bottom), slice(left, right)
 
 
-def _settled(tracks: list[Track], slabs: Slabs) -> Pieces:
+def _settled(tracks: list[Track], slabs: Slabs) -> TrackStore:
     every, all_rows = [np.empty(0, np.int64)], [np.zeros(0, ROW)]
     for piece, track in enumerate(tracks):
         k = np.arange(slabs.holding(track.first), slabs.holding(track.last) + 1)
@@ -197,6 +191,6 @@ def _settled(tracks: list[Track], slabs: Slabs) -> Pieces:
         rows["piece"] = piece
         every.append(k)
         all_rows.append(rows)
-    pieces = Pieces()
+    pieces = TrackStore()
     pieces.settle(np.concatenate(every), np.concatenate(all_rows))
     return pieces

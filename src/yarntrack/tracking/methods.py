@@ -6,13 +6,11 @@ import numpy as np
 
 from yarntrack.imaging.slabs import Slabs
 from yarntrack.model import Model
-from yarntrack.model.general_reader import GeneralReader
-from yarntrack.tracking.default_method import PATIENCE, Following
+from yarntrack.model.slab_reader import CERTAIN
+from yarntrack.tracking.default_method import PATIENCE, DefaultRules
 from yarntrack.tracking.paper_method import PaperRules
-from yarntrack.tracking.pieces import Table, new_rows
-from yarntrack.tracking.readings import readings_of
-from yarntrack.tracking.sweep import CERTAIN
-from yarntrack.yarns import Floats, Points
+from yarntrack.tracking.slab_tracks import Table, new_rows
+from yarntrack.yarns import Points
 
 _CLICK_ERROR = 0.6  # sections; a reading that is farther from a click is of another yarn
 # The general reader is blind where a thin yarn crosses others, which with room around is no danger.
@@ -21,13 +19,13 @@ _VAGUEST = 0.5
 
 def rules_for(
     slabs: Slabs, model: Model, exclusive: bool = True, pinch: int | None = None
-) -> Following | PaperRules:
-    """Unless `exclusive`, two tracks may lie on one yarn. For `pinch`, see `Following`."""
+) -> DefaultRules | PaperRules:
+    """Unless `exclusive`, two tracks may lie on one yarn. For `pinch`, see `DefaultRules`."""
     if model.reader is None or model.dynamics is None:
         return PaperRules(slabs, model)
-    roomy = isinstance(model.reader, GeneralReader) and not model.dynamics.pressed
-    return Following(
-        readings_of(slabs, model.reader, model.pixel_metric),
+    roomy = not (model.is_self_taught or model.is_compacted)
+    return DefaultRules(
+        model.reader.on(slabs, model.pixel_metric),
         model.dynamics,
         model.pixel_metric,
         alpha=model.alpha,
@@ -37,15 +35,12 @@ def rules_for(
         # In a lattice a hidden yarn stays in its place; a loose fibre would meet another.
         patience=(1 + model.arrangement.strength) * PATIENCE,
         vaguest=_VAGUEST if roomy else np.inf,
-        pinch=pinch,
+        pinch=pinch if model.is_compacted else None,
+        compacted=model.is_compacted,
     )
 
 
-def stiffness_for(model: Model) -> Floats | None:
-    return None if model.dynamics is None else model.dynamics.stiffness
-
-
-def starting_rows(slabs: Slabs, rules: Following | PaperRules, k: int, points: Points) -> Table:
+def starting_rows(slabs: Slabs, rules: DefaultRules | PaperRules, k: int, points: Points) -> Table:
     """Rows on slab `k` for points on its slices, moved to the slab's middle along their slope."""
     places = slabs.to_pixels(points.centres)
     if isinstance(rules, PaperRules) or (reading := rules.readings.read(k, places)) is None:

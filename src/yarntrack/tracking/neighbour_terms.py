@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from yarntrack.imaging.neighbours import close_pairs
 from yarntrack.model.dynamics import PASSING, Dynamics
-from yarntrack.tracking.new_yarns import APART
-from yarntrack.tracking.pieces import Table
+from yarntrack.model.patch_readings import APART
+from yarntrack.model.slab_reader import CERTAIN
+from yarntrack.tracking.slab_tracks import Table
 from yarntrack.tracking.solver import Term
-from yarntrack.tracking.sweep import CERTAIN, MATURE
+from yarntrack.tracking.sweep import MATURE
 from yarntrack.tracking.terms import PairTerm, TargetTerm
 from yarntrack.yarns import Floats, Ints, Mask
 

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 
 from yarntrack.imaging.neighbours import close_pairs, fix_positions
 from yarntrack.imaging.patches import patches
 from yarntrack.imaging.slabs import Source
 from yarntrack.model import Model
+from yarntrack.model.slab_reader import CERTAIN, read_ahead
 from yarntrack.tracking.confidence import risk_of
-from yarntrack.tracking.pieces import ROW, Table
+from yarntrack.tracking.slab_tracks import DAMAGED, ROW, Table
 from yarntrack.tracking.solver import ITERATIONS, Term, minimise
-from yarntrack.tracking.sweep import BLIND, CERTAIN, DAMAGED
+from yarntrack.tracking.sweep import BLIND
 from yarntrack.tracking.terms import HeatTerm, LatticeTerm, StepTerm, heat_at
 from yarntrack.yarns import Floats
 
@@ -41,7 +44,7 @@ def in_material(slab: Floats, centres: Floats, metric: Floats) -> Floats:
 class PaperRules:
     """Rules for a sweep. The model's statistics are converted to pixels of a slab."""
 
-    patience, pressed = 10 * CERTAIN, False
+    patience, compacted, threads = 10 * CERTAIN, False, 1
 
     def __init__(self, slabs: Source, model: Model, iterations: int = ITERATIONS) -> None:
         self.slabs, self.shape, self._iterations = slabs, slabs.shape, iterations
@@ -83,3 +86,6 @@ class PaperRules:
     def search(self, k: int, taken: Floats) -> Table:
         """The paper's method starts no yarn after the first slice."""
         return np.zeros(0, ROW)
+
+    def prepare(self, k: int, direction: int, pool: ThreadPoolExecutor) -> None:
+        read_ahead(self.slabs, k, direction, 0, pool)

@@ -1,4 +1,8 @@
-"""Making tracks pass through a person's pins."""
+"""Making tracks pass through a person's pins.
+
+The yarn under a missed pin is followed as a detour. The pinned track and those that lie under the
+detour are cut there, and the linker puts the pieces together again.
+"""
 
 from __future__ import annotations
 
@@ -10,13 +14,11 @@ from scipy.spatial import KDTree
 
 from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.model import Model
+from yarntrack.tracking.linker import Piece, chains, possible_links
 from yarntrack.tracking.local_retrack import Detour, detours
 from yarntrack.tracking.neighbour_terms import SAME_YARN
-from yarntrack.yarns import Floats, Ints, Points, Stack, Track, Tracks
-
-_CLOSE = 0.5  # sections; a track this near its pin is only bent to it
-_FORCED = 0.1  # the confidence of a stretch that a pin forced, with nothing read under it
-_BEND = 3  # slabs over which a track is bent to a pin, or blended into another
+from yarntrack.tracking.tracking_tuning import LINKING, PINS
+from yarntrack.yarns import NO_ID, Floats, Ints, Points, Stack, Track, Tracks
 
 
 def retrack(
@@ -64,7 +66,7 @@ def through_pins(
         frame, rows = tracks.on_slice(z), np.flatnonzero(pins.slices == z)
         rows = rows[np.isin(pins.yarn[rows], frame.yarn)]
         gaps = frame.centres[np.searchsorted(frame.yarn, pins.yarn[rows])] - pins.centres[rows]
-        missed[rows] = np.linalg.norm(gaps @ model.section.metric.T, axis=1) > _CLOSE
+        missed[rows] = np.linalg.norm(gaps @ model.section.metric.T, axis=1) > PINS.close
     return _Pinning(model, tracks, pins, seeds).apply(stack, pins[missed], pins)
 
 
@@ -78,15 +80,13 @@ class _Pinning:
     def __post_init__(self) -> None:
         self._changed: dict[int, Track] = {}
         self._anchors = Points.joined(self.pins, self.seeds)
-        self._bend = _BEND * self.model.sampling.binning[0] + 2
+        self._bend = PINS.bend * self.model.sampling.binning[0] + 2
 
     def apply(self, stack: Stack, missed: Points, bent: Points) -> list[Track]:
         with one_blas_thread():
             found = detours(stack, self.model, self.tracks, missed, self._anchors)
         for detour in found:
-            old = self._current(detour.track.yarn)
-            new = self._changed[old.yarn] = self._spliced(old, detour)
-            self._displace(old, new, detour.track)
+            self._reroute(detour)
         for yarn in {*bent.yarn.tolist(), *self._changed}:
             track = _bent(self._current(yarn), self.pins[self.pins.yarn == yarn], self._bend)
             inside = track.centres.clip(0, np.subtract(stack.shape[1:], 1), dtype=np.float32)
@@ -108,63 +108,11 @@ class _Pinning:
         gaps = (_at(one, slices) - _at(other, slices)) @ self.model.section.metric.T
         return np.nan_to_num(np.linalg.norm(gaps, axis=1), nan=np.inf, posinf=np.inf)
 
-    def _spliced(self, old: Track, detour: Detour) -> Track:
-        """The detour, and the old track beyond it on each side where that is the same yarn."""
-        new, z = detour.track, detour.z
-        anchors, cuts, kept = self._anchored(old.yarn), [], []
-        for way, end in ((-1, new.first), (1, new.last)):
-            slices = np.arange(z, end + way, way)
-            apart = self._apart(old, new, slices)
-            beyond = (anchors - z) * way
-            held = (beyond > 0).any()
-            if held:
-                apart = apart[: beyond[beyond > 0].min()]
-            rejoined = apart[-1] <= SAME_YARN
-            # A pin beside a yarn, with nothing to follow under it, only bends the old track.
-            stalled = len(apart) <= self._bend and apart[-1] <= 3
-            cut = len(apart) - 1
-            if held and not rejoined and np.isfinite(apart).any():
-                cut = int(apart.argmin())
-                # A gap needs slices for its bridge before the anchor, or it would pass for sure.
-                early = apart[: max(len(apart) - self._bend, 1)]
-                if apart[cut] > _CLOSE / 2 and np.isfinite(early).any():
-                    cut = int(early.argmin())
-            cuts.append(int(slices[cut]))
-            kept.append(held or rejoined or stalled)
-        parts = [new.between(cuts[0], cuts[1])]
-        if kept[0]:
-            parts.insert(
-                0,
-                old.between(
-                    old.first,
-                    self._edge(
-                        cuts[0], -1, anchors, apart=self._apart(old, new, np.array(cuts[:1]))[0]
-                    ),
-                ),
-            )
-        if kept[1]:
-            parts.append(
-                old.between(
-                    self._edge(
-                        cuts[1], 1, anchors, apart=self._apart(old, new, np.array(cuts[1:]))[0]
-                    ),
-                    old.last,
-                )
-            )
-        return _bridged(old.yarn, parts)
-
-    def _edge(self, cut: int, way: int, anchors: Ints, apart: float) -> int:
-        """Where the old track resumes: after a gap to be bridged, but never past an anchor."""
-        gap = 1 if apart <= _CLOSE / 2 else self._bend
-        beyond = (anchors - cut) * way
-        return cut + way * int(beyond[beyond > 0].min(initial=gap))
-
-    def _displace(self, old: Track, new: Track, detour: Track) -> None:
-        """Tracks that lay where the pinned yarn now runs take over the path that it left.
-
-        One that is itself pinned there stays, and it is the newcomer that is in doubt.
-        """
-        slices = np.arange(max(detour.first, new.first), min(detour.last, new.last) + 1)
+    def _reroute(self, detour: Detour) -> None:
+        old = self._current(detour.track.yarn)
+        new, *sides = self._cut(old, detour)
+        parts = [(part, old.yarn) for part in (sides[0], new, sides[1])]
+        slices = np.arange(new.first, new.last + 1)
         slices = slices[self._apart(old, new, slices) > SAME_YARN]
         for other in self._near(new, slices):
             shared = slices[self._apart(other, new, slices) < SAME_YARN]
@@ -173,47 +121,67 @@ class _Pinning:
             first, last = int(shared[0]), int(shared[-1])
             pinned = self.pins.slices[self.pins.yarn == other.yarn]
             if ((pinned > first - self._bend) & (pinned < last + self._bend)).any():
-                self._keep_off(new.yarn, first, last)
+                # It is pinned there itself, so it stays, and it is the newcomer that is in doubt.
+                new.confidence[first - new.first : last + 1 - new.first] = PINS.forced
                 continue
-            anchors = self._anchored(other.yarn)
-            before = other.between(other.first, self._edge(first, -1, anchors, np.inf))
-            after = other.between(self._edge(last, 1, anchors, np.inf), other.last)
+            self._changed[other.yarn] = other.between(0, -1)
+            for part in self._beside(other, first, -1), self._beside(other, last, 1):
+                held = np.isfinite(_at(part, self._anchored(other.yarn))).any()
+                parts.append((part, other.yarn if held else NO_ID))
+            # It may take over the path that the pinned track left, unless a third one is on that.
             left = old.between(first, last)
-            along = np.arange(left.first, left.last + 1)
-            shares = [
-                np.mean(self._apart(left, taker, along) < SAME_YARN)
-                for taker in self._near(left, along)
-            ]
-            if len(along) and max(shares, default=0) < 0.5 and self._meets(before, left, after):
-                # Nothing but the pin says that the neighbour changes over here.
-                joints = [z for z in (first, last) if other.first < z < other.last]
-                near = (np.abs(along[:, None] - joints) <= self._bend).any(axis=1)
-                left = replace(left, confidence=np.where(near, _FORCED, left.confidence))
-                self._changed[other.yarn] = _bridged(other.yarn, [before, left, after])
-                continue
-            held = [part for part in (before, after) if np.isfinite(_at(part, anchors)).any()]
-            longest = max((before, after), key=lambda part: len(part.centres))
-            self._changed[other.yarn] = _bridged(other.yarn, held or [longest])
+            on = np.arange(left.first, left.last + 1)
+            if all(
+                np.mean(self._apart(left, t, on) < SAME_YARN) < 0.5 for t in self._near(left, on)
+            ):
+                parts.append((replace(left, yarn=NO_ID), NO_ID))
+        self._link([(part, yarn) for part, yarn in parts if len(part.centres)])
 
-    def _keep_off(self, yarn: int, first: int, last: int) -> None:
-        """Bridge a track over these slices or, if it is anchored or ends there, mark it unsure."""
-        track, anchors = self._current(yarn), self._anchored(yarn)
-        anchored = ((anchors >= first) & (anchors <= last)).any()
-        if track.first < first and last < track.last and not anchored:
-            before = track.between(
-                track.first, max(self._edge(first, -1, anchors, np.inf), track.first)
-            )
-            after = track.between(min(self._edge(last, 1, anchors, np.inf), track.last), track.last)
-            self._changed[yarn] = _bridged(yarn, [before, after])
-            return
-        confidence = track.confidence.copy()
-        confidence[max(first - track.first, 0) : last + 1 - track.first] = _FORCED
-        self._changed[yarn] = replace(track, confidence=confidence)
+    def _link(self, parts: list[tuple[Track, int]]) -> None:
+        """Each part comes with the id that it must have, if any. Others keep theirs if it is free."""
+        step, metric = self.model.sampling.binning[0], self.model.section.metric
+        pieces = [
+            Piece(np.column_stack([part.position[:, 0] / step, part.centres @ metric.T]), yarn)
+            for part, yarn in parts
+        ]
+        costs = LINKING._replace(loose=PINS.loose, reach=self._bend / step, heading=1)
+        links = {
+            (a, b): cost
+            for (a, b), cost in possible_links(pieces, costs, np.eye(3)[0]).items()
+            if parts[a // 2][0].last < parts[b // 2][0].first
+            and parts[0][1] not in (parts[a // 2][1], parts[b // 2][1])  # the pinned track is whole
+        }
+        found = [[parts[end // 2] for end in chain] for chain in chains(pieces, links, costs.loose)]
+        found.sort(key=lambda own: (max(y for _, y in own), sum(len(p.centres) for p, _ in own)))
+        taken = {NO_ID}
+        for own in reversed(found):
+            ids = [*(yarn for _, yarn in own), *(part.yarn for part, _ in own)]
+            if (yarn := next((yarn for yarn in ids if yarn not in taken), None)) is not None:
+                taken.add(yarn)
+                self._changed[yarn] = _bridged(yarn, [part for part, _ in own])
 
-    def _meets(self, before: Track, middle: Track, after: Track) -> bool:
-        ends = [(before.centres[-1:], middle.centres[:1]), (middle.centres[-1:], after.centres[:1])]
-        gaps = np.concatenate([b - a for a, b in ends]) @ self.model.section.metric.T
-        return bool((np.linalg.norm(gaps, axis=1) < 5).all())
+    def _cut(self, old: Track, detour: Detour) -> tuple[Track, Track, Track]:
+        """The detour, and the old track before and after it if that is the same yarn."""
+        new, z, cuts, sides = detour.track, detour.z, [], []
+        for way, end in ((-1, new.first), (1, new.last)):
+            beyond = (self._anchored(old.yarn) - z) * way
+            held, slices = (beyond > 0).any(), np.arange(z, end + way, way)
+            apart = self._apart(old, new, slices[: beyond[beyond > 0].min(initial=len(slices))])
+            rejoined, cut = apart[-1] <= SAME_YARN, len(apart) - 1
+            if held and not rejoined and np.isfinite(apart).any():
+                # A gap needs slices for its bridge before the anchor, or it would pass for sure.
+                cut = int(apart[: max(len(apart) - self._bend, 1)].argmin())
+            stalled = len(apart) <= self._bend and apart[-1] <= PINS.beside
+            side = self._beside(old, slices[cut], way, touching=apart[cut] <= PINS.close / 2)
+            cuts.append(int(slices[cut]))
+            sides.append(side if held or rejoined or stalled else side.between(0, -1))
+        return new.between(cuts[0], cuts[1]), sides[0], sides[1]
+
+    def _beside(self, track: Track, cut: int, way: int, touching: bool = False) -> Track:
+        """The track to one side of a cut, after a gap to be bridged that never passes an anchor."""
+        beyond = (self._anchored(track.yarn) - cut) * way
+        edge = int(cut + way * beyond[beyond > 0].min(initial=1 if touching else self._bend))
+        return track.between(edge, track.last) if way > 0 else track.between(track.first, edge)
 
     def _near(self, track: Track, slices: Ints) -> list[Track]:
         """Other tracks that may lie on this one on some of the slices."""
@@ -238,10 +206,8 @@ def _at(track: Track, slices: Ints) -> Floats:
 def _bridged(yarn: int, parts: list[Track]) -> Track:
     """One track through parts that do not overlap, straight across the gaps between them."""
     points = Points.joined(*(Tracks.of([replace(part, yarn=yarn)]).points() for part in parts))
-    if not len(points):
-        return replace(parts[0], yarn=yarn)
     whole = Tracks.through(points)[yarn]
-    whole.confidence[~np.isin(np.arange(whole.first, whole.last + 1), points.slices)] = _FORCED
+    whole.confidence[~np.isin(np.arange(whole.first, whole.last + 1), points.slices)] = PINS.forced
     return whole
 
 
@@ -261,5 +227,7 @@ def _bent(track: Track, pins: Points, reach: int) -> Track:
     order, slices = np.argsort(knots), np.arange(track.first, track.last + 1)
     dy, dx, sure = (np.interp(slices, knots[order], column[order]) for column in shifts.T)
     centres = (track.centres + np.column_stack([dy, dx])).astype(np.float32)
-    sure[(track.confidence <= np.float32(_FORCED)) & (sure < 1)] = 0  # a pin vouches for no bridge
+    sure[(track.confidence <= np.float32(PINS.forced)) & (sure < 1)] = (
+        0  # a pin vouches for no bridge
+    )
     return Track(track.yarn, track.first, centres, np.maximum(track.confidence, sure, dtype="f4"))

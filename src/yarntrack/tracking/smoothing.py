@@ -1,4 +1,4 @@
-"""From a strand's slabs to a smooth track on every slice, with a confidence for each point."""
+"""From a track's slabs to a smooth track on every slice, with a confidence for each point."""
 
 from __future__ import annotations
 
@@ -7,46 +7,27 @@ import numpy as np
 from yarntrack.imaging.kernels import kernel
 from yarntrack.imaging.slabs import Slabs
 from yarntrack.tracking.confidence import along
-from yarntrack.tracking.joining import Strand
-from yarntrack.tracking.pieces import Table
+from yarntrack.tracking.slab_tracks import SlabTrack
 from yarntrack.yarns import Floats, Track
 
-_STIFFER, _NARROWS, _NARROWEST = 3.0, 0.75, 10.0  # the factor, the power, and the largest ratio
+
+def smoothed(marks: Floats, weights: Floats, stiffness: Floats) -> Floats:
+    """The path nearest to the (n, 2) marks once its squared bends are penalised."""
+    return _smooth_twice(marks.astype(np.float64), weights.astype(np.float64), stiffness)
 
 
-def smoothed(rows: Table, stiffness: Floats | None) -> Floats:
-    """The path nearest to the rows' marks once its squared bends are penalised."""
-    if stiffness is None:
-        return np.asarray(rows["centre"], np.float64)
-    return _smooth_twice(
-        rows["mark"].astype(np.float64), rows["weight"].astype(np.float64), stiffness
-    )
-
-
-def through_narrows(rows: Table, stiffness: Floats) -> Floats:
-    """The same for a pressed tow.
-
-    A centroid swings to wherever there is room, and says most about the axis where the tow is
-    squeezed. The marks of those small sections are the most precise, and are made to count more.
-    """
-    rows = rows.copy()
-    ratio = rows["weight"] / np.median(rows["weight"], axis=0)
-    rows["weight"] *= np.minimum(ratio, _NARROWEST) ** _NARROWS
-    return smoothed(rows, _STIFFER * stiffness)
-
-
-def track_of(strand: Strand, slabs: Slabs, path: Floats) -> Track:
-    centres = slabs.to_voxels(path)
-    middles = slabs.middle(np.arange(strand.first, strand.last + 1))
-    first, stop = slabs.slices(strand.first).start, slabs.slices(strand.last).stop
+def track_of(track: SlabTrack, slabs: Slabs) -> Track:
+    centres = slabs.to_voxels(track.rows["centre"].astype(float))
+    middles = slabs.middle(np.arange(track.first, track.last + 1))
+    first, stop = slabs.slices(track.first).start, slabs.slices(track.last).stop
     limits = np.array([*slabs.stack.shape[1:], 2], np.float64) - 1
     values = _on_slices(
         middles - first,
-        np.column_stack([centres, along(strand.rows, strand.origin - strand.first)]),
+        np.column_stack([centres, along(track.rows, track.origin - track.first)]),
         stop - first,
         limits,
     )
-    return Track(strand.yarn, first, values[:, :2], values[:, 2])
+    return Track(track.yarn, first, values[:, :2], values[:, 2])
 
 
 @kernel

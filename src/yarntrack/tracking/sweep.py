@@ -10,8 +10,9 @@ from typing import Protocol
 
 import numpy as np
 
+from yarntrack.model.slab_reader import CERTAIN
 from yarntrack.tracking.confidence import likeness
-from yarntrack.tracking.pieces import ROW, Pieces, Table, joined, selected, side
+from yarntrack.tracking.slab_tracks import ROW, Table, TrackStore, joined, selected, side
 from yarntrack.yarns import NO_ID, Floats, Mask
 
 # The growing end of a piece: its latest row, and what the rules remember. `filter` holds, for each
@@ -39,9 +40,7 @@ HEAD = np.dtype(
     ]
 )
 MATURE = 24  # slabs after which a yarn that was found counts as much as a seeded one
-CERTAIN = 4.0  # the most that one slab's evidence can weigh, either way
 BLIND = -0.25 * CERTAIN  # the evidence of a slab that shows nothing
-DAMAGED = BLIND + 2**-20  # marks the odds of such a row, as readers give round numbers too
 _LAST_PATIENCE = 1.5 * CERTAIN
 _HIDDEN = 0.25  # a likeness between that of the matrix and of another yarn's inside
 
@@ -51,7 +50,7 @@ class Rules(Protocol):
 
     shape: tuple[int, int, int]
     patience: float
-    pressed: bool  # whether crossing tows may hide a yarn altogether
+    compacted: bool  # whether crossing tows may hide a yarn altogether
 
     def advance(self, k: int, direction: int, heads: Table, settled: Table) -> Floats:
         """Move the heads to slab `k`, and return the evidence that each is still on its yarn."""
@@ -61,7 +60,7 @@ class Rules(Protocol):
 
 
 class Sweep:
-    def __init__(self, pieces: Pieces, rules: Rules, direction: int) -> None:
+    def __init__(self, pieces: TrackStore, rules: Rules, direction: int) -> None:
         self.pieces, self.rules, self.direction = pieces, rules, direction
         self.heads: Table = np.zeros(0, HEAD)
 
@@ -81,7 +80,7 @@ class Sweep:
         An old one that a crossing tow hides goes on, as it did at other crossings.
         """
         heads = self.heads
-        hidden = self.rules.pressed & (heads["age"] >= MATURE) & (heads["beyond"] > _HIDDEN)
+        hidden = self.rules.compacted & (heads["age"] >= MATURE) & (heads["beyond"] > _HIDDEN)
         self.stop((heads["doubt"] > _LAST_PATIENCE) & ~hidden)
         self.pieces.table["open"][:, side(self.direction)] = False
 

@@ -5,42 +5,29 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from itertools import count
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.imaging.kernels import cores, one_blas_thread
+from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.imaging.neighbours import fix_positions
 from yarntrack.imaging.slabs import Slabs
 from yarntrack.model import Model
-from yarntrack.model.general_reader import GeneralReader
 from yarntrack.settings import Settings
 from yarntrack.tracking import detection
-from yarntrack.tracking.confidence import momentary
-from yarntrack.tracking.doubles import without_doubles
-from yarntrack.tracking.finishing import final_paths, rough_paths
-from yarntrack.tracking.joining import (
-    bridge_for,
-    cleaned_strands,
-    strands_of,
-    weigh_ends,
-    weigh_turns,
-)
+from yarntrack.tracking.confidence import doubted, momentary
 from yarntrack.tracking.methods import rules_for, starting_rows
 from yarntrack.tracking.paper_method import PaperRules
-from yarntrack.tracking.passes import Passes
-from yarntrack.tracking.pieces import Pieces
 from yarntrack.tracking.pinning import named_by_pins, through_pins
-from yarntrack.tracking.readings import read_ahead
-from yarntrack.tracking.relinking import relinked
-from yarntrack.tracking.slips import weigh_merges, weigh_slips
+from yarntrack.tracking.refiner import refined
+from yarntrack.tracking.slab_tracks import TrackStore
 from yarntrack.tracking.smoothing import track_of
+from yarntrack.tracking.sweep_pieces import lasting, yarns_of
+from yarntrack.tracking.sweep_plan import SweepPlan
 from yarntrack.yarns import NO_ID, Frame, Points, Stack, Tracks
-
-_TOUCHING = 1.5  # sections over which the general reader's pieces are joined at most
-_STUB = 5  # slabs; nearer the scan's end the general reader may take lasting noise for a yarn
 
 
 class Tracker:
@@ -76,7 +63,7 @@ class Tracker:
         self._next_id = int(np.concatenate([[-1], self._seeds.yarn, self._pins.yarn]).max()) + 1
 
         k = self._slabs.holding(self._start)
-        self._pieces = Pieces()
+        self._pieces = TrackStore()
         self._search = model.reader is not None
         plain = self._start == model.start_slice
         self._rules = rules = rules_for(self._slabs, model, pinch=None if plain else k)
@@ -87,37 +74,31 @@ class Tracker:
             self._pieces.start(k, rows, self._seeds.yarn)
             if not len(rows):
                 self._pieces.start(k, rules.search(k, rows["centre"]))
-        self._passes = Passes(self._pieces, rules, k, settings.direction, self._search)
+        self._sweeps = SweepPlan(self._pieces, rules, k, settings.direction, self._search)
 
     @property
     def progress(self) -> float:
-        return self._passes.progress
+        return self._sweeps.progress
 
     @property
     def notes(self) -> tuple[str, ...]:
         """Sentences for the user."""
-        count = len(self._slabs.damaged)
-        if not count:
+        if not (damaged := len(self._slabs.damaged)):
             return ()
-        which = "1 slice is" if count == 1 else f"{count} slices are"
+        which = "1 slice is" if damaged == 1 else f"{damaged} slices are"
         return (f"{which} blank or damaged; yarns were carried across them where possible.",)
 
     def __iter__(self) -> Iterator[Frame]:
         if not self.progress and not self._search:
             yield from self._frames(self._slabs.holding(self._start))
-        steps, rules = iter(self._passes), self._rules
-        # Slices are read in order by one thread. Only the network has work for every core.
-        threads = cores() if isinstance(self._model.reader, GeneralReader) else 1
-        with ThreadPoolExecutor(threads, "yarntrack-reader") as pool:
+        steps, rules = iter(self._sweeps), self._rules
+        with ThreadPoolExecutor(rules.threads, "yarntrack-reader") as pool:
             while True:
                 with one_blas_thread():
                     k = next(steps, None)
                 if k is None:
                     return
-                if isinstance(rules, PaperRules):
-                    read_ahead(self._slabs, k, self._passes.sweep.direction, 0, pool)
-                else:
-                    rules.readings.prepare(k, self._passes.sweep.direction, pool)
+                rules.prepare(k, self._sweeps.sweep.direction, pool)
                 yield from self._frames(k)
 
     def tracks(self, check: Callable[[], object] = lambda: None, rough: bool = False) -> Tracks:
@@ -126,38 +107,17 @@ class Tracker:
         Unless they are to be `rough`, this may read the scan again, and calls `check`, which may
         raise to stop it.
         """
-        model, slabs = self._model, self._slabs
-        if model.reader is None:
-            strands = strands_of(self._pieces, slabs.shape[0])
+        model, slabs, rules = self._model, self._slabs, self._rules
+        found = self._pieces.tracks()
+        if isinstance(rules, PaperRules):
+            found = lasting(found, slabs.shape[0])
         else:
-            order, metric = model.arrangement.strength, model.pixel_metric
-            bridge = bridge_for(order, slabs.step)
-            if not model.is_self_taught:  # where tows touch, the next one is that near
-                bridge = replace(bridge, sections=min(bridge.sections, _TOUCHING))
-            stub = 1 if model.is_self_taught else _STUB
-            strands = cleaned_strands(self._pieces, slabs.shape[0], metric, bridge, stub)
-            if self._rules.pressed:
-                strands = relinked(strands, metric, slabs.shape[0])
-            weigh_ends(strands, self._pieces, slabs.shape[0], metric, order)
-            if model.dynamics is not None:
-                weigh_slips(strands, metric, model.dynamics, roomy=model.is_self_taught)
-                if not model.is_self_taught:
-                    weigh_turns(strands, metric, slabs.shape[1:])
-                    weigh_merges(strands, metric)
-        if rough or isinstance(self._rules, PaperRules):
-            paths = rough_paths(strands, model)
-        else:
-            paths = final_paths(strands, self._rules.readings, model, check)
-            if self._rules.pressed:
-                room = self._rules.dynamics.room
-                strands, paths = without_doubles(strands, paths, model.pixel_metric, room)
-        found = (strand for strand in strands if strand.yarn == NO_ID)
-        for yarn, strand in enumerate(found, self._next_id):
-            strand.yarn = yarn
-        tracks = Tracks.of(
-            track_of(strand, slabs, path).between(*self._range)
-            for strand, path in zip(strands, paths, strict=True)
-        )
+            found = yarns_of(found, model, slabs.shape[0])
+            found = refined(found, model, None if rough else rules.readings, check)
+            found = doubted(found, model, slabs.shape)
+        ids = count(self._next_id)
+        found = [replace(t, yarn=next(ids)) if t.yarn == NO_ID else t for t in found]
+        tracks = Tracks.of(track_of(track, slabs).between(*self._range) for track in found)
         if not len(self._pins):
             return tracks
         pins = self._pins
@@ -172,10 +132,10 @@ class Tracker:
     def checkpoint(self) -> dict[str, NDArray[Any]]:
         """All that a new tracker with the same inputs needs to go on from here."""
         damaged = np.array(sorted(self._slabs.damaged), np.int64)
-        return {**self._passes.arrays(), "damaged": damaged}
+        return {**self._sweeps.arrays(), "damaged": damaged}
 
     def restore(self, checkpoint: Mapping[str, NDArray[Any]]) -> None:
-        self._passes.restore(checkpoint)
+        self._sweeps.restore(checkpoint)
         self._slabs.damaged.update(checkpoint["damaged"].tolist())
 
     @property
@@ -191,7 +151,7 @@ class Tracker:
         slopes = (rows["slope"] * (slabs.factors / slabs.step)).astype(np.float32)
         confidence = momentary(rows)
         (first, last), middle = self._range, float(slabs.middle(k))
-        for z in slabs.slices(k)[:: self._passes.heading]:
+        for z in slabs.slices(k)[:: self._sweeps.heading]:
             if first <= z <= last:
                 yield Frame(z, yarn, centres + slopes * (z - middle), confidence)
 

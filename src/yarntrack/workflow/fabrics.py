@@ -21,8 +21,8 @@ from yarntrack.yarns import Family, Ints, Orientation, Tracks
 
 if TYPE_CHECKING:
     from yarntrack.model import Model
-    from yarntrack.segmentation.claims import Tracked
     from yarntrack.segmentation.grid import Grid
+    from yarntrack.segmentation.tiled_labels import Tracked
 
 _PLAIN_IDS = 10**7
 
@@ -149,8 +149,8 @@ def _curves(member: Member) -> Iterator[Curve]:
 
 def _with_offcuts(member: Member, first_label: int) -> tuple[Tracked, list[Curve]]:
     """The family as it is labelled, and a curve for each offcut that continues no track."""
-    from yarntrack.segmentation.claims import Tracked
     from yarntrack.segmentation.offcuts import continued
+    from yarntrack.segmentation.tiled_labels import Tracked
 
     model, tracks, orientation = member.model, member.family.tracks, member.project.orientation
     offcuts = member.project.without_crowns(member.project.offcuts())

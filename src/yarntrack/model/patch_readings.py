@@ -1,20 +1,31 @@
-"""Looking for yarns that no track is on."""
+"""Readers that look only where they are asked to, and how they find new yarns."""
 
 from __future__ import annotations
 
+from abc import abstractmethod
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
-from scipy.special import expit, logit
 
 from yarntrack.imaging.neighbours import strongest_apart
-from yarntrack.model.scorer import Reader, Reading
-from yarntrack.tracking.sweep import CERTAIN
-from yarntrack.yarns import Floats, Mask
+from yarntrack.imaging.patches import patches
+from yarntrack.imaging.slabs import Source, context
+from yarntrack.model.slab_reader import (
+    CERTAIN,
+    Reading,
+    Readings,
+    SlabReader,
+    least_odds,
+    read_ahead,
+    within,
+)
+from yarntrack.yarns import Floats
 
 APART = 1.1  # sections; a new yarn is at least this far from the others
-_LOWEST_THRESHOLD = 1e-5
+_FLAT = 0.08
 _STRIDE = 1.25  # radii between the places that are asked
 _BRIGHT = 0.5  # between air at 0 and yarn at 1
 # Places are read, moved and thinned three times: the slack in log-odds and sections, and the gap.
@@ -23,24 +34,44 @@ _SETTLED = 0.6  # sections that a yarn's own centre may still move
 _DOUBT = 20  # log-odds lost for each squared section of a reading's variance
 
 
-def least_odds(threshold: float) -> float:
-    """The log-odds at which a reading's `score` reaches the threshold."""
-    if threshold > 1:
-        return np.inf
-    return float(min(logit(max(threshold, _LOWEST_THRESHOLD)), CERTAIN))
+class PatchReader(SlabReader):
+    reach: int  # slabs on each side that it sees too
+
+    @abstractmethod
+    def read(self, slabs: Sequence[Floats], places: Floats) -> Reading: ...
+
+    def on(self, slabs: Source, metric: Floats) -> Readings:
+        return PatchReadings(slabs, self, metric)
 
 
-def within(centres: Floats, shape: tuple[int, ...]) -> Mask:
-    return np.asarray(((centres >= -0.5) & (centres <= np.subtract(shape, 0.5))).all(axis=1))
+@dataclass
+class PatchReadings(Readings):
+    slabs: Source
+    reader: PatchReader
+    metric: Floats
 
+    def read(self, k: int, places: Floats, slopes: Floats | None = None) -> Reading | None:
+        seen = context(self.slabs, k, self.reader.reach)
+        return None if seen is None else self.reader.read(seen, places)
 
-def score(odds: Floats) -> Floats:
-    """The chance that a yarn is there, counted as 1 for a plain one."""
-    return np.where(odds >= CERTAIN, 1.0, expit(odds))
+    def find(self, k: int, threshold: float, taken: Floats) -> Reading | None:
+        seen = context(self.slabs, k, self.reader.reach)
+        if seen is None:
+            return None
+        return find_yarns(seen, self.reader, self.metric, threshold, taken)
+
+    def blankness(self, k: int, places: Floats) -> Floats | float:
+        if (slab := self.slabs[k]) is None:
+            return 1.0
+        seen = patches([slab], np.rint(places).astype(np.int64), (7, 7)).reshape(len(places), -1)
+        return np.asarray(np.maximum(1 - seen.std(axis=1) / _FLAT, 0))
+
+    def prepare(self, k: int, direction: int, pool: ThreadPoolExecutor) -> None:
+        read_ahead(self.slabs, k, direction, self.reader.reach, pool)
 
 
 def find_yarns(
-    slabs: Sequence[Floats], reader: Reader, metric: Floats, threshold: float, taken: Floats
+    slabs: Sequence[Floats], reader: PatchReader, metric: Floats, threshold: float, taken: Floats
 ) -> Reading:
     """Let the bright places away from `taken` centres point at their yarn, and keep one each."""
     slab = slabs[len(slabs) // 2]

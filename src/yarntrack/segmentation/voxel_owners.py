@@ -17,9 +17,8 @@ from yarntrack.fabric import Curve
 from yarntrack.imaging.kernels import kernel
 from yarntrack.model import Model
 from yarntrack.model.reader_network import BINDER, CUT, LENGTHWISE
-from yarntrack.model.template import TemplateReader
 from yarntrack.segmentation.grid import Block, Grid
-from yarntrack.segmentation.network_fields import TO_CENTRE, FieldReader
+from yarntrack.segmentation.network_fields import TO_CENTRE, NetworkFields
 from yarntrack.yarns import Floats, Ints, Orientation, Tracks
 
 _CROSSWISE = 0.6  # what another family's reading counts beside a family's own
@@ -43,7 +42,7 @@ class Tracked:
     labels: Ints
 
 
-def share_out(
+def voxel_owners(
     grid: Grid, block: Block, families: Sequence[Tracked], binders: Sequence[Curve], dtype: np.dtype
 ) -> tuple[Ints, Ints]:
     """The label of each cell of the block's core, and from 0 to 255 how clearly it won."""
@@ -94,7 +93,7 @@ def _by_network(
     grid: Grid, block: Block, family: Tracked, weights: Floats, chances: Ints, labels: Ints
 ) -> None:
     metric = family.model.section.metric * grid.factor
-    reader = FieldReader(family.model, grid.factor)
+    reader = NetworkFields(family.model, grid.factor)
     last = grid.shape[family.orientation.order] - 1
     limits = np.array([-block.low[1:], last[1:] - block.low[1:]], float)
     own = int(weights[:, CUT].argmax())
@@ -119,7 +118,7 @@ def _by_greys(grid: Grid, block: Block, family: Tracked, chances: Ints, labels: 
         names, centres, slopes = _centres(grid, block, family, block.low[0] + plane)
         nearest, depth = _depths(centres, slopes, metric, labels.shape[1:])
         labels[plane] = np.append(names, 0)[nearest]
-        if isinstance(model.reader, TemplateReader):  # it may be known by its rim alone
+        if model.reader and not model.reader.bright_yarns:  # it may be known by its rim alone
             chance = 0.5 + (1 - depth) / _SOFT
         else:
             greys = ndimage.gaussian_filter(image, _SMOOTHING, truncate=2)[*window]
@@ -141,17 +140,19 @@ def _nearest_binders(
     """Where a binder runs flat along `axis` it is read as warp, whose `spare` chances it takes."""
     places = grid.to_cells(np.concatenate([binder.path for binder in binders])) - block.low
     names = np.repeat([b.label for b in binders], [len(b.path) for b in binders])
-    reach = _BINDER_REACH * max(binder.radii[1] for binder in binders) / grid.factor
+    widths = np.repeat([b.radii[1] for b in binders], [len(b.path) for b in binders]) / grid.factor
+    reach = _BINDER_REACH * widths.max()
     near = ((places > -reach) & (places < np.add(labels.shape, reach))).all(axis=1)
-    core = 2 * _CORE * binders[0].radii[0] / grid.factor
+    core = 2 * _CORE * min(binder.radii[0] for binder in binders) / grid.factor
     ball = np.argwhere(np.ones((2 * int(core) + 1,) * 3)) - int(core)
     cells = np.rint(places[near, None] + ball[np.linalg.norm(ball, axis=1) <= core]).astype(int)
     chances[*cells[((cells >= 0) & (cells < labels.shape)).all(axis=2)].T] = _FULL
     cells = np.argwhere(np.maximum(chances, spare) > _FULL // 8)
     if near.any() and len(cells):
-        nearest = KDTree(places[near]).query(cells, distance_upper_bound=reach)[1]
+        apart, nearest = KDTree(places[near]).query(cells, distance_upper_bound=reach)
+        nearest[apart > _BINDER_REACH * np.append(widths[near], 0)[nearest]] = near.sum()
         labels[*cells.T] = np.append(names[near], 0)[nearest]
-        steps = np.abs(np.gradient(places, axis=0))[near]
+        steps = np.abs(np.concatenate([np.gradient(b.path, axis=0) for b in binders]))[near]
         flat = tuple(cells[np.append(steps.argmax(axis=1) == axis, False)[nearest]].T)
         chances[flat] += np.minimum(spare[flat], _FULL - chances[flat])
 

@@ -1,12 +1,14 @@
-"""What has been followed so far: pieces of yarn, kept slab by slab in pixels."""
+"""Tracks in slabs and pixels: as the sweep stores them, one by one, and all in one table."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from yarntrack.yarns import NO_ID, Floats, Ints, Mask
 
@@ -32,6 +34,9 @@ ROW = np.dtype(
 PIECE = np.dtype(
     [("yarn", "i8"), ("origin", "i4"), ("tips", "i4", 2), ("open", "?", 2), ("beyond", "f4", 2)]
 )
+DAMAGED = (
+    -1 + 2**-20
+)  # marks the odds of a row on a damaged slab, as readers give round numbers too
 _START_WEIGHT, _START_RISK = 5.0, -10.0  # a first row is known to half a pixel, and is no jump
 
 
@@ -60,8 +65,81 @@ def new_rows(centres: Floats, slopes: Floats | float, odds: Floats | float) -> T
     return rows
 
 
-class Pieces:
-    """A row counts only while its slab lies between its piece's tips, so trimming is cheap."""
+@dataclass(frozen=True, eq=False)
+class SlabTrack:
+    """One yarn's rows on the slabs from `first` on. It was seeded or found on slab `origin`.
+
+    `beyond` is how much the slabs before and after it looked like a yarn.
+    """
+
+    yarn: int
+    origin: int
+    first: int
+    rows: Table
+    beyond: tuple[float, float] = (0.0, 0.0)
+
+    @property
+    def last(self) -> int:
+        return self.first + len(self.rows) - 1
+
+    @property
+    def read(self) -> Floats:
+        """The log-odds of its slabs but the damaged, which speak neither for nor against it."""
+        odds = self.rows["odds"]
+        return np.asarray(odds if (odds == DAMAGED).all() else odds[odds != DAMAGED])
+
+    @property
+    def slopes(self) -> Floats:
+        path = self.rows["centre"].astype(float)
+        return np.gradient(path, axis=0) if len(path) > 1 else 0 * path
+
+    def between(self, first: int, last: int) -> SlabTrack:
+        """The part on these slabs. It has the id only if it has the origin."""
+        yarn = self.yarn if first <= self.origin <= last else NO_ID
+        before = self.beyond[0] if first == self.first else 1.0
+        after = self.beyond[1] if last == self.last else 1.0
+        rows = self.rows[first - self.first : last + 1 - self.first]
+        return SlabTrack(yarn, self.origin, first, rows, (before, after))
+
+    def moved(self, path: Floats) -> SlabTrack:
+        rows = joined(self.rows)
+        rows["centre"] = path
+        return replace(self, rows=rows)
+
+
+class TrackTable:
+    """A copy of some tracks' rows, end to end, with the `owner` and the `slab` of each."""
+
+    def __init__(self, tracks: list[SlabTrack]) -> None:
+        self._tracks, self.rows = tracks, joined(np.zeros(0, ROW), *(t.rows for t in tracks))
+        self.first, self.last = np.array([(t.first, t.last) for t in tracks], int).reshape(-1, 2).T
+        self.starts = np.cumsum(self.last - self.first + 1) - self.last - 1  # slab 0 would be here
+        self.owner = np.repeat(np.arange(len(tracks)), self.last - self.first + 1)
+        self.slab = np.arange(len(self.rows)) - self.starts[self.owner]
+
+    def spanning(self, k: int, other: int) -> Ints:
+        """The rows on slab `k` of the tracks that reach the `other` slab too."""
+        return np.asarray(
+            self.starts[(self.first <= min(k, other)) & (max(k, other) <= self.last)] + k
+        )
+
+    def meetings(self, metric: Floats) -> Ints:
+        """The pairs of rows that are on one slab, and within 1 of each other by this metric."""
+        places = np.column_stack([self.rows["centre"] @ metric.T, 2.0 * self.slab])
+        return np.asarray(KDTree(places).query_pairs(1, output_type="ndarray"))
+
+    def tracks(self) -> list[SlabTrack]:
+        return [
+            replace(track, rows=self.rows[start + track.first : start + track.last + 1])
+            for track, start in zip(self._tracks, self.starts, strict=True)
+        ]
+
+
+class TrackStore:
+    """What the sweep has followed so far, slab by slab, as it grows its pieces of yarn.
+
+    A row counts only while its slab lies between its piece's tips, so trimming is cheap.
+    """
 
     def __init__(self) -> None:
         self.table: Table = np.zeros(0, PIECE)
@@ -115,16 +193,23 @@ class Pieces:
         tips = self.table["tips"].take(rows["piece"], axis=0)
         return selected(rows, (tips[:, 0] <= k) & (k <= tips[:, 1]))
 
-    def __iter__(self) -> Iterator[tuple[int, Table]]:
-        """Each piece's index with its rows from first slab to last."""
+    def tracks(self) -> list[SlabTrack]:
         first, last = self.table["tips"].T.astype(np.int64)
         offsets = np.concatenate([[0], np.cumsum(last - first + 1)])
         ordered = np.zeros(offsets[-1], ROW)
         for k in self._rows:
             rows = self.on(k)
             _raw(ordered)[offsets[rows["piece"]] + k - first[rows["piece"]]] = _raw(rows)
-        for piece in np.flatnonzero(last >= first):
-            yield int(piece), ordered[offsets[piece] : offsets[piece + 1]]
+        every = zip(
+            *(self.table[name].tolist() for name in ("yarn", "origin", "beyond")), strict=True
+        )
+        return [
+            SlabTrack(
+                yarn, origin, int(first[i]), ordered[offsets[i] : offsets[i + 1]], tuple(beyond)
+            )
+            for i, (yarn, origin, beyond) in enumerate(every)
+            if last[i] >= first[i]
+        ]
 
     def arrays(self) -> dict[str, Table]:
         slabs = np.array([(k, len(rows)) for k, rows in self._rows.items()], np.int64)

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from yarntrack.tracking.pieces import Pieces, Table
+from yarntrack.tracking.slab_tracks import Table, TrackStore
 from yarntrack.tracking.sweep import Rules, Sweep
 from yarntrack.yarns import NO_ID
 
@@ -16,11 +16,16 @@ _FAINT = 0.5  # of the mean log-odds; a find that reads worse has three times as
 _LATER_PASS = 0.15  # the work of a slab that is met again, for the progress bar
 
 
-class Passes:
+class SweepPlan:
     """Iterating does the work, and gives the index of each slab on which something changed."""
 
     def __init__(
-        self, pieces: Pieces, rules: Rules, start: int, direction: str = "both", search: bool = True
+        self,
+        pieces: TrackStore,
+        rules: Rules,
+        start: int,
+        direction: str = "both",
+        search: bool = True,
     ) -> None:
         self.pieces, self._rules = pieces, rules
         last = rules.shape[0] - 1

@@ -14,15 +14,14 @@ from yarntrack.model import AnyReader, Model
 from yarntrack.model.arrangement import fit_arrangement
 from yarntrack.model.dynamics import Dynamics
 from yarntrack.model.motion import fit_motion, splines
-from yarntrack.model.scorer import BlobReader
 from yarntrack.model.section import Section
+from yarntrack.model.slab_reader import SlabReader
 from yarntrack.settings import Settings
-from yarntrack.tracking.default_method import Following
-from yarntrack.tracking.joining import cleaned_strands, strands_of
-from yarntrack.tracking.passes import Passes
-from yarntrack.tracking.pieces import Pieces
-from yarntrack.tracking.readings import readings_of
+from yarntrack.tracking.default_method import DefaultRules
+from yarntrack.tracking.slab_tracks import TrackStore
 from yarntrack.tracking.smoothing import smoothed
+from yarntrack.tracking.sweep_pieces import lasting, trimmed, without_ghosts
+from yarntrack.tracking.sweep_plan import SweepPlan
 from yarntrack.yarns import Floats, Points, Track, Tracks
 
 _CONVINCING = (12, 0.5)  # the slabs and the mean log-odds of a track that may teach
@@ -31,7 +30,7 @@ _FULL_SLICE = 0.85  # of the most yarns on any slice
 
 
 @dataclass(frozen=True)
-class Lesson:
+class FitResult:
     """A model, and the last tracks that it was learnt from, as points in the stack."""
 
     model: Model
@@ -39,21 +38,23 @@ class Lesson:
 
 
 def follow_crops(
-    crops: TrainingCrops, reader: AnyReader, dynamics: Dynamics, metric: Floats
+    crops: TrainingCrops, reader: SlabReader, dynamics: Dynamics, metric: Floats
 ) -> Tracks:
     """Smooth tracks in the crops' slabs and pixels, with their log-odds as confidence."""
-    pieces, readings = Pieces(), readings_of(crops, reader, metric)
+    pieces, readings = TrackStore(), reader.on(crops, metric)
     with ThreadPoolExecutor(cores()) as pool:
-        for k in Passes(pieces, Following(readings, dynamics, metric), 0):
+        for k in SweepPlan(pieces, DefaultRules(readings, dynamics, metric), 0):
             readings.prepare(k, 1, pool)
-    if isinstance(reader, BlobReader):  # its odds are too rough to trim by
-        strands = strands_of(pieces, crops.shape[0])
+    found, slabs = pieces.tracks(), crops.shape[0]
+    if reader.fine_odds:
+        found = without_ghosts(trimmed(found, slabs), found, slabs)
     else:
-        strands = cleaned_strands(pieces, crops.shape[0], metric, None)
+        found = lasting(found, slabs)
+    rows = [(index, track.first, track.rows) for index, track in enumerate(found)]
     return Tracks.of(
-        Track(index, strand.first, smoothed(strand.rows, dynamics.stiffness), strand.rows["odds"])
-        for index, strand in enumerate(strands)
-        if len(strand.rows) > 1
+        Track(index, first, smoothed(own["mark"], own["weight"], dynamics.stiffness), own["odds"])
+        for index, first, own in rows
+        if len(own) > 1
     )
 
 
@@ -72,7 +73,7 @@ def few_slices(crops: TrainingCrops, tracks: Tracks) -> Points:
     return crops.to_stack(points[(points.slices + 1) % (crops.shape[0] // 3 + 1) == 1])
 
 
-def lesson_from(
+def fit_result(
     points: Points,
     around: Points,
     section: Section,
@@ -80,7 +81,7 @@ def lesson_from(
     reader: AnyReader,
     dynamics: Dynamics,
     settings: Settings,
-) -> Lesson:
+) -> FitResult:
     """`points` are whole tracks with their log-odds, and `around` every yarn on a few slices."""
     yarns = np.unique(points.yarn)
     moving = points[np.isin(points.yarn, yarns[:: len(yarns) // _YARNS_FOR_MOTION + 1])]
@@ -100,7 +101,7 @@ def lesson_from(
         reader=reader,
         dynamics=dynamics,
     )
-    return Lesson(model, points)
+    return FitResult(model, points)
 
 
 def neighbour_reach(settings: Settings, sampling: Sampling) -> float | None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from yarntrack.fitting.lesson import follow_crops
+from yarntrack.fitting.fit_result import follow_crops
 from yarntrack.fitting.training_crops import Overview, TrainingCrops, take_crops
 from yarntrack.imaging.slabs import Sampling
 from yarntrack.model.blobs import binning_for, grey_levels, likely_blobs, radii_at
@@ -26,7 +26,7 @@ _CROSSWISE = (1.1, 0.6, 0.55)  # the most for yarns that lived, that did not, an
 
 
 @dataclass(frozen=True)
-class Survey:
+class SizeEstimate:
     """`radii` is rough, in voxels, and `span` the slices in which there is something to see.
 
     `merit` says how steadily such blobs could be followed, and `lasting` if they pass for yarns.
@@ -40,9 +40,9 @@ class Survey:
     lasting: bool
 
 
-def survey(
+def estimate_size(
     stack: Stack, view: Overview, annotations: Points, yarn_size: tuple[float, float] | None
-) -> Survey | None:
+) -> SizeEstimate | None:
     pairs = list(view.pairs(stack))
     given = None if yarn_size is None else np.array(yarn_size) / 2
     blobs = likely_blobs(pairs, given)
@@ -63,8 +63,8 @@ def survey(
     return best if best and (best.lasting or len(annotations)) else None
 
 
-def with_step(found: Survey, speed: float, slices: int) -> Survey:
-    """The survey with slabs as thick as yarns moving `speed` radii a slice allow."""
+def with_step(found: SizeEstimate, speed: float, slices: int) -> SizeEstimate:
+    """The estimate with slabs as thick as yarns moving `speed` radii a slice allow."""
     # Thick yarns are crossed by thick ones, which must still pass within a few slabs.
     thickest = np.clip(found.radii.min() / 2, *_THICKEST)
     step = int(np.clip(min(_LONGEST_STEP / max(speed, 1e-9), slices / 24), 1, thickest))
@@ -74,7 +74,7 @@ def with_step(found: Survey, speed: float, slices: int) -> Survey:
 
 def _try(
     stack: Stack, view: Overview, pairs: list[Floats], radii: Floats, dark: bool
-) -> Survey | None:
+) -> SizeEstimate | None:
     """Follow such blobs for a while. Gaps between yarns are blobs too, but they come and go."""
     air, contrast, typical = grey_levels(pairs, radii, dark)
     if not typical > 0:
@@ -86,7 +86,7 @@ def _try(
     sample = take_crops(stack, sampling, reader, span, _TRIAL)
     tracks = follow_crops(sample, reader, unknown_dynamics(reader.radii), np.diag(1 / reader.radii))
     if not len(tracks):
-        return Survey(sampling, reader, radii, span, 0.0, False)
+        return SizeEstimate(sampling, reader, radii, span, 0.0, False)
     life = np.average(tracks.lengths, weights=tracks.lengths) / sample.shape[0]
     merit = life * typical * abs(contrast) * np.mean(tracks.confidence > 1)
     if _AS_AIR[0] < (_surroundings(pairs) - air) / contrast < _AS_AIR[1]:
@@ -97,7 +97,7 @@ def _try(
     lasting = crosswise < _CROSSWISE[0 if life > _LIVED else 1]
     # Yarns that are soon lost were too quick to follow, whatever the survivors' speed.
     speed = _speed(tracks, reader.radii) if life > _LIVED and crosswise < _CROSSWISE[2] else np.inf
-    found = Survey(sampling, reader, radii, span, float(merit), bool(lasting))
+    found = SizeEstimate(sampling, reader, radii, span, float(merit), bool(lasting))
     return with_step(found, speed, stack.shape[0])
 
 
