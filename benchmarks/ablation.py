@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import partial
 from unittest.mock import patch
 
-from yarntrack.fitting import fit_scorer, estimate_size
+from yarntrack.fitting import fit_scorer
 from yarntrack.model import Model
 from yarntrack.tracking import joining, methods, passes, tracker
 

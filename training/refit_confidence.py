@@ -1,4 +1,4 @@
-"""Fit again the weights of `tracking/confidence.py` to the failures in noisy simulated scans.
+"""Fit again the weights of `ConfidenceTuning` to the failures in noisy simulated scans.
 
 It prints them beside the present ones, and changes no file. Check new ones with
 `benchmarks/accuracy.py confidence`.
@@ -19,7 +19,8 @@ from yarntrack.imaging.slabs import Slabs
 from yarntrack.settings import Settings
 from yarntrack.simulation import PRESETS, simulate
 from yarntrack.simulation.truth import EXIT_SLACK
-from yarntrack.tracking import Tracker, confidence, default_method, joining
+from yarntrack.tracking import Tracker, confidence, default_method
+from yarntrack.tracking.tracking_tuning import CONFIDENCE
 from yarntrack.yarns import NO_ID, Points
 
 NOISES = (0.2, 0.3, 0.4)
@@ -43,25 +44,29 @@ def cases(seed: int) -> tuple[list, list]:
         signs, now = risk.call_args.args, true_yarns(k, heads["centre"])
         before = np.array([was_on.get((piece, direction), NO_ID) for piece in heads["piece"]])
         was_on.update(((p, direction), yarn) for p, yarn in zip(heads["piece"], now, strict=True))
-        if len(signs) == len(confidence.RISK) - 1:
+        if len(signs) == len(CONFIDENCE.slab) - 1:
             # A track that runs on past a cut is trimmed later, and is no failure.
             alive = np.isin(before, sample.truth.on_slice(int(slabs.middle(k))).yarn)
             steps.append(np.column_stack([*signs, now != before])[alive])
         return evidence
 
-    def weigh_ends(strands, *others):
-        for strand in strands:
-            (yarn,) = true_yarns(strand.last, strand.rows["centre"][-1:])
-            with patch.object(joining, "risk_of_ending", wraps=confidence.risk_of_ending) as risk:
-                joining.weigh_ends([strand], *others)
-            if yarn != NO_ID and strand.last + 1 < slabs.shape[0]:
-                early = sample.truth[yarn].last - slabs.slices(strand.last)[-1] > EXIT_SLACK
-                ends.append([*risk.call_args.args, early])
+    def weigh_ends(table, *others):
+        with patch.object(confidence, "risk_of_ending", wraps=confidence.risk_of_ending) as risk:
+            plain_ends(table, *others)
+        signs = (call.args for call in risk.call_args_list)
+        for track in table.tracks():  # in the order of the calls: a start, and then an end
+            if track.first > 0:
+                next(signs)
+            if track.last + 1 < slabs.shape[0]:
+                own, (yarn,) = next(signs), true_yarns(track.last, track.rows["centre"][-1:])
+                if yarn != NO_ID:
+                    short = sample.truth[yarn].last - slabs.slices(track.last)[-1]
+                    ends.append([*own, short > EXIT_SLACK])
 
-    plain_advance = default_method.Following.advance
+    plain_advance, plain_ends = default_method.DefaultRules.advance, confidence.weigh_ends
     with (
-        patch.object(default_method.Following, "advance", advance),
-        patch("yarntrack.tracking.tracker.weigh_ends", weigh_ends),
+        patch.object(default_method.DefaultRules, "advance", advance),
+        patch.object(confidence, "weigh_ends", weigh_ends),
     ):
         tracker = Tracker(sample.scan, model, sample.seeds, Settings())
         list(tracker)
@@ -73,11 +78,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--seeds", type=int, nargs="+", default=list(range(41, 50)))
     found = [cases(seed) for seed in parser.parse_args().seeds]
-    for index, name in enumerate(("RISK", "ENDING")):
+    for index, name in enumerate(("slab", "ending")):
         rows = np.vstack([row for both in found for row in both[index]])
         fit = LogisticRegression(C=100, max_iter=1000).fit(rows[:, :-1], rows[:, -1])
         weights = tuple(np.append(fit.intercept_, fit.coef_).round(1).tolist())
-        print(f"{name} = {weights}  # now {getattr(confidence, name)}; {rows[:, -1].sum():g} cases")
+        print(f"{name} = {weights}  # now {getattr(CONFIDENCE, name)}; {rows[:, -1].sum():g} cases")
 
 
 if __name__ == "__main__":

@@ -106,12 +106,13 @@ def test_smoothing_solves_the_penalised_fit_twice(count):
     rng = np.random.default_rng(0)
     rows, stiffness = new_rows(rng.normal(size=(count, 2)), 0.0, 0.0), np.array([3.0, 200.0])
     rows["weight"] = rng.uniform(0.1, 9, (count, 2))
+    path = smoothed(rows["mark"], rows["weight"], stiffness)
     bends = np.diff(np.eye(count), 2, axis=0)
     for axis in (0, 1):
         weights, marks = np.diag(rows["weight"][:, axis]), rows["mark"][:, axis]
         once = np.linalg.solve(weights + stiffness[axis] * bends.T @ bends, weights)
         expected = once @ marks + once @ (marks - once @ marks)
-        np.testing.assert_allclose(smoothed(rows, stiffness)[:, axis], expected, atol=1e-6)
+        np.testing.assert_allclose(path[:, axis], expected, atol=1e-6)
 
 
 def test_slabs_are_spread_over_slices_by_lines_that_run_past_the_ends():

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from yarntrack.fitting import fit_model
 from yarntrack.settings import Settings
 from yarntrack.tracking import Tracker, centring
+from yarntrack.tracking.slab_tracks import SlabTrack, new_rows
 from yarntrack.tracking.waves import on_their_wave, shared_period
 from yarntrack.yarns import Points
 
@@ -59,9 +60,8 @@ def test_centring_can_be_stopped_and_a_rough_result_does_not_wait_for_it(pinched
 
 
 def test_yarns_with_room_around_them_are_left_where_they_are(pinched):
-    model, paths = pinched[1], [np.full((40, 2), 30.0)]
-    loose = replace(model, dynamics=replace(model.dynamics, pressed=False))
-    assert centring.centred(None, loose, [0], paths) is paths
+    tracks = [SlabTrack(0, 0, 0, new_rows(np.full((40, 2), 30.0), 0.0, 5.0))]
+    assert centring.centred(tracks, None, replace(pinched[1], packing=0.5)) is tracks
 
 
 def test_a_wave_mends_the_ends_of_slanting_paths_and_moves_a_kink_only_so_far():

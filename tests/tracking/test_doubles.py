@@ -3,24 +3,25 @@
 import numpy as np
 import pytest
 
-from yarntrack.tracking.doubles import without_doubles
-from yarntrack.tracking.joining import SlabTrack
-from yarntrack.tracking.slab_tracks import new_rows
+from yarntrack.tracking.confidence import shared
+from yarntrack.tracking.refiner import without_doubles
+from yarntrack.tracking.slab_tracks import SlabTrack, TrackTable, new_rows
 from yarntrack.yarns import NO_ID
+
+METRIC = np.diag([1 / 8, 1 / 22]) / 1.2
 
 
 def sifted(*tracks):
     """Of tracks given as id, first slab and heights."""
-    paths = [np.column_stack([y, np.zeros(len(y))]) for *_, y in tracks]
-    strands = [
-        SlabTrack(yarn, first, first, new_rows(path, 0.0, 9.0))
-        for (yarn, first, _), path in zip(tracks, paths, strict=True)
+    drawn = [
+        SlabTrack(yarn, first, first, new_rows(np.column_stack([y, 0 * y]), 0.0, 9.0))
+        for yarn, first, y in tracks
     ]
-    return without_doubles(strands, paths, np.diag([1 / 8, 1 / 22]), 1.2)
+    return without_doubles(drawn, METRIC)
 
 
 def left(*tracks):
-    return [(s.yarn, s.first, path[-1, 0]) for s, path in zip(*sifted(*tracks), strict=True)]
+    return [(t.yarn, t.first, t.rows["centre"][-1, 0]) for t in sifted(*tracks)]
 
 
 LONG = (NO_ID, 0, np.zeros(100))
@@ -48,9 +49,10 @@ def test_nothing_else_is_dropped(other):
 
 def test_two_tows_that_are_read_as_one_for_a_while_are_both_doubted_there():
     parting = (NO_ID, 0, np.interp(np.arange(100), [20, 30], [0, 20]))
-    strands, _ = sifted(LONG, parting, (NO_ID, 0, np.full(100, -20.0)))
-    assert [s.rows["risk"][:20].max() >= 0 for s in strands] == [True, True, False]
-    assert all(s.rows["risk"][30:].max() < 0 for s in strands)
+    table = TrackTable(sifted(LONG, parting, (NO_ID, 0, np.full(100, -20.0))))
+    rows = shared(table, METRIC)
+    assert set(table.owner[rows]) == {0, 1}
+    assert table.slab[rows].min() == 0 and 20 <= table.slab[rows].max() < 30
 
 
 def test_no_tracks_and_a_single_point():

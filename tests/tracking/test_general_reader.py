@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from yarntrack.fitting import fit_default, fit_model
 from yarntrack.fitting.transfer import transferred
-from yarntrack.model import Model, network_views
+from yarntrack.model import Model, general_reader, network_views
 from yarntrack.model.dynamics import fit_dynamics, stacked, unknown_dynamics
 from yarntrack.model.network_views import View
 from yarntrack.model.reader_network import CONTEXT, WEIGHTS
@@ -19,7 +19,7 @@ from yarntrack.model.votes import Votes, read_votes, sections_in
 from yarntrack.settings import Settings
 from yarntrack.simulation import simulate
 from yarntrack.simulation.presets import PRESETS
-from yarntrack.tracking import Tracker, readings, retrack
+from yarntrack.tracking import Tracker, retrack
 from yarntrack.tracking.detection import detect, heatmap, outlines
 from yarntrack.yarns import Points, Track, Tracks
 
@@ -125,10 +125,20 @@ def test_the_model_is_saved_and_carried_to_other_greys(closeup, closeup_model, f
     assert_whole(closeup, follow(scan, transferred(Model.from_dict(stored), scan)))
 
 
+@pytest.mark.parametrize("pressed", [True, False])
+def test_a_model_of_version_2_is_compacted_if_it_said_so(closeup_model, pressed):
+    assert 0.72 < closeup_model.packing <= 1
+    stored = closeup_model.to_dict() | {"version": 2}
+    del stored["packing"]
+    stored["dynamics"]["pressed"], stored["reader"]["views"][0]["zoom"] = pressed, 1.0
+    stored["sampling"]["binning"] = [2, 1, 1]
+    assert Model.from_dict(stored).is_compacted == pressed
+
+
 def test_a_checkpoint_and_a_small_memory_change_nothing(
     closeup, closeup_model, tracks, monkeypatch
 ):
-    monkeypatch.setattr(readings, "_KEPT_VOTES", 0)
+    monkeypatch.setattr(general_reader, "_KEPT_VOTES", 0)
     stopped, resumed = (Tracker(closeup.scan, closeup_model, Points(), Settings()) for _ in "ab")
     list(islice(stopped, 40))
     resumed.restore(stopped.checkpoint())

@@ -9,8 +9,9 @@ import numpy as np
 
 from yarntrack.errors import YarnTrackError
 from yarntrack.fitting.agreement import carried_share
-from yarntrack.fitting.fit_default import BETTER, GOOD, learn
+from yarntrack.fitting.fit_default import learn
 from yarntrack.fitting.fit_paper import enough_for_paper, fit_paper_model
+from yarntrack.fitting.fitting_tuning import CHOICE
 from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.model import Model
 from yarntrack.settings import Settings
@@ -66,11 +67,11 @@ def _or_papers(
     if not enough_for_paper(annotations) or stack.shape[0] < _FEWEST_SLICES:
         return model
     ours = carried_share(stack, model, annotations)
-    if ours < GOOD:
+    if ours < CHOICE.good:
         with suppress(YarnTrackError):
             # Weights that a person set for the default method mean something else there.
             free = settings.model_copy(update={"alpha": None, "beta": None})
             papers = fit_paper_model(stack, annotations, seeds, free, lambda text, share: None)
-            if carried_share(stack, papers, annotations) > ours + 2 * BETTER:
+            if carried_share(stack, papers, annotations) > ours + 2 * CHOICE.better:
                 return replace(papers, notes=(*papers.notes, _PAPERS))
     return model

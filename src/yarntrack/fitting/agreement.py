@@ -7,16 +7,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.spatial import KDTree
 
+from yarntrack.fitting.fitting_tuning import AGREEMENT
 from yarntrack.model import Model
 from yarntrack.tracking.detection import detect
 from yarntrack.tracking.local_retrack import carry
 from yarntrack.yarns import NO_ID, Floats, Points, Stack
-
-_CHECKED_SLABS = 100
-_CHECKED_SLICES = 3
-_FAR = 8  # slabs, which is far enough to have lost a yarn by
-_CARRIED_NEAR, _FOUND_NEAR = 1.2, 0.7  # sections
-_ASIDE = 3.0  # sections within which a click is moved at random, to see what luck would find
 
 _carried: WeakKeyDictionary[Model, dict[object, tuple[Stack, float]]] = WeakKeyDictionary()
 
@@ -35,17 +30,17 @@ def _carried_share(stack: Stack, model: Model, annotations: Points) -> float:
     named = annotations[annotations.yarn != NO_ID]
     slices = np.unique(named.slices)
     step = model.sampling.binning[0]
-    later = np.minimum(np.searchsorted(slices, slices + _FAR * step), len(slices) - 1)
+    later = np.minimum(np.searchsorted(slices, slices + AGREEMENT.far * step), len(slices) - 1)
     trials = [(a, b) for a, b in zip(slices, slices[later], strict=True) if a < b]
     slabs = sum(b - a for a, b in trials) / step
     agreed = []
-    for start, stop in trials[:: int(slabs / _CHECKED_SLABS) + 1]:
+    for start, stop in trials[:: int(slabs / AGREEMENT.checked_slabs) + 1]:
         points, goals = named.on_slice(start), named.on_slice(stop)
         points = points[np.isin(points.yarn, goals.yarn)]
         carried = carry(stack, model, points, int(stop))
         _, mine, theirs = np.intersect1d(carried.yarn, goals.yarn, return_indices=True)
         gaps = (carried.centres[mine] - goals.centres[theirs]) @ model.section.metric.T
-        agreed.append(((np.linalg.norm(gaps, axis=1) < _CARRIED_NEAR).sum(), len(points)))
+        agreed.append(((np.linalg.norm(gaps, axis=1) < AGREEMENT.carried_near).sum(), len(points)))
     right, tried = np.sum([(0, 0), *agreed], axis=0)
     return float(right / tried) if tried else 1.0
 
@@ -59,7 +54,9 @@ def found_share(stack: Stack, model: Model, clicks: Points) -> float:
     hits, lucky = [], []
     for z in busiest_slices(clicks):
         places = clicks.on_slice(z).centres @ metric.T
-        aside = np.repeat(places, 20, axis=0) + rng.uniform(-_ASIDE, _ASIDE, (20 * len(places), 2))
+        aside = np.repeat(places, 20, axis=0) + rng.uniform(
+            -AGREEMENT.aside, AGREEMENT.aside, (20 * len(places), 2)
+        )
         found = detect(stack, z, model).centres @ metric.T
         hits.append(_near(found, places))
         lucky.append(_near(found, aside))
@@ -69,10 +66,10 @@ def found_share(stack: Stack, model: Model, clicks: Points) -> float:
     return float(max(hit - luck, 0) / max(1 - luck, 1e-9))
 
 
-def busiest_slices(points: Points, most: int = _CHECKED_SLICES) -> list[int]:
+def busiest_slices(points: Points, most: int = AGREEMENT.checked_slices) -> list[int]:
     slices, counts = np.unique(points.slices, return_counts=True)
     return [int(z) for z in slices[np.argsort(-counts, kind="stable")][:most]]
 
 
 def _near(found: Floats, places: Floats) -> np.ndarray:
-    return np.asarray(KDTree(found).query(places)[0] < _FOUND_NEAR)
+    return np.asarray(KDTree(found).query(places)[0] < AGREEMENT.found_near)

@@ -7,19 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from yarntrack.fitting.fit_general import compare, view_choice_of
+from yarntrack.fitting.fitting_tuning import EVIDENCE, GENERAL_FIT, VIEWS
 from yarntrack.fitting.training_crops import Overview, overview
-from yarntrack.fitting.view_search import SCALES, SURE, ViewSearch, ViewTrial
+from yarntrack.fitting.view_search import ViewSearch, ViewTrial
 from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.model import Model
 from yarntrack.tracking.local_retrack import carry
 from yarntrack.yarns import Floats, Points, Stack, Tracks
-
-_BACK = 20  # slabs over which tracks are followed again, backwards
-_MOST_CARRIED = 300
-_SAME = 0.9  # sections within which two centres are of one yarn
-_DOUBTED = 0.5  # a point less confident than this is unsure
-_FARTHEST_ROW, _SMOOTHER = 24, 0.8
-_BLOCK = 400  # voxels along each side of the block in which other axes are tried
 
 
 @dataclass(frozen=True)
@@ -48,7 +42,7 @@ def gather_evidence(stack: Stack, model: Model, tracks: Tracks) -> Evidence:
             usual / (2 * float(model.section.radii.max())),
             _is_scrambled(np.asarray(stack[view.sound[len(view.sound) // 2]], np.float32)),
             usual / (last - first + 1),
-            float(np.mean(tracks.confidence >= _DOUBTED)),
+            float(np.mean(tracks.confidence >= EVIDENCE.doubted)),
             _retraced(stack, model, tracks, (view.first + view.last) // 2),
             trial.sureness,
             *compare(trial, model, lambda z: tracks.on_slice(z).centres),
@@ -57,30 +51,32 @@ def gather_evidence(stack: Stack, model: Model, tracks: Tracks) -> Evidence:
 
 def unsure_of_image(stack: Stack, model: Model) -> bool:
     with one_blas_thread():
-        return _second_reading(stack, overview(stack), model).sureness < SURE
+        return _second_reading(stack, overview(stack), model).sureness < VIEWS.sure
 
 
 def better_axis(stack: Stack) -> int | None:
     """Which other axis of the stack yarns cross clearly better than the first, if any."""
     view = overview(stack)
     middle = np.array([(view.first + view.last) // 2, *_centre_of_detail(stack, view)])
-    start = np.clip(middle - _BLOCK // 2, 0, np.maximum(np.subtract(stack.shape, _BLOCK), 0))
-    window = tuple(map(slice, start[1:], start[1:] + _BLOCK))
-    slices = range(start[0], min(start[0] + _BLOCK, stack.shape[0]))
+    start = np.clip(
+        middle - EVIDENCE.block // 2, 0, np.maximum(np.subtract(stack.shape, EVIDENCE.block), 0)
+    )
+    window = tuple(map(slice, start[1:], start[1:] + EVIDENCE.block))
+    slices = range(start[0], min(start[0] + EVIDENCE.block, stack.shape[0]))
     block = np.stack([stack[z][window] for z in slices])
     if min(block.shape) < 16 or not np.ptp(block):
         return None
     turned = (np.moveaxis(block, axis, 0) for axis in range(3))
     sureness = [ViewSearch(s, overview(s), Points(), None).best().sureness for s in turned]
     best = int(np.argmax(sureness))
-    return best if sureness[best] > max(SURE, sureness[0] + 0.1) else None
+    return best if sureness[best] > max(VIEWS.sure, sureness[0] + 0.1) else None
 
 
 def _is_scrambled(image: Floats) -> bool:
     image = image[:, :: image.shape[1] // 200 + 1]
-    lags = range(1, min(_FARTHEST_ROW, len(image) // 2))
+    lags = range(1, min(EVIDENCE.farthest_row, len(image) // 2))
     steps = [np.abs(image[lag:] - image[:-lag]).mean() for lag in lags]
-    return len(steps) > 1 and bool(min(steps) < _SMOOTHER * steps[0])
+    return len(steps) > 1 and bool(min(steps) < EVIDENCE.smoother * steps[0])
 
 
 def _centre_of_detail(stack: Stack, view: Overview) -> list[int]:
@@ -94,13 +90,17 @@ def _second_reading(stack: Stack, view: Overview, model: Model) -> ViewTrial:
         height, width = 2 * model.section.radii
         return ViewSearch(stack, view, Points(), (height, width)).best()
     choice = view_choice_of(model)
-    at = int(np.abs(np.log(np.divide(SCALES, choice.scale))).argmin())
-    beside = [replace(choice, scale=SCALES[i]) for i in (at - 1, at + 1) if 0 <= i < len(SCALES)]
+    at = int(np.abs(np.log(np.divide(VIEWS.scales, choice.scale))).argmin())
+    beside = [
+        replace(choice, scale=VIEWS.scales[i])
+        for i in (at - 1, at + 1)
+        if 0 <= i < len(VIEWS.scales)
+    ]
     return ViewSearch(stack, view, Points(), None).trials(beside)[0]
 
 
 def _retraced(stack: Stack, model: Model, tracks: Tracks, middle: int) -> float:
-    reach = _BACK // 2 * model.sampling.binning[0]
+    reach = EVIDENCE.back // 2 * model.sampling.binning[0]
     ends = max(middle - reach, int(tracks.first.min())), min(middle + reach, int(tracks.last.max()))
     # The run went outwards from its start slice, so this goes the other way.
     near, far = sorted(ends, key=lambda z: abs(z - model.start_slice))
@@ -110,9 +110,11 @@ def _retraced(stack: Stack, model: Model, tracks: Tracks, middle: int) -> float:
         return 1.0
     # Those that lie together, since neighbours steer each other.
     away = np.linalg.norm(start.centres[rows] - np.median(start.centres[rows], axis=0), axis=1)
-    rows = rows[np.argsort(away, kind="stable")[:_MOST_CARRIED]]
+    rows = rows[np.argsort(away, kind="stable")[: EVIDENCE.most_carried]]
     carried = carry(
         stack, model, Points.on_one_slice(far, start.centres[rows], start.yarn[rows]), near
     )
     gaps = carried.centres - goal.centres[np.searchsorted(goal.yarn, carried.yarn)]
-    return float(np.sum(np.linalg.norm(gaps @ model.section.metric.T, axis=1) < _SAME) / len(rows))
+    return float(
+        np.sum(np.linalg.norm(gaps @ model.section.metric.T, axis=1) < GENERAL_FIT.same) / len(rows)
+    )

@@ -8,8 +8,9 @@ import numpy as np
 
 from yarntrack.fitting.evidence import better_axis
 from yarntrack.fitting.fit_general import view_choice_of
+from yarntrack.fitting.fitting_tuning import EVIDENCE, VIEWS
 from yarntrack.fitting.training_crops import overview
-from yarntrack.fitting.view_search import SURE, ViewSearch, step_for
+from yarntrack.fitting.view_search import ViewSearch, step_for
 from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.model import Model
 from yarntrack.model.general_reader import GeneralReader
@@ -17,8 +18,6 @@ from yarntrack.model.reader_network import BINDER, LENGTHWISE, MATRIX
 from yarntrack.yarns import Points, Stack
 
 _PLACES = tuple((0.5 + np.arange(16) * 0.618) % 1)  # along the part, in no step with the weave
-_CROSSING, _BOUND = 0.05, 0.004  # the least shares of all yarn that show a weft, and binders
-_PLAIN = 0.65  # the sureness at which no other axis is tried
 
 
 @dataclass(frozen=True)
@@ -46,15 +45,15 @@ def other_families(stack: Stack, model: Model) -> OtherFamilies:
     if model.is_self_taught:
         sampling = trial.sampling(view, step_for(choice.scale, stack.shape[0]))
         model = replace(model, reader=GeneralReader((choice.view,)), sampling=sampling)
-    bound = shares[BINDER] > _BOUND and trial.sureness > SURE
+    bound = shares[BINDER] > EVIDENCE.bound and trial.sureness > VIEWS.sure
     return OtherFamilies(
-        crossing if shares[LENGTHWISE] > _CROSSING else None, model if bound else None
+        crossing if shares[LENGTHWISE] > EVIDENCE.crossing else None, model if bound else None
     )
 
 
 def first_axis(stack: Stack) -> int:
     """The stack's first axis if yarns cross it, and otherwise the one that they cross best."""
     with one_blas_thread():
-        if ViewSearch(stack, overview(stack), Points(), None).best().sureness > _PLAIN:
+        if ViewSearch(stack, overview(stack), Points(), None).best().sureness > EVIDENCE.plain:
             return 0
         return better_axis(stack) or 0

@@ -14,6 +14,7 @@ from yarntrack.fitting.fit_general import compare, fit_general
 from yarntrack.fitting.fit_result import FitResult
 from yarntrack.fitting.fit_scorer import fit_scorer
 from yarntrack.fitting.fit_template import fit_template
+from yarntrack.fitting.fitting_tuning import CHOICE
 from yarntrack.fitting.size_estimate import SizeEstimate, estimate_size
 from yarntrack.fitting.training_crops import overview
 from yarntrack.fitting.view_search import ViewSearch, ViewTrial
@@ -23,20 +24,6 @@ from yarntrack.model.reader_network import CUT, LENGTHWISE
 from yarntrack.settings import Settings
 from yarntrack.tracking.detection import detect
 from yarntrack.yarns import Points, Progress, Stack
-
-GOOD = 0.85  # a model that bears out the clicks this well is not looked beyond
-BETTER = 0.05  # by how much another must then beat it: a few clicks are noisy evidence
-FEWEST_CLICKS = 3
-# The general reader's sureness when it is of no use, is no judge, and is to be trusted.
-_NOTHING, _AT_A_LOSS, _VERY_SURE = 0.3, 0.42, 0.74
-_OPEN = (0.66, 0.75)  # the most that yarns may fill for the quick scorer: if trusted, and if not
-_CLOSE_UP = 2  # the scale from which the general reader is as quick
-_OTHER_AREA = 4.0  # blobs this much smaller or larger than its sections are something else
-_EXACT = 0.6  # half-axes within which the quick scorer must find its sections
-# A less sure reader is less right, so the agreement asked is its sureness and this, up to a limit.
-_RECALLED, _CONFIRMED, _MOST_ASKED = 0.22, 0.1, 0.9
-_MANY = 200  # annotated points, which are a better judge than the general reader
-_SLOW = 1e9  # voxels, as the general reader sees them, that take it ten minutes or so
 
 
 def learn(
@@ -89,25 +76,28 @@ def learn(
     def alike(found: FitResult | None) -> FitResult | None:
         if found is None or sees_alike(stack, found.model, trial):
             return found
-        vouched = len(annotations) >= _MANY and merit(stack, found.model, clicks, unwanted) >= GOOD
+        vouched = (
+            len(annotations) >= CHOICE.many
+            and merit(stack, found.model, clicks, unwanted) >= CHOICE.good
+        )
         return found if vouched else None
 
     # The quick scorer is many times faster, and learns this very scan. It is taken where it can
     # work and sees the yarns that the general reader sees, or where that one is at a loss.
-    hurried = len(annotations) >= _MANY and trial.voxels / trial.choice.scale**2 > _SLOW
-    if trial.sureness < _AT_A_LOSS:
-        chosen = tried(quick) or (tried(general) if trial.sureness >= _NOTHING else None)
+    hurried = len(annotations) >= CHOICE.many and trial.voxels / trial.choice.scale**2 > CHOICE.slow
+    if trial.sureness < CHOICE.at_a_loss:
+        chosen = tried(quick) or (tried(general) if trial.sureness >= CHOICE.nothing else None)
     elif _suits_quick(trial, blobs) and (hurried or not _crossed(stack, trial)):
         chosen = alike(tried(quick)) or tried(general) or tried(quick)
     else:
         chosen = tried(general) or tried(quick)
 
-    if len(clicks) >= FEWEST_CLICKS:
+    if len(clicks) >= CHOICE.fewest_clicks:
         best = merit(stack, chosen.model, clicks, unwanted) if chosen else -1.0
         for fit in (general, template, quick):
-            if best < GOOD and (other := tried(fit)) and other is not chosen:
+            if best < CHOICE.good and (other := tried(fit)) and other is not chosen:
                 theirs = merit(stack, other.model, clicks, unwanted)
-                chosen, best = (other, theirs) if theirs > best + BETTER else (chosen, best)
+                chosen, best = (other, theirs) if theirs > best + CHOICE.better else (chosen, best)
     if chosen is None:
         raise NoYarnsError
     return chosen
@@ -123,12 +113,16 @@ def merit(stack: Stack, model: Model, clicks: Points, unwanted: Points) -> float
 
 def _suits_quick(trial: ViewTrial, blobs: Callable[[], SizeEstimate | None]) -> bool:
     """Whether there is space between the yarns, and the general reader may be slow or wrong."""
-    if trial.sureness < _VERY_SURE:
-        return trial.filled < _OPEN[1]
-    if trial.filled > _OPEN[0] or trial.choice.scale >= _CLOSE_UP or (found := blobs()) is None:
+    if trial.sureness < CHOICE.very_sure:
+        return trial.filled < CHOICE.open[1]
+    if (
+        trial.filled > CHOICE.open[0]
+        or trial.choice.scale >= CHOICE.close_up
+        or (found := blobs()) is None
+    ):
         return False
     areas = np.prod(found.radii) / np.prod(trial.radii * trial.choice.scale)
-    return bool(abs(np.log(areas)) < np.log(_OTHER_AREA))
+    return bool(abs(np.log(areas)) < np.log(CHOICE.other_area))
 
 
 def _crossed(stack: Stack, trial: ViewTrial) -> bool:
@@ -138,8 +132,10 @@ def _crossed(stack: Stack, trial: ViewTrial) -> bool:
 
 def sees_alike(stack: Stack, model: Model, trial: ViewTrial) -> bool:
     """Whether the model finds the sections that the general reader trusts, and not many others."""
-    recalled, confirmed = compare(trial, model, lambda z: detect(stack, z, model).centres, _EXACT)[
-        ::-1
-    ]
-    asked = np.minimum(trial.sureness + np.array([_RECALLED, _CONFIRMED]), _MOST_ASKED)
+    recalled, confirmed = compare(
+        trial, model, lambda z: detect(stack, z, model).centres, CHOICE.exact
+    )[::-1]
+    asked = np.minimum(
+        trial.sureness + np.array([CHOICE.recalled, CHOICE.confirmed]), CHOICE.most_asked
+    )
     return bool(recalled >= asked[0] and confirmed >= asked[1])

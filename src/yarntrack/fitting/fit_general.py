@@ -17,6 +17,7 @@ from yarntrack.fitting.fit_result import (
     follow_crops,
     neighbour_reach,
 )
+from yarntrack.fitting.fitting_tuning import GENERAL_FIT
 from yarntrack.fitting.training_crops import Overview, take_crops
 from yarntrack.fitting.training_patches import extents
 from yarntrack.fitting.view_search import ViewChoice, ViewTrial, step_for
@@ -24,7 +25,6 @@ from yarntrack.imaging.binning import to_voxels
 from yarntrack.imaging.slabs import Slabs
 from yarntrack.model import Model, compacted
 from yarntrack.model.dynamics import (
-    ROOM,
     darting,
     fit_dynamics,
     stacked,
@@ -32,6 +32,7 @@ from yarntrack.model.dynamics import (
     unknown_dynamics,
 )
 from yarntrack.model.general_reader import GeneralReader, VoteReadings, wide_context
+from yarntrack.model.model_tuning import DYNAMICS
 from yarntrack.model.network_views import View, look
 from yarntrack.model.reader_network import RADII, SLOPE
 from yarntrack.model.section import axes_of, fit_section
@@ -39,18 +40,6 @@ from yarntrack.model.slab_reader import within
 from yarntrack.model.votes import Sections, read_votes, sections_in, view_support, votes_of
 from yarntrack.settings import Settings
 from yarntrack.yarns import Floats, Points, Stack
-
-_CROP = (1, 48, 30_000)  # tiles, slabs and pixels in which the dynamics are learnt
-_LONGEST_STEP = 0.4  # half-axes that the quicker yarns may move from slab to slab
-_OTHER_ZOOMS = (2.0, 0.5, 0.3)
-_OTHER_ANGLES = (np.pi / 4, np.pi / 2, -np.pi / 4)
-_MOST_VIEWS = 4
-_SURVEYED = 420  # pixels along each side of the part of a slab in which more views are tried
-_WORTH_A_VIEW = 0.07  # of the first view's whole support
-_SAME = 0.9  # sections within which two centres are of one yarn
-_GAP = (0.1, 0.05)  # within a tenth of a gap between two kinds lie under 5% of the sections
-_PORTRAIT = 20  # clicks from which the section's modes are those of the clicked yarns
-_OTHER_KIND = 1.5  # deleted sections this much smaller or larger than the wanted are not yarns
 
 
 def fit_general(
@@ -76,10 +65,10 @@ def fit_general(
     ribbons = radii if len({view.angle for view in reader.views}) == 1 else np.ones(2)
     dynamics, points, around = stiff_sideways(dynamics, ribbons), seen, seen
     if stack.shape[0] > 2:
-        z, reach = busiest_slices(seen)[0], _CROP[1] * slabs.step // 2
+        z, reach = busiest_slices(seen)[0], GENERAL_FIT.crop[1] * slabs.step // 2
         first = max(min(z - reach, overview.last - 2 * reach), overview.first)
         span = (first, min(first + 2 * reach, overview.last))
-        crops = take_crops(stack, sampling, seen.on_slice(z), span, _CROP)
+        crops = take_crops(stack, sampling, seen.on_slice(z), span, GENERAL_FIT.crop)
         tracks = convincing(follow_crops(crops, reader, dynamics, metric), crops)
         if not len(tracks):
             return None
@@ -91,7 +80,9 @@ def fit_general(
         dynamics = dynamics if tight else darting(dynamics, radii)
         points, around = crops.to_stack(tracks.points()), few_slices(crops, tracks) or seen
     half_axes, angle = axes_of(metric / slabs.factors)
-    section = fit_section(stack, clicks if len(clicks) >= _PORTRAIT else around, guess=half_axes)
+    section = fit_section(
+        stack, clicks if len(clicks) >= GENERAL_FIT.portrait else around, guess=half_axes
+    )
     section = replace(section, radii=half_axes, angle=angle, dark=trial.choice.dark)
     found = fit_result(points, around, section, sampling, reader, dynamics, settings)
     return replace(found, model=replace(found.model, packing=trial.packed))
@@ -121,7 +112,10 @@ def sections_of(trial: ViewTrial) -> tuple[Points, Sections]:
 
 
 def compare(
-    trial: ViewTrial, model: Model, centres_on: Callable[[int], Floats], near: float = _SAME
+    trial: ViewTrial,
+    model: Model,
+    centres_on: Callable[[int], Floats],
+    near: float = GENERAL_FIT.same,
 ) -> tuple[float, float]:
     """How many of a model's centres the trial's sections confirm, and how much of those, by area
     and trust, have a centre within `near` of their half-axes.
@@ -139,7 +133,7 @@ def compare(
             explained[rows] = sections[rows].distances(sections.centres[rows] + gaps) < near
         weights[rows] *= trial.inside(crop, seen.centres[rows], model.section.radii)
         inner = trial.inside(crop, centres, model.section.radii)
-        confirmed.append(KDTree(theirs).query(mine[inner])[0] < _SAME)
+        confirmed.append(KDTree(theirs).query(mine[inner])[0] < GENERAL_FIT.same)
     every = np.concatenate(confirmed)
     share = weights @ explained / weights.sum() if weights.any() else 1.0
     return float(every.mean()) if len(every) else 1.0, float(share)
@@ -160,20 +154,22 @@ def _step(trial: ViewTrial, slices: int) -> int:
         return 1
     speeds = [np.hypot(*(s.votes[SLOPE] / s.votes[RADII]))[s.trust > 0.5] for s in trial.outputs]
     speed = np.quantile(np.concatenate([[1e-3], *speeds]), 0.9)
-    return int(np.clip(step * _LONGEST_STEP / speed, max(trial.choice.scale * 0.7, 1), step))
+    return int(
+        np.clip(step * GENERAL_FIT.longest_step / speed, max(trial.choice.scale * 0.7, 1), step)
+    )
 
 
 def _room(seen: Points, metric: Floats) -> float:
     """Pressed tows nest, and small ones lie closer than the typical section would."""
     places = np.column_stack([seen.centres @ metric.T, 100.0 * seen.slices])
     nearest = KDTree(places).query(places, [2])[0]
-    return float(np.clip(0.8 * np.quantile(np.minimum(nearest, 9), 0.05), 0.9, ROOM))
+    return float(np.clip(0.8 * np.quantile(np.minimum(nearest, 9), 0.05), 0.9, DYNAMICS.room))
 
 
 def _views(slabs: Slabs, first: View, seen: Points) -> tuple[View, ...]:
     """The first view, and each other that is sure of a region where those before it are not."""
     here = seen.on_slice(busiest_slices(seen)[0])
-    side = int(_SURVEYED / first.zoom) * slabs.factors
+    side = int(GENERAL_FIT.surveyed / first.zoom) * slabs.factors
     corner = np.median(here.centres, axis=0) - side / 2
     corner = np.clip(corner, 0, np.maximum(slabs.stack.shape[1:] - side, 0)).astype(int)
     rows, cols = map(slice, corner, corner + side)
@@ -181,14 +177,16 @@ def _views(slabs: Slabs, first: View, seen: Points) -> tuple[View, ...]:
     context = wide_context(window, window.holding(int(here.slices[0])))
     if context is None:
         return (first,)
-    others = [replace(first, angle=first.angle + turn) for turn in _OTHER_ANGLES]
-    others += [replace(first, zoom=first.zoom * z) for z in _OTHER_ZOOMS if first.zoom * z <= 2]
+    others = [replace(first, angle=first.angle + turn) for turn in GENERAL_FIT.other_angles]
+    others += [
+        replace(first, zoom=first.zoom * z) for z in GENERAL_FIT.other_zooms if first.zoom * z <= 2
+    ]
     output = look(context, first)
     places = np.indices(context[0].shape)[:, ::2, ::2].reshape(2, -1).T.astype(float)
     supports = {view: view_support(look(context, view), output, places) for view in others}
     views, best = [first], view_support(output, output, places)
-    worth = _WORTH_A_VIEW * (best - best.min()).sum()
-    while len(views) < _MOST_VIEWS:
+    worth = GENERAL_FIT.worth_a_view * (best - best.min()).sum()
+    while len(views) < GENERAL_FIT.most_views:
         gains = {view: supports[view][supports[view] > best].sum() for view in others}
         view = max(gains, key=gains.__getitem__)
         if gains[view] <= worth:
@@ -211,12 +209,14 @@ def _without(
     def limit(way: int) -> float | None:
         """An area between the deleted and the wanted, if few sections are of about that size."""
         sizes, edge = way * np.log(deleted), np.max(way * np.log(wanted))
-        beyond = sizes[sizes > edge + np.log(_OTHER_KIND)]
+        beyond = sizes[sizes > edge + np.log(GENERAL_FIT.other_kind)]
         if len(beyond) < 2:
             return None
         tried = np.linspace(edge, beyond.min(), 9)[1:-1]
-        near = (np.abs(way * np.log(seen.areas) - tried[:, None]) < _GAP[0]).mean(axis=1)
-        return float(np.exp(way * tried[near.argmin()])) if near.min() < _GAP[1] else None
+        near = (np.abs(way * np.log(seen.areas) - tried[:, None]) < GENERAL_FIT.gap[0]).mean(axis=1)
+        return (
+            float(np.exp(way * tried[near.argmin()])) if near.min() < GENERAL_FIT.gap[1] else None
+        )
 
     return replace(reader, least_area=limit(-1) or 0.0, most_area=limit(1))
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from yarntrack.errors import NoYarnsError
 from yarntrack.fitting.fit_default import learn
+from yarntrack.fitting.fitting_tuning import PAPER_FIT
 from yarntrack.fitting.training_crops import overview, take_crops
 from yarntrack.imaging.neighbours import strongest_apart
 from yarntrack.imaging.slabs import Slabs
@@ -26,17 +27,11 @@ from yarntrack.tracking.sweep import Sweep
 from yarntrack.tracking.terms import heat_at
 from yarntrack.yarns import NO_ID, Floats, Points, Progress, Stack
 
-_LONGEST = 290  # slices over which weights are tried
-_LARGEST = 70_000  # pixels
-_FEWEST = 8  # annotated points, below which the scan's own tracks are used
-_MOST_TRIALS = 18
-_FACTOR = 2.0  # between the weights that are tried
-
 Place = tuple[int, int, int]  # which arrangement, and the powers of that factor in alpha and beta
 
 
 def enough_for_paper(annotations: Points) -> bool:
-    return len(annotations) >= _FEWEST and next(splines(annotations), None) is not None
+    return len(annotations) >= PAPER_FIT.fewest and next(splines(annotations), None) is not None
 
 
 def fit_paper_model(
@@ -48,11 +43,13 @@ def fit_paper_model(
         result = learn(stack, annotations, settings, lambda text, share: report(text, 0.3 * share))
         every = np.unique(result.points.slices)
         followed = result.points[np.isin(result.points.slices, every[::3])]
-        lacking = "the yarns' steps were" if len(annotations) >= _FEWEST else "the model was"
+        lacking = (
+            "the yarns' steps were" if len(annotations) >= PAPER_FIT.fewest else "the model was"
+        )
         notes.append(
             f"Too few yarns are annotated across slices, so {lacking} estimated from the scan."
         )
-        annotations = annotations if len(annotations) >= _FEWEST else followed
+        annotations = annotations if len(annotations) >= PAPER_FIT.fewest else followed
 
     report("Learning the section, the steps and the neighbours", 0.3)
     section = fit_section(stack, annotations, settings.patch_size)
@@ -89,7 +86,7 @@ def fit_paper_model(
         )
 
     def variant(at: Place) -> Model:
-        alpha, beta = (weights * _FACTOR ** np.array(at[1:])).tolist()
+        alpha, beta = (weights * PAPER_FIT.factor ** np.array(at[1:])).tolist()
         return replace(model, arrangement=options[at[0] % len(options)], alpha=alpha, beta=beta)
 
     free = (len(options) > 1, settings.alpha is None, settings.beta is None and weights[1] > 0)
@@ -125,7 +122,9 @@ def _trial(stack: Stack, model: Model, known: Points, seeds: Points) -> Callable
     start = max(np.unique(known.slices).tolist(), key=lambda z: len(_after(known, z)))
     starting, later = known.on_slice(start), _after(known, start)
     span = (start, int(later.slices.max(initial=start)))
-    sample = take_crops(stack, model.sampling, starting, span, (1, _LONGEST, _LARGEST))
+    sample = take_crops(
+        stack, model.sampling, starting, span, (1, PAPER_FIT.longest, PAPER_FIT.largest)
+    )
     paths = sample.tracks_along(splines(known[np.isin(known.yarn, later.yarn)]))
     first = paths.on_slice(0)
     others = sample.tiles[0].slabs.to_pixels(
@@ -162,7 +161,7 @@ def _trial(stack: Stack, model: Model, known: Points, seeds: Points) -> Callable
 
 def _after(points: Points, z: int) -> Points:
     """The points, within reach of a trial, of the yarns that are annotated on slice `z`."""
-    soon = (points.slices > z) & (points.slices < z + _LONGEST)
+    soon = (points.slices > z) & (points.slices < z + PAPER_FIT.longest)
     return points[soon & np.isin(points.yarn, points.on_slice(z).yarn)]
 
 
@@ -171,12 +170,12 @@ def _climb(merit: Callable[[Place], float], free: tuple[bool, ...], report: Prog
     tried: dict[Place, float] = {}
     best = (0, 0, 0)
     steps = np.eye(3, dtype=int)[list(free)]
-    while len(tried) < _MOST_TRIALS:
+    while len(tried) < PAPER_FIT.most_trials:
         around = np.add(best, [(0, 0, 0), *steps, *-steps]).tolist()
         new = [at for option, a, b in around if (at := (option % 2, a, b)) not in tried]
         if not new:
             break
-        report("Choosing the weights", 0.4 + 0.6 * len(tried) / _MOST_TRIALS)
+        report("Choosing the weights", 0.4 + 0.6 * len(tried) / PAPER_FIT.most_trials)
         tried[new[0]] = merit(new[0])
         best = max(tried, key=tried.__getitem__)
     return best

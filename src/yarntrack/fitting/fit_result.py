@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from yarntrack.fitting.fitting_tuning import CROPS
 from yarntrack.fitting.training_crops import TrainingCrops
 from yarntrack.imaging.kernels import cores
 from yarntrack.imaging.slabs import Sampling
@@ -23,10 +24,6 @@ from yarntrack.tracking.smoothing import smoothed
 from yarntrack.tracking.sweep_pieces import lasting, trimmed, without_ghosts
 from yarntrack.tracking.sweep_plan import SweepPlan
 from yarntrack.yarns import Floats, Points, Track, Tracks
-
-_CONVINCING = (12, 0.5)  # the slabs and the mean log-odds of a track that may teach
-_YARNS_FOR_MOTION = 60
-_FULL_SLICE = 0.85  # of the most yarns on any slice
 
 
 @dataclass(frozen=True)
@@ -59,11 +56,11 @@ def follow_crops(
 
 
 def convincing(tracks: Tracks, crops: TrainingCrops) -> Tracks:
-    shortest = min(_CONVINCING[0], crops.shape[0] // 2)
+    shortest = min(CROPS.convincing[0], crops.shape[0] // 2)
     return Tracks.of(
         track
         for track in tracks
-        if len(track.centres) >= shortest and track.confidence.mean() > _CONVINCING[1]
+        if len(track.centres) >= shortest and track.confidence.mean() > CROPS.convincing[1]
     )
 
 
@@ -84,7 +81,7 @@ def fit_result(
 ) -> FitResult:
     """`points` are whole tracks with their log-odds, and `around` every yarn on a few slices."""
     yarns = np.unique(points.yarn)
-    moving = points[np.isin(points.yarn, yarns[:: len(yarns) // _YARNS_FOR_MOTION + 1])]
+    moving = points[np.isin(points.yarn, yarns[:: len(yarns) // CROPS.yarns_for_motion + 1])]
     if next(splines(moving), None) is None:  # one image shows no steps
         moving = Points(np.zeros(2, np.int64), np.array([[0.0, 0, 0], [1, 0, 0]]))
     radius, count = settings.neighbour_radius, settings.neighbour_count
@@ -112,6 +109,6 @@ def neighbour_reach(settings: Settings, sampling: Sampling) -> float | None:
 def _plainest_slice(points: Points) -> int:
     """The slice whose weaker yarns read best, among those that hold most of the yarns."""
     slices, counts = np.unique(points.slices, return_counts=True)
-    slices = slices[counts >= _FULL_SLICE * counts.max()]
+    slices = slices[counts >= CROPS.full_slice * counts.max()]
     odds, every = points.extra.get("confidence", np.ones(len(points))), points.slices
     return int(max(slices, key=lambda z: np.quantile(odds[every == z], 0.1)))

@@ -20,6 +20,7 @@ from yarntrack.fitting.fit_result import (
     follow_crops,
     neighbour_reach,
 )
+from yarntrack.fitting.fitting_tuning import SCORER_FIT
 from yarntrack.fitting.scorer_training import Network
 from yarntrack.fitting.size_estimate import SizeEstimate, with_step
 from yarntrack.fitting.training_crops import TrainingCrops, take_crops
@@ -30,18 +31,6 @@ from yarntrack.model.scorer import BlobReader, Scorer
 from yarntrack.model.section import fit_section
 from yarntrack.settings import Settings
 from yarntrack.yarns import Floats, Points, Progress, Stack, Tracks
-
-_SAMPLE = (6, 32, 26_000)  # tiles, slabs and pixels
-_ANNOTATED_SAMPLE = (5, 64, 26_000)
-_EXAMPLES = 30  # cut for each update
-_LARGE = 3e8  # voxels
-_SHORT_ROUND, _LONG_ROUND = 400, 1100  # updates of the network
-_MOST_ROUNDS = 4
-_PATCH_REACH = 2.7  # in radii: the section and the near side of its neighbours
-_CLEAR, _MURKY = 0.008, 0.02  # shares of the tracks that read badly
-_BRIEF = 0.6  # of the usual track's length
-_AGREEMENT = 0.994  # with the annotations, below which they are tried as the teacher
-_FEWEST_TO_TEACH = 1000  # slabs of annotated paths
 
 
 def fit_scorer(
@@ -60,7 +49,7 @@ def fit_scorer(
         if calmer.sampling.binning[0] > found.sampling.binning[0]:
             result = _from_blobs(stack, calmer, settings, finishing) or result
     share = carried_share(stack, result.model, annotations) if result else 0.0
-    if share < _AGREEMENT:
+    if share < SCORER_FIT.agreement:
         taught = _from_annotations(stack, found, annotations, settings, finishing)
         if taught and carried_share(stack, taught.model, annotations) > share:
             return taught
@@ -91,7 +80,7 @@ def _teach(
     reader: Scorer | BlobReader = found.reader
     network = None
     for number in range(rounds):
-        report("Learning what the yarns look like", 0.35 + 0.6 * number / _MOST_ROUNDS)
+        report("Learning what the yarns look like", 0.35 + 0.6 * number / SCORER_FIT.most_rounds)
         if number:
             dynamics = fit_dynamics(tracks, radii, reach)
             tracks = convincing(follow_crops(sample, reader, dynamics, metric), sample)
@@ -99,12 +88,16 @@ def _teach(
                 return None
         # While much of the tracks reads as murky, short rounds mend them before the long one.
         murky = np.mean(tracks.confidence < 1)
-        last = number == rounds - 1 or (number > 0 and murky < _MURKY)
+        last = number == rounds - 1 or (number > 0 and murky < SCORER_FIT.murky)
         # A murky scan has more to teach, and a large one more rare cases.
-        more = murky > _CLEAR or number > 1 or np.prod(stack.shape, dtype=float) > _LARGE
-        count = _LONG_ROUND * (2 if more else 1) if last else _SHORT_ROUND
+        more = (
+            murky > SCORER_FIT.clear
+            or number > 1
+            or np.prod(stack.shape, dtype=float) > SCORER_FIT.large
+        )
+        count = SCORER_FIT.long_round * (2 if more else 1) if last else SCORER_FIT.short_round
         examples = cut_examples(
-            sample.volume, tracks, metric, blank, _EXAMPLES * count, number > 0, rng
+            sample.volume, tracks, metric, blank, SCORER_FIT.examples * count, number > 0, rng
         )
         network = network or Network(examples.patches, rng)
         network.train(examples, count)
@@ -120,14 +113,16 @@ def _teach(
 def _from_blobs(
     stack: Stack, found: SizeEstimate, settings: Settings, report: Progress
 ) -> FitResult | None:
-    sample = take_crops(stack, found.sampling, found.reader, found.span, _SAMPLE)
+    sample = take_crops(stack, found.sampling, found.reader, found.span, SCORER_FIT.sample)
     radii = found.reader.radii
     tracks = follow_crops(sample, found.reader, unknown_dynamics(radii), np.diag(1 / radii))
     if len(tracks):
         # The filter also finds stretches of crossing yarns. They are brief, and must not teach.
         usual = np.quantile(tracks.lengths, 0.5, weights=tracks.lengths, method="inverted_cdf")
-        tracks = Tracks.of(track for track in tracks if len(track.centres) >= _BRIEF * usual)
-    return _teach(stack, found, sample, tracks, settings, report, _MOST_ROUNDS)
+        tracks = Tracks.of(
+            track for track in tracks if len(track.centres) >= SCORER_FIT.brief * usual
+        )
+    return _teach(stack, found, sample, tracks, settings, report, SCORER_FIT.most_rounds)
 
 
 def _from_annotations(
@@ -143,9 +138,9 @@ def _from_annotations(
         return None
     found = with_step(found, _speed(fit_motion(annotations), found), stack.shape[0])
     span = (int(annotations.slices.min()), int(annotations.slices.max()))
-    sample = take_crops(stack, found.sampling, annotations, span, _ANNOTATED_SAMPLE)
+    sample = take_crops(stack, found.sampling, annotations, span, SCORER_FIT.annotated_sample)
     tracks = sample.tracks_along(curves)
-    if len(tracks.centres) < _FEWEST_TO_TEACH:
+    if len(tracks.centres) < SCORER_FIT.fewest_to_teach:
         return None
     return _teach(stack, found, sample, tracks, settings, report, 1)
 
@@ -156,7 +151,7 @@ def _speed(motion: Motion, found: SizeEstimate) -> float:
 
 
 def _patch_size(metric: Floats, settings: Settings, factors: Floats) -> tuple[int, int]:
-    reach = _PATCH_REACH * np.sqrt(np.diag(np.linalg.inv(metric.T @ metric)))
+    reach = SCORER_FIT.patch_reach * np.sqrt(np.diag(np.linalg.inv(metric.T @ metric)))
     half = np.array(settings.patch_size) / factors / 2 if settings.patch_size else reach
     rows, cols = 2 * np.clip(np.rint(half), 2, 9).astype(int) + 1
     return int(rows), int(cols)

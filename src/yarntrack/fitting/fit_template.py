@@ -17,6 +17,7 @@ from yarntrack.fitting.fit_result import (
     follow_crops,
     neighbour_reach,
 )
+from yarntrack.fitting.fitting_tuning import TEMPLATE_FIT
 from yarntrack.fitting.training_crops import Overview, take_crops
 from yarntrack.imaging.binning import binned
 from yarntrack.imaging.patches import patches
@@ -28,16 +29,6 @@ from yarntrack.model.template import TemplateReader, features
 from yarntrack.settings import Settings
 from yarntrack.yarns import Floats, Points, Stack
 
-_RADIUS = 5.0  # pixels; slices are binned until a section's half-axes are about this
-_REACH = 1.4  # half-axes that a template covers
-_SIZES = 3.0 * 2 ** np.arange(0, 6.1, 0.5)  # half-axes that are tried, in voxels
-_ASPECTS = (1, 2, 0.5, 4, 0.25)  # width over height
-_SLICES, _MOST_CLICKS = 8, 120
-_BACKGROUND = 1500  # places at random; few of them are at a centre
-_SHRINK = 0.3  # of the mean variance, added to every feature's so that few clicks suffice
-_CROP = (2, 40, 40_000)  # tiles, slabs and pixels
-_THICKEST = 3  # slices a slab
-
 Shown = list[tuple[Floats, Floats]]  # the features of some slabs, each with centres in its pixels
 
 
@@ -45,13 +36,13 @@ def fit_template(
     stack: Stack, overview: Overview, clicks: Points, unwanted: Points, settings: Settings
 ) -> FitResult | None:
     """None if the clicks have nothing in common, or nothing that lasts."""
-    clicks = clicks[np.isin(clicks.slices, busiest_slices(clicks, _SLICES))]
-    clicks = clicks[:: len(clicks) // _MOST_CLICKS + 1]
+    clicks = clicks[np.isin(clicks.slices, busiest_slices(clicks, TEMPLATE_FIT.slices))]
+    clicks = clicks[:: len(clicks) // TEMPLATE_FIT.most_clicks + 1]
     plain = plain_sampling(stack, overview)
-    step = int(np.clip(stack.shape[0] // 24, 1, _THICKEST))
+    step = int(np.clip(stack.shape[0] // 24, 1, TEMPLATE_FIT.thickest))
 
     def slabs_for(radii: Floats) -> Slabs:
-        rows, cols = np.maximum(np.rint(radii / _RADIUS), 1).astype(int).tolist()
+        rows, cols = np.maximum(np.rint(radii / TEMPLATE_FIT.radius), 1).astype(int).tolist()
         return Slabs(stack, replace(plain, binning=(step, rows, cols)))
 
     if settings.yarn_size:
@@ -67,14 +58,16 @@ def fit_template(
     reader = _reader(_aligned(shown, half_axes), against, half_axes)
     dynamics, points, around = unknown_dynamics(half_axes), clicks, clicks
     if stack.shape[0] > 2:
-        crops = take_crops(stack, slabs.sampling, clicks, (overview.first, overview.last), _CROP)
+        crops = take_crops(
+            stack, slabs.sampling, clicks, (overview.first, overview.last), TEMPLATE_FIT.crop
+        )
         for last in (False, True):
             tracks = convincing(follow_crops(crops, reader, dynamics, metric), crops)
             if not len(tracks):
                 return None
             dynamics = fit_dynamics(tracks, half_axes, neighbour_reach(settings, slabs.sampling))
             if not last:
-                every = range(0, crops.shape[0], crops.shape[0] // _SLICES + 1)
+                every = range(0, crops.shape[0], crops.shape[0] // TEMPLATE_FIT.slices + 1)
                 more = [(features(crops[k]), tracks.on_slice(k).centres) for k in every]
                 reader = _reader(more, against, half_axes)
         points, around = crops.to_stack(tracks.points()), few_slices(crops, tracks) or clicks
@@ -90,16 +83,16 @@ def plain_sampling(stack: Stack, overview: Overview) -> Sampling:
 
 
 def _shown(slabs: Slabs, points: Points) -> Iterator[tuple[Floats, Floats]]:
-    for z in busiest_slices(points, _SLICES):
+    for z in busiest_slices(points, TEMPLATE_FIT.slices):
         if (slab := slabs[slabs.holding(z)]) is not None:
             yield features(slab), slabs.to_pixels(points.on_slice(z).centres)
 
 
 def _cut(shown: Shown, half_axes: Floats) -> Floats:
     """(n, 2, rows, columns) patches around the centres, blank beyond the template's reach."""
-    half = np.ceil(_REACH * half_axes).astype(int)
+    half = np.ceil(TEMPLATE_FIT.reach * half_axes).astype(int)
     size = (2 * half[0] + 1, 2 * half[1] + 1)
-    inside = np.hypot(*((np.indices(size).T - half) / half_axes).T) <= _REACH + 0.05
+    inside = np.hypot(*((np.indices(size).T - half) / half_axes).T) <= TEMPLATE_FIT.reach + 0.05
     parts = [patches(list(images), np.rint(centres), size) for images, centres in shown]
     return np.concatenate([np.empty((0, 2, *size), np.float32), *parts]) * inside
 
@@ -113,11 +106,11 @@ def _size(slabs: Slabs, clicks: Points) -> Floats:
         (slabs[slabs.holding(z)], clicks.on_slice(z).centres) for z in np.unique(clicks.slices)
     ]
     merits = {}
-    for height in _SIZES:
-        for radii in (np.array([height, height * aspect]) for aspect in _ASPECTS):
-            if radii.min() < _SIZES[0] or (2 * radii > slabs.shape[1:]).any():
+    for height in TEMPLATE_FIT.sizes:
+        for radii in (np.array([height, height * aspect]) for aspect in TEMPLATE_FIT.aspects):
+            if radii.min() < TEMPLATE_FIT.sizes[0] or (2 * radii > slabs.shape[1:]).any():
                 continue
-            factors = np.maximum(np.rint(radii / _RADIUS), 1).astype(int)
+            factors = np.maximum(np.rint(radii / TEMPLATE_FIT.radius), 1).astype(int)
             shown = [
                 _near(image, centres, radii, factors)
                 for image, centres in images
@@ -128,7 +121,9 @@ def _size(slabs: Slabs, clicks: Points) -> Floats:
             rows /= np.linalg.norm(rows, axis=1, keepdims=True) + 1e-9
             likeness = (np.sum(rows.sum(axis=0) ** 2) - len(rows)) / max(len(rows) ** 2, 1)
             merits[tuple(radii)] = likeness
-    return np.array(max(merits, key=merits.__getitem__, default=(_SIZES[0], _SIZES[0])))
+    return np.array(
+        max(merits, key=merits.__getitem__, default=(TEMPLATE_FIT.sizes[0], TEMPLATE_FIT.sizes[0]))
+    )
 
 
 def _near(
@@ -160,7 +155,7 @@ def _reader(shown: Shown, against: Shown, half_axes: Floats) -> TemplateReader:
     """The filter that best tells the centres from their surroundings and from what was deleted."""
     rng = np.random.default_rng(0)
     yarns = _cut(shown, half_axes)
-    count = _BACKGROUND // len(yarns) + 1
+    count = TEMPLATE_FIT.background // len(yarns) + 1
     around: Shown = [
         (
             images,
@@ -174,7 +169,7 @@ def _reader(shown: Shown, against: Shown, half_axes: Floats) -> TemplateReader:
     deleted = _cut(against, half_axes).reshape(-1, yarns[0].size)
     if len(deleted):
         covariance += deleted.T @ deleted / len(deleted)
-    covariance += (_SHRINK * np.trace(covariance) / len(covariance) + 1e-12) * np.eye(
+    covariance += (TEMPLATE_FIT.shrink * np.trace(covariance) / len(covariance) + 1e-12) * np.eye(
         len(covariance)
     )
     mean = yarns.mean(axis=0)

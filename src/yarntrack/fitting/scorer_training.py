@@ -11,15 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from yarntrack.fitting.fitting_tuning import SCORER_FIT
 from yarntrack.model.scorer import LOG_SPREAD, ODDS, OFFSET, SLOPE, SPREAD, activations
 from yarntrack.yarns import Floats
-
-_FEATURES = 128
-_PCA_PATCHES = 5000
-_HIDDEN = (64, 32)
-_BATCH = 256
-_RATE = 0.01
-_DECAY = 0.05
 
 
 @dataclass(frozen=True)
@@ -43,16 +37,21 @@ class Network:
         self._rng = rng
         # scikit-learn's PCA signs its components otherwise, which would retrain every scorer
         # differently and move the tracks of scans that were already run.
-        sample = patches[:: len(patches) // _PCA_PATCHES + 1]
+        sample = patches[:: len(patches) // SCORER_FIT.pca_patches + 1]
         self._mean = sample.mean(axis=0)
         sample = sample - self._mean
         variances, components = np.linalg.eigh(sample.T @ sample / len(sample))
-        variances, components = variances[::-1][:_FEATURES], components[:, ::-1][:, :_FEATURES]
+        variances, components = (
+            variances[::-1][: SCORER_FIT.features],
+            components[:, ::-1][:, : SCORER_FIT.features],
+        )
         # The weakest components are mostly noise, so they are not raised to the others' size.
         floor = max(variances[len(variances) // 8], 1e-6)
         self._whitening = (components / np.sqrt(np.abs(variances) + floor)).astype(np.float32)
 
-        self._shapes = [(a + 1, b) for a, b in pairwise([len(variances), *_HIDDEN, ODDS + 1])]
+        self._shapes = [
+            (a + 1, b) for a, b in pairwise([len(variances), *SCORER_FIT.hidden, ODDS + 1])
+        ]
         self._weights = np.zeros(sum(a * b for a, b in self._shapes), np.float32)
         self._layers = self._split(self._weights)
         for layer in self._layers:
@@ -70,20 +69,20 @@ class Network:
         gradient, mean, square = np.zeros((3, len(self._weights)), np.float32)
         gradients = self._split(gradient)
         for update in range(updates):
-            rows = self._rng.integers(len(features), size=_BATCH)
+            rows = self._rng.integers(len(features), size=SCORER_FIT.batch)
             values = activations(self._layers, features[rows])
-            error = _error(values[-1], examples, rows) / np.float32(_BATCH)
+            error = _error(values[-1], examples, rows) / np.float32(SCORER_FIT.batch)
             for depth in reversed(range(len(self._layers))):
                 np.matmul(values[depth].T, error, out=gradients[depth][:-1])
-                gradients[depth][-1] = np.ones(_BATCH, np.float32) @ error
+                gradients[depth][-1] = np.ones(SCORER_FIT.batch, np.float32) @ error
                 if depth:
                     error = error @ self._layers[depth][:-1].T
                     error *= values[depth] > 0
             # The small constants keep idle weights from decaying into slow subnormal numbers.
             mean += 0.1 * (gradient - mean + 1e-20)
             square += 0.02 * (gradient * gradient - square + 1e-16)
-            rate = _RATE * min((update + 1) / 30, 1) * (1 - update / updates)
-            self._weights -= rate * (mean / np.sqrt(square) + _DECAY * self._weights)
+            rate = SCORER_FIT.rate * min((update + 1) / 30, 1) * (1 - update / updates)
+            self._weights -= rate * (mean / np.sqrt(square) + SCORER_FIT.decay * self._weights)
 
     def _split(self, flat: Floats) -> list[Floats]:
         parts = np.split(flat, np.cumsum([a * b for a, b in self._shapes])[:-1])

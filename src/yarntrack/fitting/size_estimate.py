@@ -8,21 +8,13 @@ import numpy as np
 from scipy import ndimage
 
 from yarntrack.fitting.fit_result import follow_crops
+from yarntrack.fitting.fitting_tuning import SIZE
 from yarntrack.fitting.training_crops import Overview, TrainingCrops, take_crops
 from yarntrack.imaging.slabs import Sampling
 from yarntrack.model.blobs import binning_for, grey_levels, likely_blobs, radii_at
 from yarntrack.model.dynamics import unknown_dynamics
 from yarntrack.model.scorer import BlobReader
 from yarntrack.yarns import Floats, Points, Stack, Tracks
-
-_TRIAL = (4, 48, 64 * 64)  # tiles, slices and pixels in which a guess is tried
-_THICKEST = (4, 8)  # slices a slab; more would blur where yarns end
-_LONGEST_STEP = 0.28  # radii that a typical yarn may move from slab to slab
-_RIVAL = 0.7  # of the best merit, for the other shade to be tried too
-_AGREEING = 1.6  # the factor within which the annotations' size bears out the scan's
-_AS_AIR = (0.85, 1.3)  # the border's grey, from gap to blob, at which blobs are likely pores
-_LONG_LIVED, _LIVED = 0.8, 0.6  # shares of a trial's slabs
-_CROSSWISE = (1.1, 0.6, 0.55)  # the most for yarns that lived, that did not, and to trust a speed
 
 
 @dataclass(frozen=True)
@@ -47,7 +39,9 @@ def estimate_size(
     given = None if yarn_size is None else np.array(yarn_size) / 2
     blobs = likely_blobs(pairs, given)
     guesses = [
-        (blob.radii, blob.dark) for blob in blobs if blob.merit > _RIVAL * max(blobs[0].merit, 0)
+        (blob.radii, blob.dark)
+        for blob in blobs
+        if blob.merit > SIZE.rival * max(blobs[0].merit, 0)
     ]
     if len(annotations):
         radii, dark = radii_at(stack, annotations)
@@ -55,7 +49,7 @@ def estimate_size(
         agreed = [
             (found, dark)
             for found, found_dark in guesses
-            if found_dark == dark and np.abs(np.log(found / radii)).max() < np.log(_AGREEING)
+            if found_dark == dark and np.abs(np.log(found / radii)).max() < np.log(SIZE.agreeing)
         ]
         guesses = agreed or [(radii if given is None else given, dark)]
     trials = [_try(stack, view, pairs, radii, dark) for radii, dark in guesses]
@@ -66,8 +60,8 @@ def estimate_size(
 def with_step(found: SizeEstimate, speed: float, slices: int) -> SizeEstimate:
     """The estimate with slabs as thick as yarns moving `speed` radii a slice allow."""
     # Thick yarns are crossed by thick ones, which must still pass within a few slabs.
-    thickest = np.clip(found.radii.min() / 2, *_THICKEST)
-    step = int(np.clip(min(_LONGEST_STEP / max(speed, 1e-9), slices / 24), 1, thickest))
+    thickest = np.clip(found.radii.min() / 2, *SIZE.thickest)
+    step = int(np.clip(min(SIZE.longest_step / max(speed, 1e-9), slices / 24), 1, thickest))
     binning = (step, *found.sampling.binning[1:])
     return replace(found, sampling=replace(found.sampling, binning=binning))
 
@@ -83,20 +77,24 @@ def _try(
     sampling = replace(view.sampling, binning=(1, rows, cols), air=air, contrast=contrast)
     reader = BlobReader(radii / (rows, cols), typical, float(radii[1] / radii[0]))
     span = (view.first, view.last)
-    sample = take_crops(stack, sampling, reader, span, _TRIAL)
+    sample = take_crops(stack, sampling, reader, span, SIZE.trial)
     tracks = follow_crops(sample, reader, unknown_dynamics(reader.radii), np.diag(1 / reader.radii))
     if not len(tracks):
         return SizeEstimate(sampling, reader, radii, span, 0.0, False)
     life = np.average(tracks.lengths, weights=tracks.lengths) / sample.shape[0]
     merit = life * typical * abs(contrast) * np.mean(tracks.confidence > 1)
-    if _AS_AIR[0] < (_surroundings(pairs) - air) / contrast < _AS_AIR[1]:
+    if SIZE.as_air[0] < (_surroundings(pairs) - air) / contrast < SIZE.as_air[1]:
         merit /= 2  # blobs as grey as the air around the part are more likely its pores
     # Noise and yarns seen from the side give blobs too, but brief ones, in an image that changes
     # as fast from slice to slice as it does within one.
-    crosswise = 0.0 if life > _LONG_LIVED else _crosswise(sample, radii)
-    lasting = crosswise < _CROSSWISE[0 if life > _LIVED else 1]
+    crosswise = 0.0 if life > SIZE.long_lived else _crosswise(sample, radii)
+    lasting = crosswise < SIZE.crosswise[0 if life > SIZE.lived else 1]
     # Yarns that are soon lost were too quick to follow, whatever the survivors' speed.
-    speed = _speed(tracks, reader.radii) if life > _LIVED and crosswise < _CROSSWISE[2] else np.inf
+    speed = (
+        _speed(tracks, reader.radii)
+        if life > SIZE.lived and crosswise < SIZE.crosswise[2]
+        else np.inf
+    )
     found = SizeEstimate(sampling, reader, radii, span, float(merit), bool(lasting))
     return with_step(found, speed, stack.shape[0])
 

@@ -13,16 +13,12 @@ from scipy import ndimage
 from scipy.interpolate import CubicSpline
 
 from yarntrack.errors import YarnTrackError
+from yarntrack.fitting.fitting_tuning import CROPS
 from yarntrack.imaging.binning import tamed
 from yarntrack.imaging.slabs import Sampling, Slabs, Window, probe
 from yarntrack.model.patch_readings import find_yarns
 from yarntrack.model.scorer import BlobReader
 from yarntrack.yarns import Floats, Points, Stack, Track, Tracks
-
-_PROBES = 40
-_PLACES = 6
-_WIDEST = 2600  # voxels of a slice that are surveyed along each side
-_GAP = 12  # pixels of air between tiles: more than a patch reaches
 
 
 @dataclass(frozen=True)
@@ -37,7 +33,7 @@ class Overview:
     def pairs(self, stack: Stack) -> Iterator[Floats]:
         """Two images a few slices apart, each the mean of two, at places along the part."""
         for start in np.unique(
-            np.linspace(self.first, max(self.last - 5, self.first), _PLACES).astype(int)
+            np.linspace(self.first, max(self.last - 5, self.first), CROPS.places).astype(int)
         ):
             slices = (stack[z] for z in range(start, min(start + 6, stack.shape[0])))
             run = [image for image in slices if self.sampling.is_sound(image)]
@@ -52,7 +48,9 @@ class Overview:
 
 def _busiest_window(image: NDArray[Any]) -> Window:
     """The whole of an ordinary slice, and the block of a vast one whose grey varies most."""
-    rows, cols = (np.linspace(0, side, -(-side // _WIDEST) + 1).astype(int) for side in image.shape)
+    rows, cols = (
+        np.linspace(0, side, -(-side // CROPS.widest) + 1).astype(int) for side in image.shape
+    )
     blocks = [
         (slice(*down), slice(*across)) for down in pairwise(rows) for across in pairwise(cols)
     ]
@@ -60,7 +58,7 @@ def _busiest_window(image: NDArray[Any]) -> Window:
 
 
 def overview(stack: Stack) -> Overview:
-    slices = np.unique(np.linspace(0, stack.shape[0] - 1, _PROBES).astype(int))
+    slices = np.unique(np.linspace(0, stack.shape[0] - 1, CROPS.probes).astype(int))
     probes = []
     for z in slices:
         image = stack[z]
@@ -164,9 +162,9 @@ def take_crops(
             slice(a * f, b * f) for a, b, f in zip(start, stop, whole.factors, strict=True)
         )
         tiles.append(Tile(Slabs(stack, sampling, (rows, cols)), int(first), left))
-        left += tiles[-1].slabs.shape[2] + _GAP
+        left += tiles[-1].slabs.shape[2] + CROPS.gap
     height = max((tile.slabs.shape[1] for tile in tiles), default=1)
-    volume = np.zeros((length, height, max(left - _GAP, 1)), np.float32)
+    volume = np.zeros((length, height, max(left - CROPS.gap, 1)), np.float32)
     for tile in tiles:
         rows_, cols_ = tile.slabs.shape[1:]
         part = volume[:, :rows_, tile.left : tile.left + cols_]
@@ -181,7 +179,7 @@ def _window(centres: Floats, shape: Floats, area: int, share: float) -> tuple[Fl
     if not len(centres):
         centres = np.array([(0, 0), shape])
     low, high = np.quantile(centres, [0.003, 0.997], axis=0)
-    low, high = np.maximum(low - _GAP, 0), np.minimum(high + _GAP, shape)
+    low, high = np.maximum(low - CROPS.gap, 0), np.minimum(high + CROPS.gap, shape)
     long = int((high - low).argmax())
     sides = high - low
     sides[1 - long] = min(sides[1 - long], np.sqrt(area))

@@ -5,14 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import KDTree
 
+from yarntrack.fitting.fitting_tuning import SCORER_FIT
 from yarntrack.fitting.scorer_training import Examples
 from yarntrack.imaging.kernels import kernel
 from yarntrack.model.scorer import SLOPE_UNIT, Scorer
 from yarntrack.yarns import Floats, Ints, Tracks
-
-_ON, _OFF = 0.9, 1.25  # in sections: nearer a centre is on a yarn, and farther is on none
-_NUDGED, _CUT = 0.25, 0.2  # shares of the examples on a yarn
-_BESIDE = 1.6  # this near a known yarn there is no room for an unknown one
 
 
 def extents(metric: Floats) -> Floats:
@@ -71,19 +68,23 @@ def cut_examples(
     middle = seen[:, 1, size[0] // 2 - 1 : size[0] // 2 + 2, size[1] // 2 - 1 : size[1] // 2 + 2]
     dark = middle.mean(axis=(1, 2)) < 0.5
     # A bright place past an end may be the yarn of a track that was lost.
-    empty = (distance > _OFF) & (dark | (past == 0) & (complete | (distance < _BESIDE)))
-    offsets += _nudge_some(seen, offsets, metric, np.flatnonzero(distance < _ON), rng)
-    distance[distance < _ON] = np.linalg.norm(offsets[distance < _ON] @ metric.T, axis=1)
-    present = np.where(distance < _ON, 1.0, np.where(empty, 0.0, np.nan))
+    empty = (distance > SCORER_FIT.off) & (
+        dark | (past == 0) & (complete | (distance < SCORER_FIT.beside))
+    )
+    offsets += _nudge_some(seen, offsets, metric, np.flatnonzero(distance < SCORER_FIT.on), rng)
+    distance[distance < SCORER_FIT.on] = np.linalg.norm(
+        offsets[distance < SCORER_FIT.on] @ metric.T, axis=1
+    )
+    present = np.where(distance < SCORER_FIT.on, 1.0, np.where(empty, 0.0, np.nan))
     cut = _cut_some(
-        seen, offsets, slopes * scorer.reach, metric, np.flatnonzero(distance < _ON), rng
+        seen, offsets, slopes * scorer.reach, metric, np.flatnonzero(distance < SCORER_FIT.on), rng
     )
     present[cut], distance[cut] = 0.0, np.inf
 
     flat = seen.reshape(count, -1)
     flat *= np.exp(rng.normal(0, 0.12, (count, 1))).astype(np.float32)
     flat += rng.normal(0, 0.05, (count, 1)).astype(np.float32)
-    answers = (offsets / units, slopes / units / SLOPE_UNIT, distance < _OFF, present)
+    answers = (offsets / units, slopes / units / SLOPE_UNIT, distance < SCORER_FIT.off, present)
     return Examples(flat, *(answer.astype(np.float32) for answer in answers))
 
 
@@ -111,7 +112,7 @@ def _nudge_some(
     """
     shifts = np.zeros_like(offsets)
     grid = np.indices(seen.shape[2:]).transpose(1, 2, 0) - np.array(seen.shape[2:]) // 2
-    chosen = rng.permutation(candidates)[: int(_NUDGED * len(candidates))]
+    chosen = rng.permutation(candidates)[: int(SCORER_FIT.nudged * len(candidates))]
     for rows, shift in zip(
         np.array_split(chosen, 4), [(1, 0), (-1, 0), (0, 1), (0, -1)], strict=True
     ):
@@ -135,7 +136,7 @@ def _cut_some(
     A sound sample has no hole in its lattice. Without these the network would learn to infer a
     yarn from its neighbours, and would follow a broken one through thin air.
     """
-    rows = candidates[rng.random(len(candidates)) < _CUT]
+    rows = candidates[rng.random(len(candidates)) < SCORER_FIT.cut]
     gone = np.array([(1, 1, 1), (1, 1, 0), (1, 0, 0)])[rng.choice(3, len(rows), p=[0.4, 0.3, 0.3])]
     size = np.array(seen.shape[2:])
     grid = (np.indices(seen.shape[2:]).reshape(2, -1).T - size // 2) @ metric.T

@@ -7,14 +7,13 @@ from dataclasses import replace
 from yarntrack.errors import NoYarnsError
 from yarntrack.fitting.fit_general import view_choice_of
 from yarntrack.fitting.fit_template import plain_sampling
+from yarntrack.fitting.fitting_tuning import EVIDENCE
 from yarntrack.fitting.training_crops import overview
 from yarntrack.fitting.view_search import ViewSearch
 from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.model import Model
 from yarntrack.model.blobs import grey_levels
 from yarntrack.yarns import Points, Stack
-
-_ALIKE = 0.15  # of the contrast; the scorer is trained to bear this much
 
 
 def transferred(model: Model, stack: Stack) -> Model:
@@ -32,7 +31,7 @@ def transferred(model: Model, stack: Stack) -> Model:
     if not contrast:
         raise NoYarnsError
     new = replace(view.sampling, binning=old.binning, air=air, contrast=contrast, faded=old.faded)
-    if max(abs(air - old.air), abs(contrast - old.contrast)) < _ALIKE * abs(old.contrast):
+    if max(abs(air - old.air), abs(contrast - old.contrast)) < EVIDENCE.alike * abs(old.contrast):
         if all(old.is_sound(stack[z]) for z in view.sound):
             return model
         new = replace(new, air=old.air, contrast=old.contrast)

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import ndimage
 
 from yarntrack.fitting.agreement import busiest_slices
+from yarntrack.fitting.fitting_tuning import VIEWS
 from yarntrack.fitting.training_crops import Overview
 from yarntrack.imaging.binning import binned, tamed, to_binned, to_voxels
 from yarntrack.imaging.kernels import cores
@@ -22,26 +23,6 @@ from yarntrack.model.network_views import GAIN, NetworkOutput, View, look
 from yarntrack.model.reader_network import CONTEXT, LENGTHWISE, MATRIX, RADII, grey_scale
 from yarntrack.model.votes import read_votes, votes_of
 from yarntrack.yarns import Floats, Ints, Mask, Points, Stack
-
-SCALES = (0.5, 2 / 3, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32)  # voxels to a pixel of the network
-HEIGHTS = (7.0, 20.0)  # of a section in its pixels, between which it reads well
-_GIVEN = (4.5, 24.0)  # and within which a size that was given must come to lie
-_QUICK, _SLOW = 60e6, 0.04  # pixels that are read in a moment; the loss for each doubling beyond
-_OFF_HEIGHT, _ODD, _COARSER = 0.3, 0.01, 0.025  # what a choice loses or gains beside its sureness
-_NEEDLESS = (6.5, 0.92)  # voxels of height above which enlarging is not needed, and what it keeps
-SURE = 0.5  # the sureness below which the network does not know what it sees
-_FIRST_TRIED = (1, 2, 4, 8, 16, 32)
-_CROP = 144  # pixels
-_SMALLEST_CROP = 20
-_PLACES = (0.5, 0.19, 0.77, 0.35, 0.62)  # along the part; unevenly, to miss the weave's period
-_FIRST_PLACES = 2
-_FINALISTS, _RIVAL = 3, 0.6  # at most so many choices, with this much of the best merit, go on
-_WOVEN = 0.15  # the share of lengthwise yarns around those cut across, in a weave
-_NEARLY, _OTHER_SIZE, _OVERRULED = 0.75, 2.5, 0.65
-_ALIKE = 0.8  # the least ratio of two sizes, or of two surenesses, that are of one kind of yarn
-_LUCK = 0.15  # of the clicks; a choice that hits so many more is no better for it
-_SQUARE = np.radians(10)  # layers this near the rows or columns are not turned
-_FEW_YARNS = 0.04  # of a crop; less yarn than this is no more convincing for being sure
 
 
 @dataclass(frozen=True)
@@ -87,7 +68,7 @@ class ViewTrial:
             sum(getattr(s, name).sum() for s in self.outputs) for name in ("trust", "cut")
         )
         seen = sum(output.classes.sum() for output in self.outputs) / 4
-        return float(trust / (cut + _FEW_YARNS * seen))
+        return float(trust / (cut + VIEWS.few_yarns * seen))
 
     @cached_property
     def around(self) -> Floats:
@@ -122,15 +103,15 @@ class ViewTrial:
         """Whether it sees sections of the other's size, lie and shade, and about as surely."""
         mine, theirs = self.choice, other.choice
         sizes = self.radii * mine.scale / (other.radii * theirs.scale)
-        alike = min(*sizes, *1 / sizes, self.sureness / max(other.sureness, 1e-9)) >= _ALIKE
-        turned = abs(np.sin(mine.angle - theirs.angle)) > np.sin(_SQUARE)
+        alike = min(*sizes, *1 / sizes, self.sureness / max(other.sureness, 1e-9)) >= VIEWS.alike
+        turned = abs(np.sin(mine.angle - theirs.angle)) > np.sin(VIEWS.square)
         return bool(alike and not turned and mine.dark == theirs.dark)
 
     def overrules(self, other: ViewTrial) -> bool:
         """A weave inside the other's sections shows that those are stacks of yarns, not yarns."""
-        woven = self.around[LENGTHWISE] > _WOVEN and self.hits >= other.hits
-        sure = self.sureness > max(SURE, _NEARLY * other.sureness)
-        return bool(woven and sure and other.height > _OTHER_SIZE * self.height)
+        woven = self.around[LENGTHWISE] > VIEWS.woven and self.hits >= other.hits
+        sure = self.sureness > max(VIEWS.sure, VIEWS.nearly * other.sureness)
+        return bool(woven and sure and other.height > VIEWS.other_size * self.height)
 
     @cached_property
     def radii(self) -> Floats:
@@ -155,16 +136,16 @@ class ViewTrial:
     @cached_property
     def merit(self) -> float:
         height = 2 * self.radii[0]
-        off = max(np.log(HEIGHTS[0] / height), np.log(height / HEIGHTS[1]), 0)
+        off = max(np.log(VIEWS.heights[0] / height), np.log(height / VIEWS.heights[1]), 0)
         # Of two choices that read alike, the coarser is quicker, and the plainer likelier.
-        plain = 1 - _ODD * self.choice.dark - _ODD * (self.choice.angle != 0)
-        plain *= self.choice.scale**_COARSER * max(1 - _OFF_HEIGHT * off, 0.5)
+        plain = 1 - VIEWS.odd * self.choice.dark - VIEWS.odd * (self.choice.angle != 0)
+        plain *= self.choice.scale**VIEWS.coarser * max(1 - VIEWS.off_height * off, 0.5)
         if (
-            self.choice.scale < 1 and self.height > _NEEDLESS[0]
+            self.choice.scale < 1 and self.height > VIEWS.needless[0]
         ):  # smoothed noise flatters the votes
-            plain *= _NEEDLESS[1]
+            plain *= VIEWS.needless[1]
         pixels = self.voxels / self.choice.scale**2 / max(2 * self.choice.scale, 1)
-        plain *= 1 - _SLOW * min(np.log2(max(pixels / _QUICK, 1)), 3)
+        plain *= 1 - VIEWS.slow * min(np.log2(max(pixels / VIEWS.quick, 1)), 3)
         return float(self.sureness * plain * (0.1 + 0.9 * self.hits))
 
     def inside(self, crop: SlabCrops, centres: Floats, margin: Floats) -> Mask:
@@ -194,15 +175,17 @@ class ViewSearch:
         overview: Overview,
         clicks: Points,
         size: tuple[float, float] | None,
-        places: tuple[float, ...] = _PLACES,
+        places: tuple[float, ...] = VIEWS.places,
     ) -> None:
         # The network tells the families apart itself, and was never shown one faded.
         self._stack, self._overview, self._clicks = unfaded(stack), overview, clicks
         self._size = size
-        self._scales = [s for s in SCALES if min(stack.shape[1:]) / s >= _SMALLEST_CROP]
+        self._scales = [s for s in VIEWS.scales if min(stack.shape[1:]) / s >= VIEWS.smallest_crop]
         if size:
-            fitting = [s for s in SCALES if _GIVEN[0] <= min(size) / s <= _GIVEN[1]]
-            self._scales = fitting or [SCALES[0] if min(size) < _GIVEN[0] else SCALES[-1]]
+            fitting = [s for s in VIEWS.scales if VIEWS.given[0] <= min(size) / s <= VIEWS.given[1]]
+            self._scales = fitting or [
+                VIEWS.scales[0] if min(size) < VIEWS.given[0] else VIEWS.scales[-1]
+            ]
         slices = np.rint(overview.first + np.array(places) * (overview.last - overview.first))
         slices = np.append(busiest_slices(clicks), slices)
         self._slices = list(dict.fromkeys(slices.astype(int).tolist()))[: len(places)]
@@ -220,31 +203,41 @@ class ViewSearch:
             return clicked
         plain = ViewSearch(self._stack, self._overview, Points(), self._size)
         even = plain.best()
-        if not even.is_like(clicked) or self.trials([even.choice])[0].hits < clicked.hits - _LUCK:
+        if (
+            not even.is_like(clicked)
+            or self.trials([even.choice])[0].hits < clicked.hits - VIEWS.luck
+        ):
             (even,) = plain.trials([clicked.choice])
         return even if even.is_like(clicked) else clicked
 
     def finalists(self) -> list[ViewTrial]:
         """Every other scale on two slices, then the best and their neighbours on all."""
-        scales = [s for s in self._scales if s in _FIRST_TRIED] or self._scales[:1] or [SCALES[0]]
+        scales = (
+            [s for s in self._scales if s in VIEWS.first_tried]
+            or self._scales[:1]
+            or [VIEWS.scales[0]]
+        )
         choices = [
             ViewChoice(scale, angle, dark)
             for scale in scales
             for angle, dark in product(self._angles(scale), (False, True))
         ]
-        first = self.trials(choices, _FIRST_PLACES)
-        first = [trial for trial in first if trial.merit >= _RIVAL * first[0].merit]
-        finer = [trial for trial in first if trial.height * _OTHER_SIZE < first[0].height]
-        trials = self.trials(list({t.choice: 0 for t in (*first[:_FINALISTS], *finer[:1])}))
+        first = self.trials(choices, VIEWS.first_places)
+        first = [trial for trial in first if trial.merit >= VIEWS.rival * first[0].merit]
+        finer = [trial for trial in first if trial.height * VIEWS.other_size < first[0].height]
+        trials = self.trials(list({t.choice: 0 for t in (*first[: VIEWS.finalists], *finer[:1])}))
         while True:  # climb from scale to scale
-            at, tried = SCALES.index(trials[0].choice.scale), {trial.choice for trial in trials}
-            beside = [s for s in SCALES[max(at - 1, 0) : at + 2] if s in self._scales]
+            at, tried = (
+                VIEWS.scales.index(trials[0].choice.scale),
+                {trial.choice for trial in trials},
+            )
+            beside = [s for s in VIEWS.scales[max(at - 1, 0) : at + 2] if s in self._scales]
             new = [g for s in beside if (g := replace(trials[0].choice, scale=s)) not in tried]
             if not new:
                 return trials
             trials = _ranked([*trials, *self.trials(new)])
 
-    def trials(self, choices: list[ViewChoice], places: int = len(_PLACES)) -> list[ViewTrial]:
+    def trials(self, choices: list[ViewChoice], places: int = len(VIEWS.places)) -> list[ViewTrial]:
         """The best first."""
         seen = [[self._crops_at(g.scale, z) for z in self._slices[:places]] for g in choices]
         with ThreadPoolExecutor(cores()) as pool:
@@ -253,8 +246,10 @@ class ViewSearch:
 
     def _angles(self, scale: float) -> list[float]:
         """Along the rows or the columns, and along or across the grain if that lies askew."""
-        angle = grain_angle([self._crops_at(scale, z).greys for z in self._slices[:_FIRST_PLACES]])
-        askew = abs((angle + np.pi / 4) % (np.pi / 2) - np.pi / 4) > _SQUARE
+        angle = grain_angle(
+            [self._crops_at(scale, z).greys for z in self._slices[: VIEWS.first_places]]
+        )
+        askew = abs((angle + np.pi / 4) % (np.pi / 2) - np.pi / 4) > VIEWS.square
         return [0.0, np.pi / 2, *([angle, angle + np.pi / 2] if askew else [])]
 
     def _crops_at(self, scale: float, z: int) -> SlabCrops:
@@ -262,7 +257,9 @@ class ViewSearch:
             stack, factor = self._stack, max(int(scale), 1)
             step, sound = step_for(scale, stack.shape[0]), self._overview.sampling.is_sound
             clicks = to_binned(self._clicks.on_slice(z).centres, factor)
-            start, stop = _crop(binned(stack[z], (factor, factor)), _CROP * scale / factor, clicks)
+            start, stop = _crop(
+                binned(stack[z], (factor, factor)), VIEWS.crop * scale / factor, clicks
+            )
             window = tuple(map(slice, start * factor, stop * factor))
             slabs = []
             for offset in CONTEXT:
@@ -278,7 +275,7 @@ class ViewSearch:
 
 def _ranked(trials: list[ViewTrial]) -> list[ViewTrial]:
     def merit(trial: ViewTrial) -> float:
-        return trial.merit * (_OVERRULED if any(t.overrules(trial) for t in trials) else 1)
+        return trial.merit * (VIEWS.overruled if any(t.overrules(trial) for t in trials) else 1)
 
     return sorted(trials, key=merit, reverse=True)
 

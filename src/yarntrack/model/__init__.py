@@ -14,6 +14,7 @@ from yarntrack.imaging.slabs import Sampling
 from yarntrack.model.arrangement import Arrangement
 from yarntrack.model.dynamics import Dynamics
 from yarntrack.model.general_reader import GeneralReader
+from yarntrack.model.model_tuning import DYNAMICS
 from yarntrack.model.motion import Motion
 from yarntrack.model.scorer import BlobReader, Scorer
 from yarntrack.model.section import Section
@@ -21,7 +22,6 @@ from yarntrack.model.template import TemplateReader
 from yarntrack.yarns import Floats
 
 VERSION = 3  # has `packing` where version 2 had `Dynamics.pressed`; version 1 had neither
-_COMPACTED = 0.72
 
 AnyReader = Scorer | BlobReader | GeneralReader | TemplateReader  # those that can be stored
 
@@ -87,7 +87,10 @@ class Model:
         if isinstance(version, int) and version > VERSION:
             raise YarnTrackError("The model was made by a newer Yarn Tracker; update to open it.")
         if isinstance(dynamics := stored.get("dynamics"), dict) and dynamics.get("pressed"):
-            stored = {**stored, "packing": _COMPACTED}  # version 2 kept only that it was reached
+            stored = {
+                **stored,
+                "packing": DYNAMICS.compacted,
+            }  # version 2 kept only that it was reached
         try:
             return _codec().validate_python(stored)
         except ValidationError as error:
@@ -100,7 +103,7 @@ def compacted(packing: float, scale: float) -> bool:
     So it is where they fill their part, and for tows so thick that the general reader sees `scale`
     voxels, more than one, as a pixel.
     """
-    return packing >= _COMPACTED or scale > 1
+    return packing >= DYNAMICS.compacted or scale > 1
 
 
 @cache

@@ -10,15 +10,8 @@ from scipy.spatial import KDTree
 from yarntrack.imaging.neighbours import close_pairs
 from yarntrack.model.json_arrays import Array
 from yarntrack.model.mixture import Mixture, fit_symmetric_mixture, thinned
+from yarntrack.model.model_tuning import ARRANGEMENT, SECTION
 from yarntrack.yarns import Floats, Points
-
-_CANDIDATES = 10  # nearest centres among which the first shell is looked for
-_PAIRS_A_COMPONENT = 5
-_MOST_SLICES = 40
-_MOST_PAIRS, _MOST_PROBES = 1500, 300
-_SURROUNDED = (1.3, 0.15)  # a centre speaks if its neighbours are within 1.3 of this quantile's
-_FARTHEST = 2.2  # times the nearest neighbour's distance
-_ORDER = (0.15, 0.5)  # the gain in log density at which a lattice begins, and then is plain
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,14 +32,15 @@ def fit_arrangement(
 ) -> Arrangement:
     """Fit on every slice's pairs. Too few of them give a mixture with no components."""
     slices = np.unique(points.slices)
-    groups = [points.on_slice(z).centres for z in slices[:: len(slices) // _MOST_SLICES + 1]]
+    groups = [points.on_slice(z).centres for z in slices[:: len(slices) // SECTION.most_slices + 1]]
     shell_radius, shell_count = _first_shell([group for group in groups if len(group) > 1])
     radius = shell_radius if radius is None else radius
     gaps = [np.diff(group[close_pairs(group, radius)], axis=1)[:, 0] for group in groups]
-    one_way = thinned(np.concatenate([np.empty((0, 2)), *gaps]), _MOST_PAIRS)
+    one_way = thinned(np.concatenate([np.empty((0, 2)), *gaps]), ARRANGEMENT.most_pairs)
     sample = np.concatenate([one_way, -one_way], dtype=np.float32)
     half = min(
-        ((shell_count if count is None else count) + 1) // 2, len(one_way) // _PAIRS_A_COMPONENT
+        ((shell_count if count is None else count) + 1) // 2,
+        len(one_way) // ARRANGEMENT.pairs_a_component,
     )
     if not half:
         return Arrangement(np.empty(0), np.empty((0, 2)), np.empty((0, 2, 2)), radius, 0, 0, sample)
@@ -66,22 +60,24 @@ def _first_shell(groups: list[Floats]) -> tuple[float, int]:
     """
     lengths, crowding = [], []
     for centres in groups:
-        probes = thinned(centres, _MOST_PROBES)
-        count = min(_CANDIDATES, len(centres) - 1)
+        probes = thinned(centres, ARRANGEMENT.most_probes)
+        count = min(ARRANGEMENT.candidates, len(centres) - 1)
         distance, index = KDTree(centres).query(probes, range(2, count + 2))
         gaps = centres[index] - probes[:, None]
         # Gabriel's rule: another centre in or on the circle across the pair parts them.
         inside = np.einsum("nkd,njd->njk", gaps, gaps) - distance[:, None, :] ** 2
         between = (inside > -0.05 * distance[:, :, None] ** 2).sum(axis=2) > 1  # itself, too
-        padding = ((0, 0), (0, _CANDIDATES - count))
+        padding = ((0, 0), (0, ARRANGEMENT.candidates - count))
         lengths.append(np.pad(np.where(between, np.nan, distance), padding, constant_values=np.nan))
-        crowding.append(distance[:, min(5, count - 1)] * (_CANDIDATES / count))
+        crowding.append(distance[:, min(5, count - 1)] * (ARRANGEMENT.candidates / count))
     if not lengths:
         return 0.0, 0
     reach = np.concatenate(crowding)
-    shells = np.concatenate(lengths)[reach <= _SURROUNDED[0] * np.quantile(reach, _SURROUNDED[1])]
+    shells = np.concatenate(lengths)[
+        reach <= ARRANGEMENT.surrounded[0] * np.quantile(reach, ARRANGEMENT.surrounded[1])
+    ]
     # The far side of a gap between annotated columns is no neighbour.
-    shells[shells > _FARTHEST * np.nanmedian(shells[:, 0])] = np.nan
+    shells[shells > ARRANGEMENT.farthest * np.nanmedian(shells[:, 0])] = np.nan
     count = 2 * round(float(np.isfinite(shells).sum(axis=1).mean()) / 2)
     return 1.05 * float(np.nanquantile(shells, 0.95)), max(count, 2)
 
@@ -104,4 +100,6 @@ def _order(mixture: Mixture, vectors: Floats) -> float:
     found = np.median(np.log(mixture.density(vectors) + 1e-30))
     chance = np.median(np.log(mixture.density(np.column_stack([turned.real, turned.imag])) + 1e-30))
     overfit = 3 * len(mixture.weights) / len(vectors)
-    return float(np.clip((found - chance - _ORDER[0] - overfit) / _ORDER[1], 0, 1))
+    return float(
+        np.clip((found - chance - ARRANGEMENT.order[0] - overfit) / ARRANGEMENT.order[1], 0, 1)
+    )

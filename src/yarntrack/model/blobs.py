@@ -16,17 +16,11 @@ from scipy import ndimage
 
 from yarntrack.errors import YarnTrackError
 from yarntrack.imaging.binning import binned, tamed
+from yarntrack.model.model_tuning import BLOBS
 from yarntrack.yarns import Floats, Mask, Points, Stack
 
 FEATURELESS = "The scan is featureless at the annotated points; check that they lie on yarns."
 RADIUS_PER_SIGMA = np.sqrt(2)
-_SIGMAS = (1.2, 1.7)  # pixels; halving the image doubles them, so sizes go up by a root of two
-_CROP = 64
-_CROWD = 12  # more blobs than this are no more convincing; fewer may be the part's own outline
-_SIMILAR = 2.2  # sizes within this factor compete for one peak
-_PLAIN, _PLAIN_CLICKED = 0.6, 0.3  # of the best merit, for a size to stand out
-_STRONG = 0.8  # of the typical strength, for a blob's greys to count
-_PIXEL_RADIUS = 2.2  # of a section in a slab
 
 
 @dataclass(frozen=True)
@@ -51,7 +45,7 @@ def likely_blobs(pairs: Iterable[Floats], radii: Floats | None = None) -> list[B
     for level, places in crops.items():
         images, factors = np.array(places), np.array(level)
         given = None if radii is None else [radii / factors / RADIUS_PER_SIGMA]
-        for sigmas in given or list(product(_SIGMAS, repeat=2)):
+        for sigmas in given or list(product(BLOBS.sigmas, repeat=2)):
             found, checked = strength(images, sigmas[0], sigmas[1]).swapaxes(0, 1)
             size = RADIUS_PER_SIGMA * factors * sigmas
             blobs += [
@@ -68,9 +62,9 @@ def _smallest_plain(blobs: list[Blobs]) -> Blobs | None:
     if not blobs:
         return None
     sizes, merits = np.log([blob.radii for blob in blobs]), np.array([blob.merit for blob in blobs])
-    similar = np.abs(sizes[:, None] - sizes).max(axis=2) < np.log(_SIMILAR)
+    similar = np.abs(sizes[:, None] - sizes).max(axis=2) < np.log(BLOBS.similar)
     peaks = np.where(similar, merits, -np.inf).max(axis=1) == merits
-    plain = np.flatnonzero(peaks & (merits >= min(_PLAIN * merits.max(), merits.max())))
+    plain = np.flatnonzero(peaks & (merits >= min(BLOBS.plain * merits.max(), merits.max())))
     return blobs[int(plain[sizes[plain].sum(axis=1).argmin()])]
 
 
@@ -97,7 +91,7 @@ def radii_at(stack: Stack, points: Points) -> tuple[Floats, bool]:
     # The whole part is a blob too, so the smallest size that stands out is the yarn's.
     # It must beat blobs up to eight times as long, or it may be a grain along a flat yarn.
     rivals = np.maximum(*(ndimage.maximum_filter(plain, size) for size in ((25, 7), (7, 25))))
-    peaks = np.argwhere((plain == rivals) & (plain >= _PLAIN_CLICKED * plain.max()))
+    peaks = np.argwhere((plain == rivals) & (plain >= BLOBS.plain_clicked * plain.max()))
     row, col = peaks[peaks.sum(axis=1).argmin()]
     radii = RADIUS_PER_SIGMA * np.array([sigmas[0][row], sigmas[1][col]])
     return radii, bool(curvatures[0, row, col] > 0)
@@ -121,7 +115,7 @@ def grey_levels(pairs: Iterable[Floats], radii: Floats, dark: bool) -> tuple[flo
         return 0.0, 0.0, 0.0
     # Peaks of noise are many but weak, so each peak votes by its squared strength.
     typical = float(np.quantile(plain, 0.5, weights=plain**2, method="inverted_cdf"))
-    strong = plain >= _STRONG * typical
+    strong = plain >= BLOBS.strong * typical
     air = float(np.quantile(low[strong], 0.25))
     contrast = float(np.median(core[strong])) - air
     return sign * air, sign * contrast, typical / max(contrast, 1e-300)
@@ -129,7 +123,7 @@ def grey_levels(pairs: Iterable[Floats], radii: Floats, dark: bool) -> tuple[flo
 
 def binning_for(radii: Floats) -> Floats:
     """The whole factors that leave a section about four pixels across."""
-    return np.maximum(np.rint(radii / _PIXEL_RADIUS), 1)
+    return np.maximum(np.rint(radii / BLOBS.pixel_radius), 1)
 
 
 def strength(images: Floats, sigma_y: float, sigma_x: float) -> Floats:
@@ -147,7 +141,7 @@ def _merit(found: Floats, checked: Floats) -> float:
     if not weight.any():
         return 0.0
     weight /= weight.sum()
-    crowd = min(1 / float(weight @ weight) / len(found), _CROWD)
+    crowd = min(1 / float(weight @ weight) / len(found), BLOBS.crowd)
     return float(weight @ checked[peaks] * np.sqrt(crowd))
 
 
@@ -181,8 +175,8 @@ def _pyramid(pair: Floats, radii: Floats | None) -> list[tuple[Floats, Floats]]:
 
 def _busiest_crop(pair: Floats) -> Floats:
     """The crop in which the two images share the most fine detail."""
-    cell = _CROP // 4
-    if max(pair.shape[1:]) <= _CROP:
+    cell = BLOBS.crop // 4
+    if max(pair.shape[1:]) <= BLOBS.crop:
         return pair
     # Detail is sampled on every other row and column, which is enough to find the part.
     detail = pair[:, 2::2, 2::2] - (pair[:, :-2:2, 2::2] + pair[:, 2::2, :-2:2]) / 2
@@ -190,8 +184,12 @@ def _busiest_crop(pair: Floats) -> Floats:
     cells = binned(shared, np.minimum(cell // 2, shared.shape))
     busy = ndimage.uniform_filter(cells, 4, mode="constant")
     middle = np.array(np.unravel_index(busy.argmax(), busy.shape)) * cell
-    top, left = np.clip(middle - _CROP // 2, 0, np.maximum(np.array(pair.shape[1:]) - _CROP, 0))
-    return pair[:, top : top + _CROP, left : left + _CROP].copy()  # a view would hold the whole
+    top, left = np.clip(
+        middle - BLOBS.crop // 2, 0, np.maximum(np.array(pair.shape[1:]) - BLOBS.crop, 0)
+    )
+    return pair[
+        :, top : top + BLOBS.crop, left : left + BLOBS.crop
+    ].copy()  # a view would hold the whole
 
 
 @lru_cache(maxsize=256)

@@ -9,24 +9,10 @@ from scipy.spatial import KDTree
 
 from yarntrack.imaging.neighbours import close_pairs
 from yarntrack.model.json_arrays import Array
+from yarntrack.model.model_tuning import DYNAMICS
 from yarntrack.yarns import Floats, Mask, Tracks
 
-ROOM = 2.05  # sections; yarns touch at 2, and a blurred pair reads as closer than it is
-PASSING = 0.6  # pixels a slab by which flat tows that cross draw apart
-_LEAST_BEND = 0.035  # radii a slab; one yarn may be wavy in a weave where the rest are straight
-_FLAT, _RIBBON = 2.0, 3.0  # the width over height of a flat tow, and the power of it in its bends
-# A squeezed yarn's centroid jumps, so neighbours seem less alike than they are.
-_IN_STEP, _PRESSED_IN_STEP = 10.0, 20.0
-_DARTING = 16.0  # a variance, so the sharpest bend is four times the usual one
 _SECTORS = 18
-_MOMENTUM = 0.9
-_LIVELY = (0.07, 0.25)  # radii a slab: the bends and slopes assumed before any are known
-_FEWEST_BENDS, _FEWEST_PAIRS = 20, 100  # below which nothing is learnt; the second for a sector
-_LEAST_STEP = 0.01  # radii a slab; no two yarns move more alike than this
-_ALIKE = 3  # times closer than unrelated yarns' steps must neighbours' be, to be tied
-_STRAY, _TRIMS = 14.0, 8  # squared deviations that one sound pair in 1,000 exceeds; rounds
-_REACH = (1.15, 7)  # times the usual distance to the sixth neighbour, which counts up to 7 radii
-_LAG = 4  # slabs over which a bend stands out from the noise of the centres
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +29,7 @@ class Dynamics:
     slopes: Array
     reach: float
     together: Array
-    room: float = ROOM
+    room: float = DYNAMICS.room
     straight_axis: int | None = None
 
     @property
@@ -66,9 +52,9 @@ class Dynamics:
 def unknown_dynamics(radii: Floats) -> Dynamics:
     """Lively yarns that owe nothing to their neighbours."""
     return Dynamics(
-        _MOMENTUM,
-        (_LIVELY[0] * radii) ** 2,
-        (_LIVELY[1] * radii) ** 2,
+        DYNAMICS.momentum,
+        (DYNAMICS.lively[0] * radii) ** 2,
+        (DYNAMICS.lively[1] * radii) ** 2,
         0.0,
         np.zeros((_SECTORS, 2, 2)),
     )
@@ -77,7 +63,7 @@ def unknown_dynamics(radii: Floats) -> Dynamics:
 def widthwise(metric: Floats) -> Floats | None:
     """The direction of a tow's width, if it is flat."""
     _, stretches, axes = np.linalg.svd(metric)
-    return axes[1] if stretches[0] > _FLAT * stretches[1] else None
+    return axes[1] if stretches[0] > DYNAMICS.flat * stretches[1] else None
 
 
 def stiff_sideways(dynamics: Dynamics, radii: Floats) -> Dynamics:
@@ -86,10 +72,12 @@ def stiff_sideways(dynamics: Dynamics, radii: Floats) -> Dynamics:
     That is what keeps it from turning into the tow that it crosses.
     """
     thin, wide = np.argsort(radii).tolist()
-    if radii[wide] < _FLAT * radii[thin]:
+    if radii[wide] < DYNAMICS.flat * radii[thin]:
         return dynamics
     agility = np.array(dynamics.agility)
-    agility[wide] = min(agility[wide], agility[thin] * (radii[thin] / radii[wide]) ** _RIBBON)
+    agility[wide] = min(
+        agility[wide], agility[thin] * (radii[thin] / radii[wide]) ** DYNAMICS.ribbon
+    )
     return replace(dynamics, agility=agility, straight_axis=wide)
 
 
@@ -98,13 +86,15 @@ def stacked(dynamics: Dynamics, normal: Floats, compacted: bool = False) -> Dyna
 
     Two columns move alike for a moment in each wave, and a firm tie would hold them there.
     """
-    firmness = (_PRESSED_IN_STEP if compacted else _IN_STEP) * _column(normal)
+    firmness = (DYNAMICS.compacted_in_step if compacted else DYNAMICS.in_step) * _column(normal)
     return replace(dynamics, together=dynamics.together * firmness[:, None, None])
 
 
 def darting(dynamics: Dynamics, radii: Floats) -> Dynamics:
     """Where there is room, a weft darts between columns far more sharply than on average."""
-    return replace(dynamics, agility=dynamics.agility * np.where(radii == radii.min(), _DARTING, 1))
+    return replace(
+        dynamics, agility=dynamics.agility * np.where(radii == radii.min(), DYNAMICS.darting, 1)
+    )
 
 
 def fit_dynamics(
@@ -116,49 +106,53 @@ def fit_dynamics(
     """
     points = tracks.points()
     yarn, slab, centres = points.yarn, points.slices, points.centres.astype(np.float64)
-    bent = np.flatnonzero(yarn[: -2 * _LAG] == yarn[2 * _LAG :]) + _LAG
-    if len(bent) < _FEWEST_BENDS:
+    bent = np.flatnonzero(yarn[: -2 * DYNAMICS.lag] == yarn[2 * DYNAMICS.lag :]) + DYNAMICS.lag
+    if len(bent) < DYNAMICS.fewest_bends:
         return unknown_dynamics(radii)
-    bends = centres[bent + _LAG] - 2 * centres[bent] + centres[bent - _LAG]
-    agility = np.maximum(np.mean(bends**2, axis=0) / (2 / 3 * _LAG**3), (_LEAST_BEND * radii) ** 2)
+    bends = centres[bent + DYNAMICS.lag] - 2 * centres[bent] + centres[bent - DYNAMICS.lag]
+    agility = np.maximum(
+        np.mean(bends**2, axis=0) / (2 / 3 * DYNAMICS.lag**3), (DYNAMICS.least_bend * radii) ** 2
+    )
 
     rows = np.flatnonzero(yarn[:-4] == yarn[4:]) + 2
     steps = (centres[rows + 2] - centres[rows - 2]) / 4
-    floor = np.diag((_LEAST_STEP * radii) ** 2)
+    floor = np.diag((DYNAMICS.least_step * radii) ** 2)
     spread = steps.T @ steps / len(steps) + floor
     # Slabs are laid side by side, so that one search finds the neighbours on all of them.
     places = centres[rows] + np.outer(slab[rows], (0, 1)) * (np.ptp(centres) + 100 * radii.max())
     if reach is None:
         sixth = KDTree(places).query(places[:: len(places) // 2000 + 1], [7])[0]
-        reach = _REACH[0] * float(np.quantile(np.minimum(sixth, _REACH[1] * radii.max()), 0.4))
+        reach = DYNAMICS.reach[0] * float(
+            np.quantile(np.minimum(sixth, DYNAMICS.reach[1] * radii.max()), 0.4)
+        )
     first, second = close_pairs(places, reach).T
     sector, gaps = _sector(places[second] - places[first]), steps[second] - steps[first]
     together = np.zeros((_SECTORS, 2, 2))
-    for index in np.flatnonzero(np.bincount(sector, minlength=_SECTORS) >= _FEWEST_PAIRS):
+    for index in np.flatnonzero(np.bincount(sector, minlength=_SECTORS) >= DYNAMICS.fewest_pairs):
         together[index] = _excess_precision(gaps[sector == index], 2 * spread, floor)
     if pressed_along is not None:
         column = _column(pressed_along)
         own = gaps[column[sector]]
         sideways = pressed_along[::-1] * (1, -1) / np.hypot(*pressed_along)
         # A braid's yarns lie on each other only while they cross.
-        if len(own) >= _FEWEST_PAIRS and np.std(own @ sideways) < PASSING:
+        if len(own) >= DYNAMICS.fewest_pairs and np.std(own @ sideways) < DYNAMICS.passing:
             together[column] = _excess_precision(_usual(own, floor), 2 * spread, floor)
-    return Dynamics(_MOMENTUM, agility, np.diag(spread).copy(), reach, together)
+    return Dynamics(DYNAMICS.momentum, agility, np.diag(spread).copy(), reach, together)
 
 
 def _usual(gaps: Floats, floor: Floats) -> Floats:
     """Without the outliers: one stray track would untie all the yarns."""
     kept = gaps
-    for _ in range(_TRIMS):
+    for _ in range(DYNAMICS.trims):
         precision = np.linalg.inv(kept.T @ kept / len(kept) + 2 * floor)
-        kept = gaps[(gaps @ precision * gaps).sum(axis=1) < _STRAY]
+        kept = gaps[(gaps @ precision * gaps).sum(axis=1) < DYNAMICS.stray]
     return kept
 
 
 def _excess_precision(gaps: Floats, independent: Floats, floor: Floats) -> Floats:
     """What these differences of steps tell beyond those of two unrelated yarns."""
     # Barely alike is not alike: a slight, lasting pull from other columns makes every yarn lag.
-    excess = np.linalg.inv(gaps.T @ gaps / len(gaps) + 2 * floor) - _ALIKE * np.linalg.inv(
+    excess = np.linalg.inv(gaps.T @ gaps / len(gaps) + 2 * floor) - DYNAMICS.alike * np.linalg.inv(
         independent
     )
     values, vectors = np.linalg.eigh(excess)

@@ -10,13 +10,13 @@ import numpy as np
 
 from yarntrack.imaging.kernels import cores
 from yarntrack.imaging.slabs import Source
+from yarntrack.model.model_tuning import VOTES
 from yarntrack.model.network_views import NetworkOutput, View, look
 from yarntrack.model.reader_network import CONTEXT
 from yarntrack.model.slab_reader import AHEAD, Reading, Readings, SlabReader, least_odds, within
 from yarntrack.model.votes import FORM, Votes, areas_of, read_votes, sections_in, votes_of
 from yarntrack.yarns import Floats
 
-_GRAZING = 0.4
 _KEPT_VOTES = 700e6
 
 
@@ -77,7 +77,7 @@ class VoteReadings(Readings):
         found = read_votes(votes, places, slopes)
         # Where a cut section's centre lies is a guess, so a yarn that grazes a side is kept.
         inside = np.clip(found.centres, 0, np.subtract(self.slabs.shape[1:], 1))
-        grazing = found.distances(inside)[:, None] < _GRAZING
+        grazing = found.distances(inside)[:, None] < VOTES.grazing
         return replace(found, centres=np.where(grazing, inside, found.centres))
 
     def find(self, k: int, threshold: float, taken: Floats) -> Reading | None:

@@ -13,6 +13,7 @@ from scipy import ndimage
 from yarntrack.imaging.neighbours import strongest_apart
 from yarntrack.imaging.patches import patches
 from yarntrack.imaging.slabs import Source, context
+from yarntrack.model.model_tuning import FINDING
 from yarntrack.model.slab_reader import (
     CERTAIN,
     Reading,
@@ -23,15 +24,6 @@ from yarntrack.model.slab_reader import (
     within,
 )
 from yarntrack.yarns import Floats
-
-APART = 1.1  # sections; a new yarn is at least this far from the others
-_FLAT = 0.08
-_STRIDE = 1.25  # radii between the places that are asked
-_BRIGHT = 0.5  # between air at 0 and yarn at 1
-# Places are read, moved and thinned three times: the slack in log-odds and sections, and the gap.
-_ROUNDS = ((2.0, 0.4), (1.0, 0.4), (0.0, APART))
-_SETTLED = 0.6  # sections that a yarn's own centre may still move
-_DOUBT = 20  # log-odds lost for each squared section of a reading's variance
 
 
 class PatchReader(SlabReader):
@@ -64,7 +56,7 @@ class PatchReadings(Readings):
         if (slab := self.slabs[k]) is None:
             return 1.0
         seen = patches([slab], np.rint(places).astype(np.int64), (7, 7)).reshape(len(places), -1)
-        return np.asarray(np.maximum(1 - seen.std(axis=1) / _FLAT, 0))
+        return np.asarray(np.maximum(1 - seen.std(axis=1) / FINDING.flat, 0))
 
     def prepare(self, k: int, direction: int, pool: ThreadPoolExecutor) -> None:
         read_ahead(self.slabs, k, direction, self.reader.reach, pool)
@@ -75,8 +67,8 @@ def find_yarns(
 ) -> Reading:
     """Let the bright places away from `taken` centres point at their yarn, and keep one each."""
     slab = slabs[len(slabs) // 2]
-    strides = np.maximum(_STRIDE / np.linalg.norm(metric, axis=0), 1).astype(int)
-    bright = slab[:: strides[0], :: strides[1]] > _BRIGHT
+    strides = np.maximum(FINDING.stride / np.linalg.norm(metric, axis=0), 1).astype(int)
+    bright = slab[:: strides[0], :: strides[1]] > FINDING.bright
     if len(taken):
         cells = np.clip(np.rint(taken / strides).astype(int), 0, np.array(bright.shape) - 1)
         covered = np.zeros_like(bright)
@@ -84,15 +76,15 @@ def find_yarns(
         bright &= ~ndimage.binary_dilation(covered)
     least = least_odds(threshold)
     places = np.argwhere(bright) * strides.astype(float)
-    for margin, apart in _ROUNDS:
+    for margin, apart in FINDING.rounds:
         reading = reader.read(slabs, places)
         doubt = (reading.variances * (metric**2).sum(axis=0)).sum(axis=1)
         moved = np.linalg.norm((reading.centres - places) @ metric.T, axis=1)
         inside = within(reading.centres, slab.shape)
         rows = np.flatnonzero(
-            (reading.odds > least - margin) & inside & (moved < _SETTLED + margin)
+            (reading.odds > least - margin) & inside & (moved < FINDING.settled + margin)
         )
-        scores = np.minimum(reading.odds[rows], CERTAIN) - _DOUBT * doubt[rows] - moved[rows]
+        scores = np.minimum(reading.odds[rows], CERTAIN) - FINDING.doubt * doubt[rows] - moved[rows]
         scores = np.concatenate([np.full(len(taken), np.inf), scores])
         both = np.concatenate([taken, reading.centres[rows]])
         rows = rows[strongest_apart(both, scores, metric, apart)[len(taken) :]]

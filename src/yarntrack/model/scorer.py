@@ -13,6 +13,7 @@ from yarntrack.imaging.kernels import cores
 from yarntrack.imaging.patches import patches
 from yarntrack.model.blobs import RADIUS_PER_SIGMA
 from yarntrack.model.json_arrays import Array
+from yarntrack.model.model_tuning import SCORER
 from yarntrack.model.patch_readings import PatchReader
 from yarntrack.model.slab_reader import Reading
 from yarntrack.yarns import Floats
@@ -20,13 +21,7 @@ from yarntrack.yarns import Floats
 OFFSET, SPREAD, SLOPE, ODDS = slice(0, 2), slice(2, 4), slice(4, 6), 6  # the network's outputs
 LOG_SPREAD = -1.5  # where its logarithm of the offset's deviation starts
 SLOPE_UNIT = 0.3  # radii a slab
-_TILT = 0.4  # the steepest slope of a flat section that the blob filter tries
 _BATCH = 512  # patches that stay in the processor's cache between gathering and multiplying
-_FARTHEST, _STEEPEST, _SUREST = 1.5, 4, 12  # bounds on the offsets, slopes and log-odds given
-_TILT_COST = 0.95  # of a blob's strength, for each step of tilt
-_LEAST_STIFFNESS, _LONGEST_MOVE = 2.5, 1.1  # of the filter's step to a peak, in its own units
-_BLOB_SPREAD = 0.2  # radii; the error of a plain blob's centre
-_BLOB_ODDS, _GREY_ODDS = (8, 0.35), (16, 0.55)  # slope and zero of the log-odds by strength, grey
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,15 +57,15 @@ class Scorer(PatchReader):
         # A patch unlike any in training must not throw a centre far away.
         output = np.nan_to_num(output)
         offsets, slopes = (
-            np.clip(output[:, OFFSET], -_FARTHEST, _FARTHEST),
-            np.clip(output[:, SLOPE], -_STEEPEST, _STEEPEST),
+            np.clip(output[:, OFFSET], -SCORER.farthest, SCORER.farthest),
+            np.clip(output[:, SLOPE], -SCORER.steepest, SCORER.steepest),
         )
         spread = np.exp(np.clip(output[:, SPREAD] + LOG_SPREAD, -3, 1)) * self.radii
         return Reading(
             pixels + offsets * self.radii,
             spread**2,
             slopes * SLOPE_UNIT * self.radii,
-            np.clip(output[:, ODDS], -_SUREST, _SUREST),
+            np.clip(output[:, ODDS], -SCORER.surest, SCORER.surest),
         )
 
 
@@ -101,7 +96,7 @@ class BlobReader(PatchReader):
     @cached_property
     def _frames(self) -> Floats:
         """For each tilt, the matrix from the filter's own unit axes to pixels."""
-        most = min(int(_TILT * max(self.aspect, 1 / self.aspect)), 3)
+        most = min(int(SCORER.tilt * max(self.aspect, 1 / self.aspect)), 3)
         shear = np.array([[0, self.aspect > 1], [self.aspect < 1, 0]])
         frames = np.eye(2) + np.arange(-most, most + 1)[:, None, None] * shear
         return np.asarray(self.radii[:, None] / RADIUS_PER_SIGMA * frames)
@@ -128,16 +123,18 @@ class BlobReader(PatchReader):
         output = (seen @ self._filters.reshape(-1, rows * cols).T).reshape(-1, kinds, tilts)
         yy, xx, yx = output[:, 0], output[:, 1], output[:, 2]
         strengths = np.sign(yy + xx) * np.sqrt(np.maximum(yy * xx - yx * yx, 0))
-        tilt = (strengths * _TILT_COST ** abs(np.arange(tilts) - tilts // 2)).argmax(axis=1)
+        tilt = (strengths * SCORER.tilt_cost ** abs(np.arange(tilts) - tilts // 2)).argmax(axis=1)
         each = np.arange(len(pixels))
         strength, best = strengths[each, tilt], output[each, :, tilt].astype(np.float64)
         pulls, stiffness, grey = best[:, 3:5], best[:, 5:7], best[:, 7]
         moves = np.clip(
-            pulls / np.maximum(stiffness, _LEAST_STIFFNESS), -_LONGEST_MOVE, _LONGEST_MOVE
+            pulls / np.maximum(stiffness, SCORER.least_stiffness),
+            -SCORER.longest_move,
+            SCORER.longest_move,
         )
         offsets = (self._frames[tilt] * moves[:, None]).sum(axis=2)
-        variances = (_BLOB_SPREAD * self.radii) ** 2 / np.clip(stiffness / 3, 0.1, 1)
+        variances = (SCORER.blob_spread * self.radii) ** 2 / np.clip(stiffness / 3, 0.1, 1)
         # A crossing yarn hides the blob but leaves the place bright: that is doubt, not absence.
-        by_blob = np.maximum(_BLOB_ODDS[0] * (strength - _BLOB_ODDS[1]), -1.0)
-        odds = np.minimum(by_blob, _GREY_ODDS[0] * (grey - _GREY_ODDS[1]))
+        by_blob = np.maximum(SCORER.blob_odds[0] * (strength - SCORER.blob_odds[1]), -1.0)
+        odds = np.minimum(by_blob, SCORER.grey_odds[0] * (grey - SCORER.grey_odds[1]))
         return Reading(pixels + offsets, variances, None, odds)

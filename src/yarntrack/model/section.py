@@ -11,17 +11,10 @@ from yarntrack.errors import YarnTrackError
 from yarntrack.imaging.binning import binned, tamed, to_binned
 from yarntrack.model.blobs import FEATURELESS, radii_at
 from yarntrack.model.json_arrays import Array
+from yarntrack.model.model_tuning import SECTION
 from yarntrack.yarns import Floats, Ints, Points, Stack
 
-_MODES = 6
-_PATCH_REACH = 1.45  # in radii: the rim and the gap around it, but not the neighbours
-_FINEST_RADIUS = 8  # pixels; larger sections are binned
-_MOST_PATCHES = 3000
-_MOST_SLICES = 40
 _SVD_ROUNDS = 8
-_WIDE = 3  # radii that the patches cover in which the rim is looked for
-_CORE, _RING = 0.6, (0.9, 1.8)  # radii; the greys there tell whether a yarn is dark
-_RIM = (0.4, 1.7)  # the rim lies between these multiples of the guess
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,8 +51,8 @@ def fit_section(
     """Learn from patches around the points. `guess` is roughly the section's half-axes."""
     points = _spread_sample(points)
     guess = radii_at(stack, points)[0] if guess is None else guess
-    factors = np.ceil(guess / _FINEST_RADIUS).astype(int)
-    half = np.ceil(_WIDE * guess / factors).astype(int)
+    factors = np.ceil(guess / SECTION.finest_radius).astype(int)
+    half = np.ceil(SECTION.wide * guess / factors).astype(int)
     if patch_size:
         half = np.maximum(half, np.array(patch_size) // factors // 2)
     wide = _patches(stack, points, factors, half)
@@ -67,14 +60,21 @@ def fit_section(
     mean = wide.mean(axis=0)
     rows, cols = (np.indices(mean.shape) - half[:, None, None]) * (factors / guess)[:, None, None]
     reach = np.hypot(rows, cols)
-    dark = bool(mean[reach <= _CORE].mean() < mean[(reach > _RING[0]) & (reach <= _RING[1])].mean())
+    dark = bool(
+        mean[reach <= SECTION.core].mean()
+        < mean[(reach > SECTION.ring[0]) & (reach <= SECTION.ring[1])].mean()
+    )
     wide = -wide if dark else wide
     ellipse = outline(-mean if dark else mean, np.diag(factors / guess)) / factors
     radii, angle = axes_of(ellipse)
 
     extent = np.sqrt(np.diag(np.linalg.inv(ellipse.T @ ellipse)))
     # An even size is made odd: it would shift every centre by half a voxel.
-    kept = np.array(patch_size) // factors // 2 if patch_size else _PATCH_REACH * extent / factors
+    kept = (
+        np.array(patch_size) // factors // 2
+        if patch_size
+        else SECTION.patch_reach * extent / factors
+    )
     kept = np.clip(np.rint(kept).astype(int), 1, half)
     (top, left), (bottom, right) = half - kept, half + kept + 1
     tight = wide[:, top:bottom, left:right]
@@ -93,7 +93,7 @@ def outline(mean: Floats, metric: Floats) -> Floats:
     smooth = ndimage.gaussian_filter(mean + mean[::-1, ::-1], 0.4, mode="nearest")
     centre = (np.array(mean.shape) - 1) / 2
     angles = np.linspace(0, np.pi, 16, endpoint=False)
-    reach = np.linspace(*_RIM, 53)
+    reach = np.linspace(*SECTION.rim, 53)
     for _ in range(3):
         rays = np.column_stack([np.cos(angles), np.sin(angles)]) @ np.linalg.inv(metric).T
         where = centre[:, None, None] + rays.T[:, :, None] * reach
@@ -124,7 +124,7 @@ def _principal_modes(patches: Floats) -> tuple[Floats, Floats]:
         raise YarnTrackError(FEATURELESS)
     from sklearn.decomposition import TruncatedSVD  # unlike PCA, it leaves the mean in
 
-    svd = TruncatedSVD(min(_MODES, *rows.shape), n_iter=_SVD_ROUNDS, random_state=0)
+    svd = TruncatedSVD(min(SECTION.modes, *rows.shape), n_iter=_SVD_ROUNDS, random_state=0)
     with np.errstate(invalid="ignore", divide="ignore"):  # patches may all be alike
         modes = svd.fit(rows).components_
     modes[0] *= np.sign(modes[0] @ rows.mean(axis=0)) or 1
@@ -134,8 +134,10 @@ def _principal_modes(patches: Floats) -> tuple[Floats, Floats]:
 
 def _spread_sample(points: Points) -> Points:
     slices = np.unique(points.slices)
-    points = points[np.isin(points.slices, slices[:: len(slices) // _MOST_SLICES + 1])]
-    return points[np.sort(np.random.default_rng(0).permutation(len(points))[:_MOST_PATCHES])]
+    points = points[np.isin(points.slices, slices[:: len(slices) // SECTION.most_slices + 1])]
+    return points[
+        np.sort(np.random.default_rng(0).permutation(len(points))[: SECTION.most_patches])
+    ]
 
 
 def _patches(stack: Stack, points: Points, factors: Ints, half: Ints) -> Floats:

@@ -14,13 +14,9 @@ from yarntrack.imaging.neighbours import strongest_apart
 from yarntrack.imaging.patches import patches
 from yarntrack.imaging.slabs import Source
 from yarntrack.model.json_arrays import Array
+from yarntrack.model.model_tuning import TEMPLATE
 from yarntrack.model.slab_reader import Reading, Readings, SlabReader, least_odds
 from yarntrack.yarns import Floats
-
-_APART = 1.5
-_REACH = 0.7  # sections within which a place is drawn to a peak
-_STEEPNESS = 16.0  # log-odds from no heat to a typical yarn's
-_SPREAD = 0.12  # sections; the error of a typical yarn's peak
 
 
 def features(slab: Floats) -> Floats:
@@ -66,11 +62,11 @@ class TemplateReadings(Readings):
         if (slab := self.slabs[k]) is None:
             return None
         heat, metric = self.reader.heat(slab), self.metric
-        half = np.ceil(_REACH * np.abs(np.linalg.inv(metric)).sum(axis=1)).astype(int)
+        half = np.ceil(TEMPLATE.reach * np.abs(np.linalg.inv(metric)).sum(axis=1)).astype(int)
         offsets = np.indices(2 * half + 1).reshape(2, -1).T - half
         pixels = np.rint(places).astype(np.int64)
         seen = patches([heat], pixels, (2 * half[0] + 1, 2 * half[1] + 1))
-        far = (np.linalg.norm(offsets @ metric.T, axis=1) / _REACH) ** 4 / 2
+        far = (np.linalg.norm(offsets @ metric.T, axis=1) / TEMPLATE.reach) ** 4 / 2
         best = (seen.reshape(len(places), len(offsets)) - far).argmax(axis=1)
         return self._at(heat, pixels + offsets[best])
 
@@ -82,7 +78,7 @@ class TemplateReadings(Readings):
         found = found[found.odds > least_odds(threshold)]
         scores = np.append(np.full(len(taken), np.inf), found.odds)
         both = np.concatenate([taken, found.centres])
-        return found[strongest_apart(both, scores, self.metric, _APART)[len(taken) :]]
+        return found[strongest_apart(both, scores, self.metric, TEMPLATE.apart)[len(taken) :]]
 
     def _at(self, heat: Floats, pixels: np.ndarray) -> Reading:
         around = patches([heat], pixels, (3, 3))[:, 0].astype(float)
@@ -90,6 +86,8 @@ class TemplateReadings(Readings):
         before, after = around[:, [0, 1], [1, 0]], around[:, [2, 1], [1, 2]]
         bend = np.maximum(2 * height[:, None] - before - after, 1e-6)
         centres = pixels + np.clip((after - before) / 2 / bend, -0.5, 0.5)
-        spread = _SPREAD / np.linalg.norm(self.metric, axis=0) / np.clip(height, 0.2, 1)[:, None]
-        odds = np.clip(_STEEPNESS * (height - self.reader.even), -8, 12)
+        spread = (
+            TEMPLATE.spread / np.linalg.norm(self.metric, axis=0) / np.clip(height, 0.2, 1)[:, None]
+        )
+        odds = np.clip(TEMPLATE.steepness * (height - self.reader.even), -8, 12)
         return Reading(centres, spread**2, None, odds)

@@ -13,6 +13,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from yarntrack.imaging.kernels import kernel
+from yarntrack.model.model_tuning import VOTES
 from yarntrack.model.network_views import NetworkOutput
 from yarntrack.model.reader_network import CUT, MATRIX
 from yarntrack.model.slab_reader import Reading
@@ -21,18 +22,8 @@ from yarntrack.yarns import Floats, Ints, Mask
 # A vote is a row of these. `FORM` is (yy, yx, xx) of the quadratic form that is 1 on its section's
 # rim, and `SHARE` the part of that section which it stands for.
 CENTRE, FORM, SHARE, TRUSTED, STEP = slice(0, 2), slice(2, 5), 5, 6, slice(7, 9)
-_FAINTEST = 0.12  # a block less likely than this to be in a yarn has no vote
-_GATHER = (0.55, 0.4, 0.35)  # half-axes within which votes pull at a centre, round by round
-_ASKEW = 0.6  # pixels a slab; a vote whose slope is this far from the yarn's counts half
 _COUNTED = 0.7  # half-axes within which votes count as that section's
-_EVEN = 0.15  # the share of a section's votes at which a yarn is as likely as none
-_STEEPNESS, _UNTRUSTED = 6.0, 0.35  # of the log-odds with that share; what a doubted vote counts
-_HIDDEN, _ABSENT = -2.0, -8.0  # the least log-odds inside another yarn, and in the matrix
-_DOUBT = (0.04, 1.2, 0.7)  # half-axes of error: at best, for distrust, and for missing votes
-_FULL = 0.7  # the share of its votes that a plain section gathers
 _SAME = 0.85  # half-axes; two centres closer than this are one section's
-_REGION = 6  # blocks of the first view over which views are compared
-_FAVOUR, _LEAST_CLAIM = 2.0, 0.04
 
 
 @dataclass(frozen=True)
@@ -71,7 +62,7 @@ def votes_of(outputs: Sequence[NetworkOutput]) -> Votes:
     parts = []
     for output, own in zip(outputs, regions_of(outputs), strict=True):
         cut = output.cut
-        rows, cols = np.nonzero((cut > _FAINTEST) & own)
+        rows, cols = np.nonzero((cut > VOTES.faintest) & own)
         centres, radii, slopes = output.ballots(rows, cols)
         (a, b), (c, d) = np.linalg.inv(output.matrix)
         down, across = np.maximum(radii, 1.5).T ** -2.0
@@ -102,12 +93,12 @@ def regions_of(outputs: Sequence[NetworkOutput]) -> list[Mask]:
 
 def view_support(output: NetworkOutput, first: NetworkOutput, places: Floats) -> Floats:
     """How sure a view is around these places of the slab. The first view is hard to displace."""
-    blocks = _REGION * np.linalg.norm(first.matrix) / np.linalg.norm(output.matrix)
+    blocks = VOTES.region * np.linalg.norm(first.matrix) / np.linalg.norm(output.matrix)
     sure = ndimage.gaussian_filter(output.trust**3, blocks, truncate=2)
     found = ndimage.map_coordinates(
         sure, (output.from_slab(places).T - 0.5) / 2, order=1, mode="nearest"
     )
-    return np.asarray(_FAVOUR * found + _LEAST_CLAIM if output is first else found)
+    return np.asarray(VOTES.favour * found + VOTES.head_start if output is first else found)
 
 
 def read_votes(slab: Votes, places: Floats, slopes: Floats | None = None) -> Sections:
@@ -124,8 +115,8 @@ def read_votes(slab: Votes, places: Floats, slopes: Floats | None = None) -> Sec
             votes,
             np.ascontiguousarray(votes[:, 0]),
             reach,
-            np.array(_GATHER),
-            0.0 if slopes is None else _ASKEW**-2,
+            np.array(VOTES.gather),
+            0.0 if slopes is None else VOTES.askew**-2,
             found,
         )
     forms, shares, trust = found[:, FORM], found[:, SHARE], found[:, TRUSTED]
@@ -133,17 +124,21 @@ def read_votes(slab: Votes, places: Floats, slopes: Floats | None = None) -> Sec
     yy, yx, xx = forms.T
     extents = np.column_stack([xx, yy]) / np.maximum(yy * xx - yx * yx, 1e-12)[:, None]
     # The votes of one section err together, so their own scatter says too little.
-    doubt = _DOUBT[0] + _DOUBT[1] * (1 - trust) + _DOUBT[2] * np.maximum(_FULL - shares, 0)
+    doubt = (
+        VOTES.doubt[0]
+        + VOTES.doubt[1] * (1 - trust)
+        + VOTES.doubt[2] * np.maximum(VOTES.full - shares, 0)
+    )
     variances = extents * doubt[:, None] ** 2 + 0.5 * found[:, 9:11]
     # A section that a side of the scan cuts has fewer votes, through no fault of its own.
     centres, last = found[:, CENTRE], np.subtract(slab.filled.shape, 1)
     inward = np.minimum(centres, last - centres) / np.sqrt(extents)
     support = np.minimum(shares / np.clip((1 + inward) / 2, 0.4, 1).prod(axis=1), 1)
-    support *= _UNTRUSTED + (1 - _UNTRUSTED) * trust
+    support *= VOTES.untrusted + (1 - VOTES.untrusted) * trust
     # A crossing yarn may hide one or squeeze it to nothing: that is doubt, not absence.
     hidden = slab.filled[*np.clip(np.rint(centres), 0, last).astype(int).T]
-    odds = _STEEPNESS * np.log(np.maximum(support, 1e-3) / _EVEN)
-    odds = np.maximum(odds, np.where(hidden, _HIDDEN, _ABSENT))
+    odds = VOTES.steepness * np.log(np.maximum(support, 1e-3) / VOTES.even)
+    odds = np.maximum(odds, np.where(hidden, VOTES.hidden, VOTES.absent))
     return Sections(centres, variances, found[:, STEP], odds, forms, shares, trust)
 
 

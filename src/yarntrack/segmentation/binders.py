@@ -17,16 +17,15 @@ from yarntrack.fabric import Curve
 from yarntrack.imaging.binning import binned, to_voxels
 from yarntrack.model import Model
 from yarntrack.model.reader_network import BINDER, CUT
-from yarntrack.segmentation.binder_crowns import _BRIDGED, crowns
+from yarntrack.segmentation.binder_crowns import crowns
 from yarntrack.segmentation.grid import Grid
 from yarntrack.segmentation.network_fields import TILE, NetworkFields
-from yarntrack.segmentation.segmentation_tuning import BINDER_LINKS
+from yarntrack.segmentation.segmentation_tuning import BINDER_LINKS, BINDERS
 from yarntrack.tracking.linker import Piece, chains, path_of, possible_links
 from yarntrack.yarns import Floats, Ints, Orientation, Progress
 
-_LIKELY, _FULL = 0.4, 255
+_FULL = 255
 _TOUCHING = 1.8  # spots apart, which takes in the diagonals
-_PIECE, _WHOLE = 3, 12  # the least length of a piece, and of a binder, in its thicknesses
 
 
 def find_binders(
@@ -51,19 +50,19 @@ def find_binders(
 
 def binder_paths(binder: Ints, material: Ints) -> tuple[list[Floats], Floats]:
     """From the chances that `_read` gives: rows of place and confidence, and the half-axes."""
-    spots = np.argwhere(binder > _LIKELY * _FULL)
-    runs = list(_runs(spots, binder[*spots.T] / _FULL)) if len(spots) >= _WHOLE else []
+    spots = np.argwhere(binder > BINDERS.likely * _FULL)
+    runs = list(_runs(spots, binder[*spots.T] / _FULL)) if len(spots) >= BINDERS.whole else []
     if not runs:
         return [], np.zeros(2)
     sizes, lengths = [radii for _, radii in runs], [len(path) for path, _ in runs]
     radii = np.quantile(sizes, 0.5, axis=0, weights=lengths, method="inverted_cdf")
     thickness = 2 * np.sqrt(radii.prod())
-    paths = [path for path, _ in runs if length_of(path) > _PIECE * thickness]
+    paths = [path for path, _ in runs if length_of(path) > BINDERS.piece * thickness]
     pieces = [Piece(path[:, :3] / thickness) for path in paths]
     links = possible_links(pieces, BINDER_LINKS)
     gaps = {
         (a, b): np.append(
-            (paths[a // 2][-(a % 2), :3] + paths[b // 2][-(b % 2), :3]) / 2, _BRIDGED
+            (paths[a // 2][-(a % 2), :3] + paths[b // 2][-(b % 2), :3]) / 2, BINDERS.bridged
         )[None]
         for a, b in links
     }
@@ -72,7 +71,7 @@ def binder_paths(binder: Ints, material: Ints) -> tuple[list[Floats], Floats]:
         links, over = crowns(paths, thickness, material)
         found = chains([Piece(path[:, :3]) for path in paths], links, loose=1)
         paths = [path_of(chain, paths, over) for chain in found]
-    return [path for path in paths if length_of(path) > _WHOLE * thickness], radii
+    return [path for path in paths if length_of(path) > BINDERS.whole * thickness], radii
 
 
 def length_of(path: Floats) -> float:
@@ -119,7 +118,7 @@ def _runs(spots: Ints, chances: Floats) -> Iterator[tuple[Floats, Floats]]:
     ranked = np.argsort(piece, kind="stable")
     for rows in np.split(ranked, np.cumsum(np.bincount(piece))[:-1]):
         ring = np.unique((along[rows] / 2).astype(int), return_inverse=True)[1]
-        if ring.max() >= _PIECE:
+        if ring.max() >= BINDERS.piece:
             values = np.column_stack([spots[rows], chances[rows]])
             path = np.column_stack([np.bincount(ring, v) / np.bincount(ring) for v in values.T])
             path = ndimage.gaussian_filter1d(path, 1, axis=0, mode="nearest")

@@ -12,7 +12,7 @@ from yarntrack.imaging.kernels import cores, kernel
 from yarntrack.model import Model
 from yarntrack.model.general_reader import wide_context
 from yarntrack.model.votes import regions_of
-from yarntrack.reader_network import CUT, OFFSET
+from yarntrack.model.reader_network import CUT, OFFSET
 from yarntrack.segmentation.grid import Block
 from yarntrack.yarns import Floats
 

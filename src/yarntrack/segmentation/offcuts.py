@@ -11,17 +11,9 @@ from yarntrack.imaging.slabs import Slabs
 from yarntrack.model import Model
 from yarntrack.model.general_reader import wide_context
 from yarntrack.model.votes import sections_in
-from yarntrack.segmentation.segmentation_tuning import OFFCUT_LINKS
+from yarntrack.segmentation.segmentation_tuning import OFFCUT_LINKS, OFFCUTS
 from yarntrack.tracking.linker import Piece, chains, possible_links
 from yarntrack.yarns import Floats, Ints, Points, Stack, Tracks
-
-_STRIP = (2.0, 16)  # half-axes, and pixels more, that are read along a side
-_NEAR = 3.5  # half-axes from a side within which tracks show that the textile reaches it
-_EVERY = 2  # slabs from one reading to the next; readings that a yarn may miss
-_LEAST_ODDS = -5.0  # a sliver of a section has few votes
-_INSIDE = 0.15  # half-axes inside the scan at which a track may already have stopped
-_SAME = 0.9  # half-axes
-_FEWEST = 4  # readings
 
 
 def find_offcuts(stack: Stack, model: Model, tracks: Tracks) -> Tracks:
@@ -34,18 +26,18 @@ def find_offcuts(stack: Stack, model: Model, tracks: Tracks) -> Tracks:
     found: list[Points] = []
     for axis, far in product((0, 1), (False, True)):
         inward = np.abs(tracks.centres[:, axis] - far * (sides[axis] - 1))
-        if np.mean(inward < _NEAR * extents[axis]) * len(tracks) < 0.2:
+        if np.mean(inward < OFFCUTS.near * extents[axis]) * len(tracks) < 0.2:
             continue
-        depth = min(int(_STRIP[0] * extents[axis] + _STRIP[1] * pixel), sides[axis])
+        depth = min(int(OFFCUTS.strip[0] * extents[axis] + OFFCUTS.strip[1] * pixel), sides[axis])
         window = [slice(None), slice(None)]
         window[axis] = slice(sides[axis] - depth, None) if far else slice(depth)
         slabs, seen = Slabs(stack, model.sampling, (window[0], window[1])), []
-        for k in sorted({*range(0, slabs.shape[0], _EVERY), slabs.shape[0] - 1}):
+        for k in sorted({*range(0, slabs.shape[0], OFFCUTS.every), slabs.shape[0] - 1}):
             if (context := wide_context(slabs, k)) is not None:
-                votes = reader.votes(context, k // _EVERY)
-                centres = slabs.to_voxels(sections_in(votes, _LEAST_ODDS).centres)
+                votes = reader.votes(context, k // OFFCUTS.every)
+                centres = slabs.to_voxels(sections_in(votes, OFFCUTS.least_odds).centres)
                 inward = sides[axis] - 1 - centres[:, axis] if far else centres[:, axis]
-                centres = centres[inward < _INSIDE * extents[axis]].clip(0, sides - 1)
+                centres = centres[inward < OFFCUTS.inside * extents[axis]].clip(0, sides - 1)
                 last = k + 1 == slabs.shape[0]
                 seen.append((slabs.slices(k)[-1] if last else k * slabs.step, centres))
         found += paths_through(seen, metric, len(found))
@@ -57,14 +49,14 @@ def paths_through(seen: list[tuple[int, Floats]], metric: Floats, first_id: int)
     rows = np.array([(at, z, *centre) for at, (z, own) in enumerate(seen) for centre in own])
     pieces = [Piece(np.append(row[0], metric @ row[2:])[None]) for row in rows]
     found = chains(pieces, possible_links(pieces, OFFCUT_LINKS, np.eye(3)[0]), OFFCUT_LINKS.loose)
-    kept = [rows[np.array(chain) // 2, 1:] for chain in found if len(chain) >= _FEWEST]
+    kept = [rows[np.array(chain) // 2, 1:] for chain in found if len(chain) >= OFFCUTS.fewest]
     return [Points(np.full(len(path), yarn), path) for yarn, path in enumerate(kept, first_id)]
 
 
 def continued(offcuts: Tracks, tracks: Tracks, metric: Floats, step: int) -> Ints:
     """For each offcut, the index of the track that it is more of, or -1."""
     owners = np.full(len(offcuts), -1)
-    reach = _EVERY * int(OFFCUT_LINKS.reach) * step
+    reach = OFFCUTS.every * int(OFFCUT_LINKS.reach) * step
     for index, offcut in enumerate(offcuts):
         every = range(offcut.first - reach, offcut.last + reach + 1, step)
         gaps = np.full(len(tracks), np.inf)
@@ -74,6 +66,6 @@ def continued(offcuts: Tracks, tracks: Tracks, metric: Floats, step: int) -> Int
                 row = int(np.clip(z - offcut.first, 0, len(offcut.centres) - 1))
                 gap, which = KDTree(frame.centres @ metric.T).query(metric @ offcut.centres[row])
                 np.minimum.at(gaps, np.searchsorted(tracks.yarn, frame.yarn[which]), gap)
-        if gaps.min(initial=np.inf) < _SAME:
+        if gaps.min(initial=np.inf) < OFFCUTS.same:
             owners[index] = gaps.argmin()
     return owners

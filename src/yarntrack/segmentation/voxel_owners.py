@@ -19,16 +19,12 @@ from yarntrack.model import Model
 from yarntrack.model.reader_network import BINDER, CUT, LENGTHWISE
 from yarntrack.segmentation.grid import Block, Grid
 from yarntrack.segmentation.network_fields import TO_CENTRE, NetworkFields
+from yarntrack.segmentation.segmentation_tuning import OWNERS
 from yarntrack.yarns import Floats, Ints, Orientation, Tracks
 
-_CROSSWISE = 0.6  # what another family's reading counts beside a family's own
 _WINDOW = 2.4  # half-axes around a centre in which cells may be its own
 _LANDING = 1.1  # half-axes from a centre within which a cell's vote must land
-_FOLLOWED = 0.8  # the share of a vote that is followed; the rest breaks ties by nearness
-_CORE = 0.2  # half-axes that a track keeps whatever is seen, so that its yarn never breaks
 _RIM, _SOFT = 1.12, 0.5  # half-axes at which a section read from its greys must end; over how many
-_SMOOTHING, _ALONG = 0.6, 3  # cells over which greys are smoothed, and chances along a yarn
-_BINDER_REACH = 1.6  # half-widths
 _FULL = 255
 
 
@@ -43,10 +39,10 @@ class Tracked:
 
 
 def voxel_owners(
-    grid: Grid, block: Block, families: Sequence[Tracked], binders: Sequence[Curve], dtype: np.dtype
+    grid: Grid, block: Block, families: Sequence[Tracked], curves: Sequence[Curve], dtype: np.dtype
 ) -> tuple[Ints, Ints]:
     """The label of each cell of the block's core, and from 0 to 255 how clearly it won."""
-    shape, count = tuple(block.high - block.low), len(families) + bool(binders)
+    shape, count = tuple(block.high - block.low), len(families) + bool(curves)
     chances, labels = np.zeros((count, *shape), np.uint8), np.zeros((count, *shape), dtype)
     readers = [index for index, family in enumerate(families) if not family.model.is_self_taught]
     for index, family in enumerate(families):
@@ -58,18 +54,25 @@ def voxel_owners(
         weights = np.zeros((count, 4), np.float32)
         for other, theirs in enumerate(families):
             if theirs.orientation.axis != family.orientation.axis and other in readers:
-                weights[other, LENGTHWISE] = _CROSSWISE
+                weights[other, LENGTHWISE] = OWNERS.crosswise
         weights[index, CUT] = 1
-        weights /= 1 + _CROSSWISE * (len({families[i].orientation.axis for i in readers}) - 1)
+        weights /= 1 + OWNERS.crosswise * (len({families[i].orientation.axis for i in readers}) - 1)
         weights[len(families) :, BINDER] = 1 / len(readers)
         _by_network(grid, block.turned(order), family, _FULL * weights, seen, mine)
     for index in readers:  # the slabs' mirrors differ, and so do their errors
         axis = families[index].orientation.axis
-        chances[index] = ndimage.uniform_filter1d(chances[index], _ALONG, axis, mode="nearest")
-    if binders:
-        spare = chances[0] * (labels[0] == 0)
-        axis = families[0].orientation.axis
-        _nearest_binders(grid, block, binders, axis, spare, chances[-1], labels[-1])
+        chances[index] = ndimage.uniform_filter1d(
+            chances[index], OWNERS.along, axis, mode="nearest"
+        )
+    if curves:
+        spare = np.zeros((3, *shape), np.uint8)
+        for index in readers:
+            spare[families[index].orientation.axis] |= chances[index] * (labels[index] == 0)
+        if families and not readers:  # nothing tells kinds of yarn apart, so a track comes first
+            sampling = families[0].model.sampling
+            yarn = (block.greys[block.core] - sampling.air) / sampling.contrast
+            chances[-1] = OWNERS.untracked * _FULL * yarn.clip(0, 1)
+        _by_curves(grid, block, curves, spare, chances[-1], labels[-1])
     won, margin = np.empty(shape, dtype), np.empty(shape, np.uint8)
     _decide(chances.reshape(count, -1), labels.reshape(count, -1), won.ravel(), margin.ravel())
     return won, margin
@@ -99,14 +102,14 @@ def _by_network(
     own = int(weights[:, CUT].argmax())
     for plane, field in enumerate(reader.planes(block)):
         names, centres, _ = _centres(grid, block, family, block.low[0] + plane)
-        ways = field[TO_CENTRE] * (_FOLLOWED / np.maximum(field[CUT], 0.02))
+        ways = field[TO_CENTRE] * (OWNERS.followed / np.maximum(field[CUT], 0.02))
         # A yarn far larger than the family's usual one reaches as much further.
         inside = ways[:, ::3, ::3][:, field[CUT, ::3, ::3] > 0.5]
         size = float(np.quantile(np.hypot(*metric @ inside), 0.99)) if inside.size else 1.0
         nearest, depth = _nearest(centres, ways, metric, limits, max(size, 1.0))
         labels[plane] = np.append(names, 0)[nearest]
         seen = np.tensordot(weights, field[:4], 1)
-        np.maximum(seen[own], weights[own, CUT] * (depth < _CORE), out=seen[own])
+        np.maximum(seen[own], weights[own, CUT] * (depth < OWNERS.core), out=seen[own])
         chances[:, plane] += seen.astype(np.uint8)
 
 
@@ -121,40 +124,40 @@ def _by_greys(grid: Grid, block: Block, family: Tracked, chances: Ints, labels: 
         if model.reader and not model.reader.bright_yarns:  # it may be known by its rim alone
             chance = 0.5 + (1 - depth) / _SOFT
         else:
-            greys = ndimage.gaussian_filter(image, _SMOOTHING, truncate=2)[*window]
-            yarn = np.maximum((greys - sampling.air) / sampling.contrast, depth < _CORE)
+            greys = ndimage.gaussian_filter(image, OWNERS.smoothing, truncate=2)[*window]
+            yarn = np.maximum((greys - sampling.air) / sampling.contrast, depth < OWNERS.core)
             chance = np.minimum(yarn, 0.5 + (_RIM - depth) / _SOFT)
             chance *= 1 + 0.1 * (_RIM - np.minimum(depth, _RIM))  # the deeper family wins
         chances[plane] = _FULL * chance.clip(0, 1)
 
 
-def _nearest_binders(
-    grid: Grid,
-    block: Block,
-    binders: Sequence[Curve],
-    axis: int,
-    spare: Ints,
-    chances: Ints,
-    labels: Ints,
+def _by_curves(
+    grid: Grid, block: Block, curves: Sequence[Curve], spare: Ints, chances: Ints, labels: Ints
 ) -> None:
-    """Where a binder runs flat along `axis` it is read as warp, whose `spare` chances it takes."""
-    places = grid.to_cells(np.concatenate([binder.path for binder in binders])) - block.low
-    names = np.repeat([b.label for b in binders], [len(b.path) for b in binders])
-    widths = np.repeat([b.radii[1] for b in binders], [len(b.path) for b in binders]) / grid.factor
-    reach = _BINDER_REACH * widths.max()
-    near = ((places > -reach) & (places < np.add(labels.shape, reach))).all(axis=1)
-    core = 2 * _CORE * min(binder.radii[0] for binder in binders) / grid.factor
-    ball = np.argwhere(np.ones((2 * int(core) + 1,) * 3)) - int(core)
-    cells = np.rint(places[near, None] + ball[np.linalg.norm(ball, axis=1) <= core]).astype(int)
-    chances[*cells[((cells >= 0) & (cells < labels.shape)).all(axis=2)].T] = _FULL
-    cells = np.argwhere(np.maximum(chances, spare) > _FULL // 8)
-    if near.any() and len(cells):
-        apart, nearest = KDTree(places[near]).query(cells, distance_upper_bound=reach)
-        nearest[apart > _BINDER_REACH * np.append(widths[near], 0)[nearest]] = near.sum()
-        labels[*cells.T] = np.append(names[near], 0)[nearest]
-        steps = np.abs(np.concatenate([np.gradient(b.path, axis=0) for b in binders]))[near]
-        flat = tuple(cells[np.append(steps.argmax(axis=1) == axis, False)[nearest]].T)
-        chances[flat] += np.minimum(spare[flat], _FULL - chances[flat])
+    """Cells go to the nearest free curve, which may be a binder or a yarn that a person drew.
+
+    Where it runs along an axis it is read as that axis's family, whose `spare` chances it takes.
+    """
+    counts = [len(curve.path) for curve in curves]
+    places = grid.to_cells(np.concatenate([curve.path for curve in curves])) - block.low
+    heights, widths = np.repeat([curve.radii for curve in curves], counts, axis=0).T / grid.factor
+    axes = np.concatenate([np.abs(np.gradient(c.path, axis=0)).argmax(axis=1) for c in curves])
+    reach = OWNERS.binder_reach * widths.max()
+    near = np.flatnonzero(((places > -reach) & (places < np.add(labels.shape, reach))).all(axis=1))
+    if not len(near):
+        return
+    for core in np.unique(cores := 2 * OWNERS.core * heights[near]):
+        ball = np.argwhere(np.ones((2 * int(core) + 1,) * 3)) - int(core)
+        ball = ball[np.linalg.norm(ball, axis=1) <= core]
+        cells = np.rint(places[near[cores == core], None] + ball).astype(int)
+        chances[*cells[((cells >= 0) & (cells < labels.shape)).all(axis=2)].T] = _FULL
+    cells = np.argwhere(np.maximum(chances, spare.max(axis=0)) > _FULL // 8)
+    apart, nearest = KDTree(places[near]).query(cells, distance_upper_bound=reach)
+    rows = near[nearest % len(near)]
+    within = apart <= OWNERS.binder_reach * widths[rows]
+    at, rows = tuple(cells[within].T), rows[within]
+    labels[at] = np.repeat([curve.label for curve in curves], counts)[rows]
+    chances[at] += np.minimum(spare[axes[rows], *at], _FULL - chances[at])
 
 
 @kernel

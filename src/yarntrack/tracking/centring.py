@@ -24,12 +24,12 @@ from yarntrack.model.centring_network import (
 )
 from yarntrack.model.network_views import GAIN, View
 from yarntrack.tracking.slab_tracks import SlabTrack
+from yarntrack.tracking.tracking_tuning import CENTRING
 from yarntrack.tracking.waves import on_their_wave
 from yarntrack.yarns import Floats, Ints
 
 _BLOCK, _MARGIN = 128, 16  # slabs that are centred at a time, and seen on each side of them
 _BATCH = 8  # tracks
-_TO_WAVE = 0.5  # half-heights
 
 
 def centring_view(model: Model) -> View | None:
@@ -56,7 +56,7 @@ def centred(
     up, upward = view.matrix[:, 0], np.linalg.inv(view.matrix)[0]
     heights = [path @ upward for path in paths]
     # The network does best from the yarn's axis, which a regular wave gives even at a path's ends.
-    waves = on_their_wave(heights, _TO_WAVE * half_height)
+    waves = on_their_wave(heights, CENTRING.to_wave * half_height)
     guides = [p + np.outer(w - h, up) for p, h, w in zip(paths, heights, waves, strict=True)]
     paths = [guide.copy() for guide in guides]
     chances = _chances(slabs, np.array(first), guides, view, half_width, mirrored)

@@ -1,7 +1,7 @@
 """How sure a point is, with no reference: the chance that its track is still on its own yarn.
 
-Each slab has a `risk`, the log-odds that the track went wrong there. The sweep sets it by `risk_of`,
-`doubted` raises it where the finished tracks show trouble, and `along` makes a confidence of it.
+Each slab has a `risk`, the log-odds that the track went wrong there. The sweep sets it by
+`risk_of`, `doubted` raises it where the finished tracks show trouble, and `along` sums it up.
 Every sign of trouble is in sections, so none depends on a yarn's size.
 """
 
@@ -62,16 +62,16 @@ def along(rows: Table, origin: int) -> Floats:
     return np.asarray(present * (1 - np.maximum(lost, lost.max() / 2)))
 
 
-def doubted(tracks: list[SlabTrack], model: Model, shape: tuple[int, ...]) -> list[SlabTrack]:
-    """The finished tracks, in slabs of this `shape`, with the risks that only they can show."""
+def doubted(tracks: list[SlabTrack], model: Model, slabs: int) -> list[SlabTrack]:
+    """The finished tracks, in a scan of so many `slabs`, with the risks that only they can show."""
     if model.dynamics is None or not tracks:
         return tracks
     table, metric = TrackTable(tracks), model.pixel_metric
     risk = table.rows["risk"]
-    weigh_ends(table, metric, shape[0], model.arrangement.strength)
+    weigh_ends(table, metric, slabs, model.arrangement.strength)
     slip = CONFIDENCE.slip if model.is_compacted else CONFIDENCE.roomy_slip
     np.maximum.at(risk, slips(table, metric, model.dynamics, slip), CONFIDENCE.slip_risk)
-    even = [merges(table, metric), turns(table, metric, shape[1:])]  # as likely wrong as right
+    even = [merges(table, metric)]  # as likely wrong as right
     if model.is_compacted:  # only the refiner brings two paths onto each other
         even.append(shared(table, metric / model.dynamics.room))
     np.maximum.at(risk, np.concatenate(even), 0)
@@ -98,9 +98,7 @@ def slips(table: TrackTable, metric: Floats, dynamics: Dynamics, least: float) -
     It may slide onto the next yarn so gently that no single reading is surprising.
     """
     span, centres, found = CONFIDENCE.slip_slabs, table.rows["centre"], [np.empty(0, int)]
-    # A larger slip takes longer, and is looked for less often.
-    every = span // (4 if least < 1 else 2)
-    for k in range(0, table.last.max() - span + 1, every) if dynamics.together.any() else ():
+    for k in range(0, table.last.max() - span + 1, span // 3) if dynamics.together.any() else ():
         here = table.spanning(k, k + span)
         before, after = centres[here].astype(float), centres[here + span]
         pairs = close_pairs(before, CONFIDENCE.further * dynamics.reach)
@@ -121,22 +119,6 @@ def merges(table: TrackTable, metric: Floats) -> Ints:
                 apart = np.linalg.norm((centres[others] - centres[start + k]) @ metric.T, axis=1)
                 found.append(others[apart < CONFIDENCE.merged])
     return np.concatenate(found)
-
-
-def turns(table: TrackTable, metric: Floats, sides: tuple[int, ...]) -> Ints:
-    """The rows where a flat tow's track turns sideways. A tow cannot: it was left at a crossing."""
-    if (across := widthwise(metric)) is None:
-        return np.empty(0, int)
-    span, centres = CONFIDENCE.turn_slabs, table.rows["centre"]
-    half_width, sideways = 1 / np.linalg.norm(metric @ across), centres @ across
-    rows = np.flatnonzero(table.owner[: -2 * span] == table.owner[2 * span :]) + span
-    bends = np.abs(sideways[rows + span] - 2 * sideways[rows] + sideways[rows - span])
-    rows = rows[bends > max(CONFIDENCE.turn_slope * span, CONFIDENCE.turn * half_width)]
-    # A centroid wanders within its own tow, and one that leaves the scan is held on its side.
-    travels = np.array([np.ptp(track.rows["centre"] @ across) for track in table.tracks()])
-    inward = np.minimum(centres, np.subtract(sides, 1) - centres)[:, np.abs(across).argmax()]
-    free = np.minimum(inward[rows - span], inward[rows + span]) >= CONFIDENCE.held * half_width
-    return np.asarray(rows[free & (travels[table.owner[rows]] >= half_width)])
 
 
 def shared(table: TrackTable, metric: Floats) -> Ints:

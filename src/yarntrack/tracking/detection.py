@@ -19,12 +19,8 @@ from yarntrack.model.votes import labels_of
 from yarntrack.tracking.paper_method import in_material, scaled_mode
 from yarntrack.tracking.solver import minimise
 from yarntrack.tracking.terms import HeatTerm, TargetTerm, heat_at
+from yarntrack.tracking.tracking_tuning import DETECTION
 from yarntrack.yarns import Floats, Ints, Points, Stack
-
-_DARKEST = 0.3  # between air at 0 and yarn at 1; a scorer is not asked about darker places
-_LONGEST_STEP = 0.3  # pixels, on the way to a peak
-_APART = 1.2  # sections between the paper's first centres
-_FALL = 1.5  # how fast the heat falls with the squared distance from a centre, in sections
 
 
 def heatmap(stack: Stack, z: int, model: Model) -> Floats:
@@ -36,12 +32,12 @@ def heatmap(stack: Stack, z: int, model: Model) -> Floats:
         heat = _correlation(slab, model)
     else:
         heat = np.zeros(slabs.shape[1:], np.float32)
-        places = np.argwhere(slab > (_DARKEST if model.is_self_taught else -np.inf))
+        places = np.argwhere(slab > (DETECTION.darkest if model.is_self_taught else -np.inf))
         with one_blas_thread():
             reading = model.reader.on(slabs, model.pixel_metric).read(k, 1.0 * places)
         assert reading is not None
         offsets = (reading.centres - places) @ model.pixel_metric.T
-        heat[*places.T] = expit(reading.odds) * np.exp(-_FALL * (offsets**2).sum(axis=1))
+        heat[*places.T] = expit(reading.odds) * np.exp(-DETECTION.fall * (offsets**2).sum(axis=1))
     for axis, (size, factor) in enumerate(zip(stack.shape[1:], slabs.factors, strict=True)):
         where = np.clip(to_binned(np.arange(size), factor), 0, heat.shape[axis] - 1)
         share = np.expand_dims(where % 1, 1 - axis).astype(np.float32)
@@ -113,7 +109,7 @@ def _maxima(slab: Floats, model: Model, threshold: float) -> tuple[Floats, Float
     peaks = peaks[in_material(slab, peaks, metric) > 0]
     # A slight pull to the peak's pixel keeps the system solvable where the heatmap is flat.
     stay = TargetTerm(np.arange(len(peaks)), peaks, np.tile(1e-3 * np.eye(2), (len(peaks), 1, 1)))
-    centres = minimise([HeatTerm(slab, mode), stay], peaks, longest_step=_LONGEST_STEP)
+    centres = minimise([HeatTerm(slab, mode), stay], peaks, longest_step=DETECTION.longest_step)
     scores = heat_at(slab, mode, np.ascontiguousarray(centres))[:, 0]
     keep = strongest_apart(centres, scores, metric, 1.0) & (scores >= threshold)
-    return fix_positions(centres[keep], metric, _APART), scores[keep]
+    return fix_positions(centres[keep], metric, DETECTION.apart), scores[keep]

@@ -25,7 +25,7 @@ Chain = list[int]  # the end by which each of its pieces is entered: an odd one 
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    """`path` is (n, 3). `yarn` is an id that a person gave, and `worth` the cost of leaving it out."""
+    """`path` is (n, 3). `yarn` is an id that a person gave. Leaving it out costs `worth`."""
 
     path: Floats
     yarn: int = NO_ID

@@ -18,15 +18,9 @@ from yarntrack.tracking.refiner import smooth
 from yarntrack.tracking.slab_tracks import ROW, Table, TrackStore, new_rows
 from yarntrack.tracking.smoothing import track_of
 from yarntrack.tracking.sweep import Sweep
+from yarntrack.tracking.tracking_tuning import DETOURS
 from yarntrack.yarns import NO_ID, Points, Stack, Track, Tracks
 
-_REJOINED = 0.35  # sections from the old track
-_STAY = 6  # slabs for which a detour must stay on its old track to have rejoined it
-_AROUND = 6  # sections around a pin in which other tracks are its neighbours
-_MARGIN = 24  # pixels read beyond the neighbours' paths
-_SOUND, _JERK = 0.9, 0.5  # a sound track's least confidence, and its sharpest turn in sections
-_CLEAR = 1.5  # sections between two tracks that cannot have changed places
-_GUIDED = 50.0  # the weight of a mark that was smoothed before
 _SMALL_SLICE = 300_000  # voxels
 
 
@@ -86,7 +80,7 @@ def detours(
         limits = np.floor(np.clip(limits, -1e9, 1e9) / slabs.step)
         sweep, stayed = Sweep(pieces, rules, direction), np.zeros(len(pins))
         for k in range(slabs.shape[0])[::direction]:
-            free = len(sweep.heads) and (limits[0] - k) * direction > _STAY
+            free = len(sweep.heads) and (limits[0] - k) * direction > DETOURS.stay
             if guides and free and guides.lead(sweep, k):
                 continue
             if sweep.step(k):
@@ -97,8 +91,8 @@ def detours(
                 apart = np.linalg.norm(
                     (heads["centre"] - old[own[pin]]) @ model.pixel_metric.T, axis=1
                 )
-                stayed[pin] = np.where(apart < _REJOINED, stayed[pin] + 1, 0)
-                done = (stayed[pin] >= _STAY) | ((k - limits[pin]) * direction >= 0)
+                stayed[pin] = np.where(apart < DETOURS.rejoined, stayed[pin] + 1, 0)
+                done = (stayed[pin] >= DETOURS.stay) | ((k - limits[pin]) * direction >= 0)
                 heads["sure"][done] = k
                 sweep.stop(done)
         sweep.finish()
@@ -125,21 +119,21 @@ class _Guides:
             )
             self._centres[piece] = slabs.to_pixels(np.column_stack([y, x]))
         sections = self._centres @ self._metric.T
-        sound = self._confidence >= _SOUND
-        sound[:, 1:-1] &= np.linalg.norm(np.diff(sections, 2, axis=1), axis=2) < _JERK
+        sound = self._confidence >= DETOURS.sound
+        sound[:, 1:-1] &= np.linalg.norm(np.diff(sections, 2, axis=1), axis=2) < DETOURS.jerk
         if own != NO_ID:
-            sound &= ~(np.linalg.norm(sections - sections[own], axis=2) < _CLEAR)
-        self._sound = minimum_filter1d(sound, 2 * _STAY + 1, mode="constant")
+            sound &= ~(np.linalg.norm(sections - sections[own], axis=2) < DETOURS.clear)
+        self._sound = minimum_filter1d(sound, 2 * DETOURS.stay + 1, mode="constant")
         self._on, self._stayed = NO_ID, 0
 
     def lead(self, sweep: Sweep, k: int) -> bool:
         """Take the one head to slab `k` along the track that it has stayed on, if that is sound."""
         head, before = sweep.heads, self._centres[:, k - sweep.direction]
         apart = np.linalg.norm((before - head["centre"]) @ self._metric.T, axis=1)
-        near = np.flatnonzero(apart < _REJOINED)
+        near = np.flatnonzero(apart < DETOURS.rejoined)
         on = int(near[0]) if len(near) == 1 and head["doubt"][0] == 0 else NO_ID
         self._on, self._stayed = on, self._stayed + 1 if on == self._on else 0
-        if on == NO_ID or self._stayed < _STAY or not self._sound[on, k]:
+        if on == NO_ID or self._stayed < DETOURS.stay or not self._sound[on, k]:
             return False
         sweep.pieces.grow(k, sweep.direction, row := self._row(head, on, k), sweep.pieces.on(k))
         head["centre"], head["slope"], head["sure"] = row["centre"], row["slope"], k
@@ -148,7 +142,11 @@ class _Guides:
     def _row(self, head: Table, on: int, k: int) -> Table:
         before, here, after = self._centres[on, k - 1 : k + 2]
         row, lost = new_rows(here[None], (after - before) / 2, CERTAIN), 1 - self._confidence[on, k]
-        row["piece"], row["weight"], row["risk"] = head["piece"], _GUIDED, np.log(lost + 1e-4)
+        row["piece"], row["weight"], row["risk"] = (
+            head["piece"],
+            DETOURS.guided,
+            np.log(lost + 1e-4),
+        )
         return row
 
 
@@ -163,7 +161,7 @@ def _neighbours(tracks: Tracks, pins: Points, model: Model) -> list[Track]:
     for z, centre in zip(pins.slices, pins.centres, strict=True):
         frame = tracks.on_slice(z)
         apart = np.linalg.norm((frame.centres - centre) @ model.section.metric.T, axis=1)
-        ids.update(frame.yarn[apart < _AROUND].tolist())
+        ids.update(frame.yarn[apart < DETOURS.around].tolist())
     return [tracks[yarn] for yarn in sorted(ids) if yarn in tracks]
 
 
@@ -173,8 +171,8 @@ def _window(stack: Stack, model: Model, around: list[Track], pins: Points) -> Wi
         return None
     factors = np.array(model.sampling.binning[1:])
     centres = to_binned(np.concatenate([pins.centres, *(t.centres for t in around)]), factors)
-    top, left = np.maximum(centres.min(axis=0) - _MARGIN, 0).astype(int) * factors
-    bottom, right = (centres.max(axis=0) + _MARGIN).astype(int) * factors
+    top, left = np.maximum(centres.min(axis=0) - DETOURS.margin, 0).astype(int) * factors
+    bottom, right = (centres.max(axis=0) + DETOURS.margin).astype(int) * factors
     return slice(top, bottom), slice(left, right)
 
 

@@ -7,14 +7,11 @@ import numpy as np
 from yarntrack.imaging.slabs import Slabs
 from yarntrack.model import Model
 from yarntrack.model.slab_reader import CERTAIN
-from yarntrack.tracking.default_method import PATIENCE, DefaultRules
+from yarntrack.tracking.default_method import DefaultRules
 from yarntrack.tracking.paper_method import PaperRules
 from yarntrack.tracking.slab_tracks import Table, new_rows
+from yarntrack.tracking.tracking_tuning import STEP, SWEEP
 from yarntrack.yarns import Points
-
-_CLICK_ERROR = 0.6  # sections; a reading that is farther from a click is of another yarn
-# The general reader is blind where a thin yarn crosses others, which with room around is no danger.
-_VAGUEST = 0.5
 
 
 def rules_for(
@@ -33,8 +30,8 @@ def rules_for(
         threshold=model.threshold,
         exclusive=exclusive,
         # In a lattice a hidden yarn stays in its place; a loose fibre would meet another.
-        patience=(1 + model.arrangement.strength) * PATIENCE,
-        vaguest=_VAGUEST if roomy else np.inf,
+        patience=(1 + model.arrangement.strength) * SWEEP.patience,
+        vaguest=STEP.vaguest if roomy else np.inf,
         pinch=pinch if model.is_compacted else None,
         compacted=model.is_compacted,
     )
@@ -47,6 +44,6 @@ def starting_rows(slabs: Slabs, rules: DefaultRules | PaperRules, k: int, points
         return new_rows(places, 0.0, CERTAIN)
     slopes = np.zeros_like(places) if reading.slopes is None else reading.slopes
     places += slopes * ((slabs.middle(k) - points.position[:, :1]) / slabs.step)
-    near = np.linalg.norm((reading.centres - places) @ rules.metric.T, axis=1) < _CLICK_ERROR
+    near = np.linalg.norm((reading.centres - places) @ rules.metric.T, axis=1) < SWEEP.click_error
     centres = np.where((near & (reading.odds > 0))[:, None], (places + reading.centres) / 2, places)
     return new_rows(centres, slopes, reading.odds)

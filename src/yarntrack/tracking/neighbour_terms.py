@@ -8,21 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from yarntrack.imaging.neighbours import close_pairs
-from yarntrack.model.dynamics import PASSING, Dynamics
-from yarntrack.model.patch_readings import APART
+from yarntrack.model.dynamics import Dynamics
+from yarntrack.model.model_tuning import DYNAMICS, FINDING
 from yarntrack.model.slab_reader import CERTAIN
 from yarntrack.tracking.slab_tracks import Table
 from yarntrack.tracking.solver import Term
-from yarntrack.tracking.sweep import MATURE
 from yarntrack.tracking.terms import PairTerm, TargetTerm
+from yarntrack.tracking.tracking_tuning import STEP, SWEEP
 from yarntrack.yarns import Floats, Ints, Mask
-
-SAME_YARN = 0.7  # sections; centres closer than this are on one yarn
-_FIRMNESS = 15.0  # the precision, by squared section, with which that room is kept
-_FAINT_TIE = 5.0  # a precision; neighbours tied less than this say little about a yarn
-_LASTING = 0.7  # the share of a difference in slope that neighbours keep
-_TOGETHER = 0.3  # of the learnt precision, since one lasting difference is met on many slabs
-_YIELDING = 0.8  # of its trust is left to a track that gives way
 
 
 class NeighbourTerms:
@@ -44,7 +37,7 @@ class NeighbourTerms:
         self._heads, self._metric, self._settled = heads, metric, settled["centre"]
         before = np.concatenate([heads["centre"], self._settled - direction * settled["slope"]])
         self._expected = np.concatenate([expected, self._settled])
-        self._rank = np.concatenate([heads["age"] >= MATURE // 2, np.full(len(settled), 2)])
+        self._rank = np.concatenate([heads["age"] >= SWEEP.mature // 2, np.full(len(settled), 2)])
         self._dynamics, self._room = dynamics, dynamics.room
         touching = dynamics.room / np.linalg.norm(metric, -2)
         pairs = close_pairs(before, max(dynamics.reach, touching))
@@ -53,48 +46,50 @@ class NeighbourTerms:
         self._apart = lengths(self._will, metric)
         self._close = self._apart < self._room
         if (axis := dynamics.straight_axis) is not None:  # a braid's yarns pass each other
-            self._close &= np.abs(self._will - self._was)[:, axis] < PASSING
+            self._close &= np.abs(self._will - self._was)[:, axis] < DYNAMICS.passing
         self._alike = (self._pairs[:0], self._was[:0], self._apart[:0])
 
     def together(self, weight: float) -> list[Term]:
         """Neighbours that were seen to move alike keep about the vector between them."""
         precisions = self._dynamics.couplings(self._was)
-        use = (self._apart > APART) & (precisions[:, 0, 0] + precisions[:, 1, 1] > 0)
+        use = (self._apart > FINDING.apart) & (precisions[:, 0, 0] + precisions[:, 1, 1] > 0)
         pairs, was, will, precisions = _rows(use, self._pairs, self._was, self._will, precisions)
         self._alike = (pairs, was, precisions[:, 0, 0] + precisions[:, 1, 1])
-        return self._springs(pairs, was + _LASTING * (will - was), _TOGETHER * weight * precisions)
+        return self._springs(
+            pairs, was + STEP.lasting * (will - was), STEP.together * weight * precisions
+        )
 
     def room(self) -> list[Term]:
         """Where columns merge, two old yarns are pushed apart along the line between them."""
         pairs, gaps, apart = _rows(self._close, self._pairs, self._will, self._apart)
         pairs, gaps, apart = _rows(self._rank[pairs].all(axis=1) & (apart > 0), pairs, gaps, apart)
         normals = gaps @ (self._metric.T @ self._metric) / apart[:, None]
-        precisions = _FIRMNESS * normals[:, :, None] * normals[:, None, :]
+        precisions = STEP.firmness * normals[:, :, None] * normals[:, None, :]
         return self._springs(pairs, gaps * (self._room / apart[:, None]), precisions)
 
     def give_way(self, read: Floats, evidence: Floats) -> None:
         """Of two tracks that read one yarn, the newer or less steady one loses evidence."""
         heads, pairs = self._heads, _rows(self._apart < 2, self._pairs)[0]
         gaps = _gaps(np.concatenate([read, self._settled]), pairs)
-        pairs = pairs[lengths(gaps, self._metric) < SAME_YARN]
+        pairs = pairs[lengths(gaps, self._metric) < STEP.same_yarn]
         if not len(pairs):
             return
         standing = np.full(len(self._expected), np.inf)
-        standing[: len(heads)] = heads["trust"] + np.minimum(heads["age"] / MATURE, 1)
+        standing[: len(heads)] = heads["trust"] + np.minimum(heads["age"] / SWEEP.mature, 1)
         first, second = pairs[:, 0], pairs[:, 1]
         losers = np.asarray(np.where(standing[first] < standing[second], first, second))
         # Two old yarns that merge will part again; a new one has only found a yarn twice.
-        old = heads["age"][losers] >= MATURE
+        old = heads["age"][losers] >= SWEEP.mature
         evidence[losers] = np.minimum(evidence[losers], np.where(old, -CERTAIN / 4, -CERTAIN))
         heads["doubt"][losers[~old]] += 2 * CERTAIN
-        heads["trust"][losers] *= _YIELDING  # so that the same one gives way on the next slab
+        heads["trust"][losers] *= STEP.yielding  # so that the same one gives way on the next slab
 
     def strain(self, centres: Floats) -> Floats:
         """How far each head's step to `centres` was from that of the neighbours it moves with."""
         pairs, was, weights = self._alike
         pulls = (_gaps(np.concatenate([centres, self._settled]), pairs) - was) * weights[:, None]
         ends, count = pairs.T.ravel(), len(self._expected)
-        total = np.bincount(ends, np.tile(weights, 2), count) + _FAINT_TIE
+        total = np.bincount(ends, np.tile(weights, 2), count) + STEP.faint_tie
         strain = [np.bincount(ends, np.concatenate([-pull, pull]), count) for pull in pulls.T]
         return (strain / total).T[: len(centres)]
 

@@ -13,16 +13,11 @@ from yarntrack.model import Model
 from yarntrack.model.slab_reader import CERTAIN, read_ahead
 from yarntrack.tracking.confidence import risk_of
 from yarntrack.tracking.slab_tracks import DAMAGED, ROW, Table
-from yarntrack.tracking.solver import ITERATIONS, Term, minimise
+from yarntrack.tracking.solver import Term, minimise
 from yarntrack.tracking.sweep import BLIND
 from yarntrack.tracking.terms import HeatTerm, LatticeTerm, StepTerm, heat_at
+from yarntrack.tracking.tracking_tuning import PAPER
 from yarntrack.yarns import Floats
-
-_MATERIAL = 0.45  # between air at 0 and yarn at 1
-_LONGEST_STEP = 0.3  # of the smaller radius, in one iteration
-_STEEPNESS = 20.0  # log-odds from air to yarn
-_CORE = 0.8  # sections within which a yarn's grey is read
-_SIGNS = 0.1  # the weight of the latest slice in the sign of trouble
 
 
 def scaled_mode(model: Model) -> Floats:
@@ -35,10 +30,10 @@ def in_material(slab: Floats, centres: Floats, metric: Floats) -> Floats:
     """The log-odds that centres are inside the part: their section is brighter than air."""
     half = np.ceil(np.abs(np.linalg.inv(metric)).sum(axis=1)).astype(int)
     offsets = np.indices(2 * half + 1).reshape(2, -1).T - half
-    core = np.linalg.norm(offsets @ metric.T, axis=1) <= _CORE
+    core = np.linalg.norm(offsets @ metric.T, axis=1) <= PAPER.core
     seen = patches([slab], np.rint(centres), (2 * half[0] + 1, 2 * half[1] + 1))
     grey = seen.reshape(len(centres), len(core)) @ (core / core.sum()).astype(np.float32)
-    return _STEEPNESS * (grey - _MATERIAL)
+    return PAPER.steepness * (grey - PAPER.material)
 
 
 class PaperRules:
@@ -46,7 +41,7 @@ class PaperRules:
 
     patience, compacted, threads = 10 * CERTAIN, False, 1
 
-    def __init__(self, slabs: Source, model: Model, iterations: int = ITERATIONS) -> None:
+    def __init__(self, slabs: Source, model: Model, iterations: int = PAPER.iterations) -> None:
         self.slabs, self.shape, self._iterations = slabs, slabs.shape, iterations
         self.alpha, self.beta = model.alpha, model.beta * model.arrangement.strength
         self._model = model
@@ -54,7 +49,7 @@ class PaperRules:
         self._mode, self._metric = scaled_mode(model), model.pixel_metric
         self._steps = {way: model.motion.scaled(way / self._factors) for way in (1, -1)}
         self._vectors = model.arrangement.scaled(1 / self._factors)
-        self._longest_step = _LONGEST_STEP / np.linalg.norm(self._metric, 2)
+        self._longest_step = PAPER.longest_step / np.linalg.norm(self._metric, 2)
 
     def advance(self, k: int, direction: int, heads: Table, settled: Table) -> Floats:
         slab, previous = self.slabs[k], heads["centre"].copy()
@@ -79,7 +74,9 @@ class PaperRules:
         heads["centre"], heads["slope"] = centres, direction * (centres - previous)
         heads["odds"] = evidence
         # This method's only sign of trouble is a track that stays off the heatmap's peaks.
-        heads["unsure"] += _SIGNS * (1 - heat_at(slab, self._mode, centres)[:, 0] - heads["unsure"])
+        heads["unsure"] += PAPER.signs * (
+            1 - heat_at(slab, self._mode, centres)[:, 0] - heads["unsure"]
+        )
         heads["risk"] = risk_of(heads["unsure"])
         return evidence
 

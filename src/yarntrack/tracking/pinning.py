@@ -16,8 +16,7 @@ from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.model import Model
 from yarntrack.tracking.linker import Piece, chains, possible_links
 from yarntrack.tracking.local_retrack import Detour, detours
-from yarntrack.tracking.neighbour_terms import SAME_YARN
-from yarntrack.tracking.tracking_tuning import LINKING, PINS
+from yarntrack.tracking.tracking_tuning import LINKING, PINS, STEP
 from yarntrack.yarns import NO_ID, Floats, Ints, Points, Stack, Track, Tracks
 
 
@@ -113,9 +112,9 @@ class _Pinning:
         new, *sides = self._cut(old, detour)
         parts = [(part, old.yarn) for part in (sides[0], new, sides[1])]
         slices = np.arange(new.first, new.last + 1)
-        slices = slices[self._apart(old, new, slices) > SAME_YARN]
+        slices = slices[self._apart(old, new, slices) > STEP.same_yarn]
         for other in self._near(new, slices):
-            shared = slices[self._apart(other, new, slices) < SAME_YARN]
+            shared = slices[self._apart(other, new, slices) < STEP.same_yarn]
             if len(shared) < min(self._bend, len(other.centres) / 2):
                 continue
             first, last = int(shared[0]), int(shared[-1])
@@ -132,13 +131,14 @@ class _Pinning:
             left = old.between(first, last)
             on = np.arange(left.first, left.last + 1)
             if all(
-                np.mean(self._apart(left, t, on) < SAME_YARN) < 0.5 for t in self._near(left, on)
+                np.mean(self._apart(left, t, on) < STEP.same_yarn) < 0.5
+                for t in self._near(left, on)
             ):
                 parts.append((replace(left, yarn=NO_ID), NO_ID))
         self._link([(part, yarn) for part, yarn in parts if len(part.centres)])
 
     def _link(self, parts: list[tuple[Track, int]]) -> None:
-        """Each part comes with the id that it must have, if any. Others keep theirs if it is free."""
+        """Each part comes with any id that it must have. Others keep theirs if it is free."""
         step, metric = self.model.sampling.binning[0], self.model.section.metric
         pieces = [
             Piece(np.column_stack([part.position[:, 0] / step, part.centres @ metric.T]), yarn)
@@ -167,7 +167,7 @@ class _Pinning:
             beyond = (self._anchored(old.yarn) - z) * way
             held, slices = (beyond > 0).any(), np.arange(z, end + way, way)
             apart = self._apart(old, new, slices[: beyond[beyond > 0].min(initial=len(slices))])
-            rejoined, cut = apart[-1] <= SAME_YARN, len(apart) - 1
+            rejoined, cut = apart[-1] <= STEP.same_yarn, len(apart) - 1
             if held and not rejoined and np.isfinite(apart).any():
                 # A gap needs slices for its bridge before the anchor, or it would pass for sure.
                 cut = int(apart[: max(len(apart) - self._bend, 1)].argmin())
@@ -190,9 +190,11 @@ class _Pinning:
         for z, centre in zip(probes, _at(track, probes), strict=True):
             frame = self.tracks.on_slice(z)
             apart = np.linalg.norm((frame.centres - centre) @ self.model.section.metric.T, axis=1)
-            ids.update(frame.yarn[apart < SAME_YARN].tolist())
+            ids.update(frame.yarn[apart < STEP.same_yarn].tolist())
         others = (self._current(yarn) for yarn in sorted(ids - {track.yarn}))
-        return [other for other in others if (self._apart(track, other, probes) < SAME_YARN).any()]
+        return [
+            other for other in others if (self._apart(track, other, probes) < STEP.same_yarn).any()
+        ]
 
 
 def _at(track: Track, slices: Ints) -> Floats:

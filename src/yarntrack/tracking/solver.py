@@ -8,10 +8,9 @@ from typing import Protocol
 import numpy as np
 
 from yarntrack.imaging.kernels import kernel
+from yarntrack.tracking.tracking_tuning import PAPER
 from yarntrack.yarns import Floats, Ints
 
-ITERATIONS = 5
-CONVERGED = 1e-6
 _RESIDUAL = 1e-8  # of the linear solve, squared and relative to its start
 
 
@@ -63,7 +62,7 @@ def minimise(
     terms: Sequence[Term],
     centres: Floats,
     *,
-    iterations: int = ITERATIONS,
+    iterations: int = PAPER.iterations,
     longest_step: float = np.inf,
     mend: Callable[[Floats], Floats] | None = None,
 ) -> Floats:
@@ -77,7 +76,7 @@ def minimise(
         centres = centres + step / np.maximum(length / longest_step, 1)
         if mend:
             centres = mend(centres)
-        if np.linalg.norm(length) <= CONVERGED:
+        if np.linalg.norm(length) <= PAPER.converged:
             break
     return centres
 

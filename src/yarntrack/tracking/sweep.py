@@ -13,6 +13,7 @@ import numpy as np
 from yarntrack.model.slab_reader import CERTAIN
 from yarntrack.tracking.confidence import likeness
 from yarntrack.tracking.slab_tracks import ROW, Table, TrackStore, joined, selected, side
+from yarntrack.tracking.tracking_tuning import SWEEP
 from yarntrack.yarns import NO_ID, Floats, Mask
 
 # The growing end of a piece: its latest row, and what the rules remember. `filter` holds, for each
@@ -39,10 +40,7 @@ HEAD = np.dtype(
         ("sure", "i8"),
     ]
 )
-MATURE = 24  # slabs after which a yarn that was found counts as much as a seeded one
 BLIND = -0.25 * CERTAIN  # the evidence of a slab that shows nothing
-_LAST_PATIENCE = 1.5 * CERTAIN
-_HIDDEN = 0.25  # a likeness between that of the matrix and of another yarn's inside
 
 
 class Rules(Protocol):
@@ -80,8 +78,10 @@ class Sweep:
         An old one that a crossing tow hides goes on, as it did at other crossings.
         """
         heads = self.heads
-        hidden = self.rules.compacted & (heads["age"] >= MATURE) & (heads["beyond"] > _HIDDEN)
-        self.stop((heads["doubt"] > _LAST_PATIENCE) & ~hidden)
+        hidden = (
+            self.rules.compacted & (heads["age"] >= SWEEP.mature) & (heads["beyond"] > SWEEP.hidden)
+        )
+        self.stop((heads["doubt"] > SWEEP.last_patience) & ~hidden)
         self.pieces.table["open"][:, side(self.direction)] = False
 
     def stop(self, which: Mask) -> None:
@@ -102,8 +102,10 @@ class Sweep:
                 heads[name] = rows[name]
             heads["sure"] = k
             table = self.pieces.table[rows["piece"]]
-            heads["age"] = np.where(table["yarn"] == NO_ID, np.ptp(table["tips"], axis=1), MATURE)
-            heads["trust"] = np.minimum(heads["age"] / MATURE, 1)
+            heads["age"] = np.where(
+                table["yarn"] == NO_ID, np.ptp(table["tips"], axis=1), SWEEP.mature
+            )
+            heads["trust"] = np.minimum(heads["age"] / SWEEP.mature, 1)
             self.heads = joined(self.heads, heads)
 
     def _advance(self, k: int) -> None:

@@ -13,7 +13,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from yarntrack.model import Model
-from yarntrack.model.dynamics import PASSING, widthwise
+from yarntrack.model.dynamics import widthwise
+from yarntrack.model.model_tuning import DYNAMICS
 from yarntrack.tracking.confidence import likeness
 from yarntrack.tracking.linker import Links, Piece, chains, possible_links
 from yarntrack.tracking.slab_tracks import DAMAGED, SlabTrack
@@ -82,7 +83,9 @@ def relinked(
     links = _allowed(possible_links(pieces, costs, np.eye(3)[0]), parts, metric)
     for index in range(1, len(parts)):
         if source[index - 1] is source[index]:
-            ends = (2 * index - 1, 2 * index)
+            if (ends := (2 * index - 1, 2 * index)) not in links:  # only the sweep would go this way
+                risk = parts[index].rows["risk"]
+                risk[0] = max(risk[0], CONFIDENCE.link)
             links[ends] = PIECES.followed * links.get(ends, 2 * costs.loose)
     yarns = []
     for chain in chains(pieces, links, costs.loose):
@@ -171,20 +174,9 @@ def _parts(track: SlabTrack, doubtful: Mask) -> list[SlabTrack]:
 
 def _piece(part: SlabTrack, metric: Floats, slabs: int, loose: float) -> Piece:
     """In slabs and sections. A scrap is worth little, but more where the scan's end cuts it off."""
-    path = part.rows["centre"].astype(float)
-    if (across := widthwise(metric)) is not None and len(path) > 1:
-        half = len(path) // 2
-        path = np.vstack([_in_lane(path, across)[:half], _in_lane(path[::-1], across)[::-1][half:]])
-    path = np.column_stack([np.arange(part.first, part.last + 1), path @ metric.T])
+    path = np.column_stack([np.arange(part.first, part.last + 1), part.rows["centre"] @ metric.T])
     cropped = (part.first == 0) + (part.last == slabs - 1)
     return Piece(path, part.yarn, loose * (2 * len(path) / PIECES.shortest + cropped))
-
-
-def _in_lane(path: Floats, across: Floats) -> Floats:
-    """A flat tow's path moved sideways onto the line that most of its beginning keeps to."""
-    places = path @ across
-    off = places - np.median(np.diff(places[: 2 * PIECES.lane])) * np.arange(len(path))
-    return np.asarray(path - np.outer(off - np.median(off[: PIECES.lane]), across))
 
 
 def _allowed(links: Links, parts: list[SlabTrack], metric: Floats) -> Links:
@@ -199,7 +191,7 @@ def _allowed(links: Links, parts: list[SlabTrack], metric: Floats) -> Links:
             before.rows["centre"][-2 * PIECES.lane :],
             after.rows["centre"][: 2 * PIECES.lane],
         )
-        turns = abs(drift(leaving) - drift(entering)) > PASSING
+        turns = abs(drift(leaving) - drift(entering)) > DYNAMICS.passing
         return not turns and (before.yarn == NO_ID or after.first > before.origin)
 
     return {(a, b): cost for (a, b), cost in links.items() if fits(parts[a // 2], parts[b // 2])}

@@ -8,11 +8,9 @@ import numpy as np
 
 from yarntrack.tracking.slab_tracks import Table, TrackStore
 from yarntrack.tracking.sweep import Rules, Sweep
+from yarntrack.tracking.tracking_tuning import SWEEP
 from yarntrack.yarns import NO_ID
 
-SEARCH_EVERY = 8  # slabs; a yarn found late is followed back, so nothing is lost by waiting
-_GLIMPSE = 2  # a find that is lost within this many slabs was no yarn
-_FAINT = 0.5  # of the mean log-odds; a find that reads worse has three times as long to be lost
 _LATER_PASS = 0.15  # the work of a slab that is met again, for the progress bar
 
 
@@ -34,7 +32,9 @@ class SweepPlan:
         self._ends = (low, high)
         outwards = -1 if direction == "backward" else 1
         searched = {
-            k for k in range(low, high + 1) if (k - start) % SEARCH_EVERY == 0 or k in (low, high)
+            k
+            for k in range(low, high + 1)
+            if (k - start) % SWEEP.search_every == 0 or k in (low, high)
         }
         # Each step is a pass, its direction, a slab, and whether to look for new yarns there.
         self._plan: list[tuple[int, int, int, bool]] = []
@@ -86,9 +86,11 @@ class SweepPlan:
         length, odds = table["tips"][:, 1] - table["tips"][:, 0], self.pieces.mean_odds()
         # Following ghosts back would mean reading most of the scan again.
         faint = (
-            odds < _FAINT * np.average(odds, weights=length + 1) if (length >= 0).any() else False
+            odds < SWEEP.faint * np.average(odds, weights=length + 1)
+            if (length >= 0).any()
+            else False
         )
-        brief = (length < _GLIMPSE) | ((length < 3 * _GLIMPSE) & faint)
-        had_room = np.abs(table["origin"][:, None] - self._ends).min(axis=1) > 2 * _GLIMPSE
+        brief = (length < SWEEP.brief) | ((length < 3 * SWEEP.brief) & faint)
+        had_room = np.abs(table["origin"][:, None] - self._ends).min(axis=1) > 2 * SWEEP.brief
         self.pieces.discard(np.flatnonzero(brief & had_room & (table["yarn"] == NO_ID)))
         self.sweep = Sweep(self.pieces, self._rules, -self.sweep.direction)

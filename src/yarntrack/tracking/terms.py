@@ -9,9 +9,8 @@ import numpy as np
 from yarntrack.imaging.kernels import kernel
 from yarntrack.model.mixture import Mixture
 from yarntrack.tracking.solver import System
+from yarntrack.tracking.tracking_tuning import PAPER
 from yarntrack.yarns import Floats, Ints
-
-_STRANGER = 4.0  # a pair this many standard deviations from every component is left free
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,7 @@ class LatticeTerm:
     def add_to(self, system: System) -> None:
         first, second = self.pairs.T
         component, distance = self.vectors.assign(system.centres[second] - system.centres[first])
-        known = distance <= _STRANGER
+        known = distance <= PAPER.stranger
         component = component[known]
         precisions = self.weight * self.vectors.precisions[component]
         system.tie(self.pairs[known], self.vectors.means[component], precisions)

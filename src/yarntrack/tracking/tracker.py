@@ -114,7 +114,7 @@ class Tracker:
         else:
             found = yarns_of(found, model, slabs.shape[0])
             found = refined(found, model, None if rough else rules.readings, check)
-            found = doubted(found, model, slabs.shape)
+            found = doubted(found, model, slabs.shape[0])
         ids = count(self._next_id)
         found = [replace(t, yarn=next(ids)) if t.yarn == NO_ID else t for t in found]
         tracks = Tracks.of(track_of(track, slabs).between(*self._range) for track in found)

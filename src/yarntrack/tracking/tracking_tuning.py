@@ -8,6 +8,91 @@ from __future__ import annotations
 from typing import NamedTuple
 
 
+class SweepTuning(NamedTuple):
+    """The sweep's order of work, and how it starts and ends yarns."""
+
+    search_every: int = 8  # slabs; a yarn found late is followed back, so waiting loses nothing
+    brief: int = 2  # slabs; a find that is lost within so many was no yarn
+    faint: float = 0.5  # of the mean odds; a find that reads worse has three times as long
+    mature: int = 24  # slabs after which a yarn that was found counts as much as a seeded one
+    last_patience: float = 6.0  # the doubt at which a yarn ends on the last slab
+    hidden: float = 0.25  # a likeness between that of the matrix and of another yarn's inside
+    patience: float = 16.0  # the doubt at which a yarn outside any lattice ends
+    click_error: float = 0.6  # sections; a reading that is farther from a click is of another yarn
+
+
+class StepTuning(NamedTuple):
+    """The default method's step from one slab to the next."""
+
+    gate: float = 9.0  # squared deviations beyond which a reading loses weight
+    sharpest: float = 6.0  # times its mean variance is a path's sharpest bend; lag there loses it
+    own: float = 0.1  # the weight in a mark of the estimate, which carries what neighbours said
+    signs: float = 0.17  # the weight of the latest slab in the signs of trouble
+    trust: float = 0.15  # and in a track's trust
+    drift_kept: float = 0.85  # of the drift from the neighbours, from slab to slab
+    blind_doubt: float = 0.05  # squared sections that a slab with no reading adds to `unsure`
+    surprise: float = 4.0  # how fast trust falls with a reading's squared sections off course
+    faintest: float = 1e-3  # the least chance by which a reading's variance is divided
+    witnesses: int = 8  # if of so many trusted yarns, or more,
+    seen: float = 0.25  # less than this share shows, the slab does not count
+    # A start may be on a pinch, where the gaps between tows are not their lasting ones. Firm ties
+    # carry the tows out of it, and are then slacker, so that each finds its own middle.
+    settling: range = range(3, 10)  # slabs from such a start
+    slack: float = 0.15  # of their firmness
+    # The general reader is blind where a thin yarn crosses others, which with room is no danger.
+    vaguest: float = 0.5  # squared sections that this may count as trouble
+    same_yarn: float = 0.7  # sections; centres closer than this are on one yarn
+    firmness: float = 15.0  # the precision, by squared section, with which yarns keep their room
+    faint_tie: float = 5.0  # a precision; neighbours tied less than this say little about a yarn
+    lasting: float = 0.7  # the share of a difference in slope that neighbours keep
+    together: float = 0.3  # of the learnt precision, as one lasting difference is met on many slabs
+    yielding: float = 0.8  # of its trust is left to a track that gives way
+
+
+class PaperTuning(NamedTuple):
+    """The paper's method."""
+
+    iterations: int = 5  # a slice, as in the paper
+    converged: float = 1e-6  # pixels; the step at which they stop
+    material: float = 0.45  # the grey, between air at 0 and yarn at 1, from which a yarn is there
+    longest_step: float = 0.3  # of the smaller radius, in one iteration
+    steepness: float = 20.0  # log-odds from air to yarn
+    core: float = 0.8  # sections within which a yarn's grey is read
+    signs: float = 0.1  # the weight of the latest slice in the sign of trouble
+    stranger: float = 4.0  # standard deviations from every component at which a pair is left free
+
+
+class DetectionTuning(NamedTuple):
+    """Centres and heatmaps on one slice."""
+
+    darkest: float = 0.3  # between air at 0 and yarn at 1; a scorer is asked about nothing darker
+    longest_step: float = 0.3  # pixels, on the way to a peak
+    apart: float = 1.2  # sections between the paper's first centres
+    fall: float = 1.5  # how fast the heat falls with the squared sections from a centre
+
+
+class CentringTuning(NamedTuple):
+    """The wave and the second network, which put a path in its tow."""
+
+    to_wave: float = 0.5  # half-heights by which a path moves towards its wave, at most
+    periods: tuple[int, int] = (12, 128)  # slabs; less is noise, and smoothing follows more
+    sample: int = 200  # paths from which the period is learnt
+    regular: float = 50.0  # with this weight, a wave's height and level change over a period or so
+
+
+class DetourTuning(NamedTuple):
+    """Following a yarn from a pin."""
+
+    rejoined: float = 0.35  # sections from a track within which a detour is on it
+    stay: int = 6  # slabs for which a detour must stay on its old track to have rejoined it
+    around: int = 6  # sections around a pin in which other tracks are its neighbours
+    margin: int = 24  # pixels read beyond the neighbours' paths
+    sound: float = 0.9  # the least confidence of a track that may guide a detour
+    jerk: float = 0.5  # and its sharpest turn, in sections
+    clear: float = 1.5  # sections between two tracks that cannot have changed places
+    guided: float = 50.0  # the weight of a mark that was smoothed before
+
+
 class LinkTuning(NamedTuple):
     """The linker's costs, in the units of the pieces' space. These are for the sweep's pieces."""
 
@@ -65,18 +150,14 @@ class ConfidenceTuning(NamedTuple):
     ending: tuple[float, ...] = (1.8, 1.0, 9.0, 3.0)  # the same for `risk_of_ending`
     gentle: float = 3  # odds over which the likeness to a yarn changes
     benefit: float = 4  # odds that a yarn is there because its track is
-    link: float = -2.0  # the risk at a link that the sweep did not make itself
+    link: float = -2.0  # the risk at a link that only the sweep, or only the linker, would make
     around: tuple[float, float] = (0.5, 5)  # sections between which other yarns enclose an end
     opening: float = 2.0  # radians between them, at most
     slip_risk: float = -1.0  # where a track changes its place among its neighbours:
     slip_slabs: int = 24  # within so many slabs,
-    slip: float = 0.9  # by so many sections,
+    slip: float = 1.0  # by so many sections,
     roomy_slip: float = 2.5  # or by so many where sound yarns have room to move
     further: float = 1.6  # of the neighbours' reach, to take in the second yarn each way
-    turn_slabs: int = 16  # on each side of a flat tow's turn in its plane
-    turn_slope: float = 1.2  # pixels a slab by which a sharp one changes its slope,
-    turn: float = 0.45  # and half-widths by which it leaves its line
-    held: float = 0.3  # half-widths from a side within which a centre is held on that side
     merged: float = 1.5  # sections from an end within which another track may be what goes on
     lasting: int = 12  # slabs; a briefer track that ends in another was a ghost of it
     shared: int = 6  # slabs for which two tracks lie on each other before both are doubted
@@ -92,6 +173,12 @@ class PinTuning(NamedTuple):
     loose: float = 2.5  # what a loose end costs: a displaced track may cross to the next yarn
 
 
+SWEEP = SweepTuning()
+STEP = StepTuning()
+PAPER = PaperTuning()
+DETECTION = DetectionTuning()
+CENTRING = CentringTuning()
+DETOURS = DetourTuning()
 LINKING = LinkTuning()
 PIECES = PieceTuning()
 REFINING = RefineTuning()

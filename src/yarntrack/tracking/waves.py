@@ -7,11 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.linalg import solveh_banded
 
+from yarntrack.tracking.tracking_tuning import CENTRING
 from yarntrack.yarns import Floats
-
-_PERIODS = (12, 128)  # slabs; a shorter wave is noise, and any smoothing follows a longer one
-_SAMPLE = 200  # paths from which the period is learnt
-_REGULAR = 50.0  # with this weight, a wave's height and level change over a period or so
 
 
 def on_their_wave(heights: Sequence[Floats], most: float) -> list[Floats]:
@@ -26,19 +23,23 @@ def on_their_wave(heights: Sequence[Floats], most: float) -> list[Floats]:
 
 def shared_period(heights: Sequence[Floats]) -> float | None:
     """In slabs: that of the strongest wave in the paths' slopes, if it is of use."""
-    longest = [np.diff(h) for h in sorted(heights, key=len)[-_SAMPLE:] if len(h) > _PERIODS[0]]
+    longest = [
+        np.diff(h)
+        for h in sorted(heights, key=len)[-CENTRING.sample :]
+        if len(h) > CENTRING.periods[0]
+    ]
     if not longest:
         return None
     size = max(8 * len(longest[-1]), 4096)
     power = sum(np.abs(np.fft.rfft(slopes - slopes.mean(), size)) ** 2 for slopes in longest)
     period = size / max(int(np.argmax(power)), 1)
-    return period if _PERIODS[0] <= period <= _PERIODS[1] else None
+    return period if CENTRING.periods[0] <= period <= CENTRING.periods[1] else None
 
 
 def _wave(heights: Floats, period: float) -> Floats:
     """The nearest path under a penalty that a line, and a sine of this period, do not pay."""
     turn, count = 2 * np.pi / period, len(heights)
-    stencil = np.convolve([1, -2 * np.cos(turn), 1], [1, -2, 1]) * _REGULAR**0.5 / turn**4
+    stencil = np.convolve([1, -2 * np.cos(turn), 1], [1, -2, 1]) * CENTRING.regular**0.5 / turn**4
     bands = np.zeros((5, count))
     for d in range(5):
         bands[d, : count - d] = np.convolve(np.ones(count - 4), stencil[: 5 - d] * stencil[d:])

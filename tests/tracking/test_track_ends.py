@@ -5,11 +5,16 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from yarntrack.tracking.joining import cleaned_strands
-from yarntrack.tracking.slab_tracks import TrackStore, new_rows
-from yarntrack.tracking.sweep import DAMAGED, Sweep
+from yarntrack.tracking.slab_tracks import DAMAGED, TrackStore, new_rows
+from yarntrack.tracking.sweep import Sweep
+from yarntrack.tracking.sweep_pieces import trimmed, without_ghosts
 
 SEEN = 8.0
+
+
+def last_slabs(store, slabs):
+    swept = store.tracks()
+    return [track.last for track in without_ghosts(trimmed(swept, slabs), swept, slabs)]
 
 
 def kept(odds):
@@ -18,7 +23,7 @@ def kept(odds):
     pieces.start(0, new_rows(np.zeros((1, 2)), 0, odds[0]))
     for k, value in enumerate(odds[1:], 1):
         pieces.grow(k, 1, new_rows(np.zeros((1, 2)), 0, value), pieces.on(k))
-    return [strand.last for strand in cleaned_strands(pieces, 100, np.eye(2), None)]
+    return last_slabs(pieces, 100)
 
 
 @pytest.mark.parametrize("damaged", [2, 16])
@@ -31,18 +36,18 @@ def test_a_yarn_that_is_not_seen_again_ends_before_the_damage():
 
 
 @pytest.mark.parametrize(
-    ("pressed", "odds", "last"), [(True, -2.0, 39), (True, -8.0, 34), (False, -2.0, 34)]
+    ("compacted", "odds", "last"), [(True, -2.0, 39), (True, -8.0, 34), (False, -2.0, 34)]
 )
-def test_only_a_pressed_yarn_that_another_hides_is_kept_to_the_scans_end(pressed, odds, last):
+def test_only_a_compacted_yarn_that_another_hides_is_kept_to_the_scans_end(compacted, odds, last):
     def advance(k, direction, heads, settled):
         heads["odds"] = SEEN if k < 35 else odds
         return heads["odds"]
 
     pieces = TrackStore()
     pieces.start(0, new_rows(np.ones((1, 2)), 0, SEEN))
-    rules = SimpleNamespace(shape=(40, 9, 9), patience=32, pressed=pressed, advance=advance)
+    rules = SimpleNamespace(shape=(40, 9, 9), patience=32, compacted=compacted, advance=advance)
     sweep = Sweep(pieces, rules, 1)
     for k in range(1, 40):
         sweep.step(k)
     sweep.finish()
-    assert [s.last for s in cleaned_strands(pieces, 40, np.eye(2), None)] == [last]
+    assert last_slabs(pieces, 40) == [last]
