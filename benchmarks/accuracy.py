@@ -12,8 +12,8 @@ from multiprocessing import get_context
 import common
 import compacted as packed
 import numpy as np
-from ablation import IDEAS
-from cases import CHANGES, Case, figures
+from ablation import IDEAS, LATER_IDEAS
+from cases import CHANGES, Case, figures, later_ablation
 from common import Simulated, table
 
 from yarntrack.fitting import fit_model
@@ -30,6 +30,7 @@ SCORES = (
 )
 ANNOTATED, ALONE, FEW = "annotations and seeds", "scan alone", "10 yarns on 3 slices"
 AVOIDING, WEFT_SCORES = "avoiding the warp", ("recall", "precision", "tracks_per_yarn")
+COMPACTED_ONLY = ("cutting", "wave", "centring", "doubles")
 SMALL = ("root", "airfoil", "steep", "coupon")
 
 _started: dict[Case, Future[dict[str, float]]] = {}
@@ -108,17 +109,33 @@ def ablation(options: Namespace) -> None:
     rows = (
         ((idea or "(nothing)",), [Case(scan, given=ALONE, without=idea) for scan in every])
         for idea in ("", *IDEAS)
+        if idea not in COMPACTED_ONLY
     )
     title = f"Ablation on the warp, mean over {', '.join(weaves)} and seeds {seeds}"
     table(title, ("without", *SCORES), means(options, rows))
     hardest = scans(options, weaves[0] if options.weaves else "airfoil", options.quick)
     rows = (
         ((idea or "(nothing)",), [Case(scan, without=idea, weft=AVOIDING) for scan in hardest])
-        for idea in ("", "momentum", "joining")
+        for idea in ("", "momentum", "linking")
     )
     title = f"Ablation on the weft, seeds {seeds}"
     table(title, ("without", *WEFT_SCORES), means(options, rows, WEFT_SCORES))
     table("The ideas", ("name", "what it does"), IDEAS.items())
+
+
+def ablation_compacted(options: Namespace) -> None:
+    """Every step after the sweep, on the compacted textiles."""
+    weaves, seeds = options.packed or PACKED_PRESETS, options.seeds[: options.quick]
+    jobs = [options.pool.submit(later_ablation, *case) for case in product(weaves, seeds)]
+    shares, counts = ("whole", "precision"), ("tracks", "wrong_tracks", "wrong_but_confident")
+
+    def row(idea: str) -> list:
+        found = [job.result()[idea] for job in jobs]
+        means = (float(np.mean([one[name] for one in found])) for name in shares)
+        return [idea or "(nothing)", *means, *(sum(f[name] for f in found) for name in counts)]
+
+    title = f"Ablation after the sweep, over {', '.join(weaves)} and seeds {seeds}"
+    table(title, ("without", *shares, *counts), map(row, ("", *LATER_IDEAS)))
 
 
 def robustness(options: Namespace) -> None:
@@ -196,7 +213,7 @@ def detection(options: Namespace) -> None:
 PARTS = {
     part.__name__: part
     for part in (methods, compacted, families, detection, confidence, weft, robustness, ablation)
-}
+} | {"ablation-compacted": ablation_compacted}
 
 
 def main() -> None:
@@ -204,6 +221,7 @@ def main() -> None:
     add = parser.add_argument
     add("--seeds", type=int, nargs="+", default=[11, 12, 13], help="blade takes the first only")
     add("--weaves", nargs="+", choices=common.WEAVES, help="in place of each part's own")
+    add("--packed", nargs="+", choices=PACKED_PRESETS, help="the same for ablation-compacted")
     add("--methods", nargs="+", default=["default", "paper", "trackpy"], help="for the first part")
     add("--quick", action="store_const", const=1, help="less of the slower tables")
     add("--jobs", type=int, default=min(4, os.cpu_count() or 1), help="cases run at once")

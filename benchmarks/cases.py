@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
-from ablation import leaving_out, model_without
+from ablation import LATER_IDEAS, leaving_out, model_without
 from common import Simulated
 from scipy import ndimage
 
@@ -15,6 +15,7 @@ from yarntrack.fitting import fit_model
 from yarntrack.io.scans import Scan, open_scan
 from yarntrack.settings import Settings
 from yarntrack.simulation import truth
+from yarntrack.simulation.packed import PACKED_PRESETS, PackedSample
 from yarntrack.tracking import Occupied, Tracker
 from yarntrack.yarns import Family, Orientation, Points, Stack, Tracks
 
@@ -63,6 +64,22 @@ def figures(case: Case) -> dict[str, float]:
     doubted = np.argsort(sure, kind="stable")[: len(sure) // 10]
     counts = {"yarns": len(sure), "failures": failed.sum(), "caught": failed[doubted].sum()}
     return truth.score(tracks, *against) | counts
+
+
+def later_ablation(weave: str, seed: int) -> dict[str, dict[str, float]]:
+    """A compacted textile's scores without each step that follows the sweep, and with them all."""
+    sample = PackedSample(replace(PACKED_PRESETS[weave], seed=seed))
+    tracker = Tracker(
+        sample.scan, fit_model(sample.scan, Points(), Settings()), Points(), Settings()
+    )
+    for _ in tracker:
+        pass
+    found = {}
+    for idea in ("", *LATER_IDEAS):
+        with leaving_out(idea):
+            tracks = tracker.tracks()
+        found[idea] = sample.score(tracks) | {"tracks": len(tracks)}
+    return found
 
 
 def _warp(case: Case) -> Tracks:

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from yarntrack.fitting import fit_model
 from yarntrack.settings import Settings
 from yarntrack.tracking import Tracker, centring
+from yarntrack.tracking.refiner import refined
 from yarntrack.tracking.slab_tracks import SlabTrack, new_rows
 from yarntrack.tracking.waves import on_their_wave, shared_period
 from yarntrack.yarns import Points
@@ -61,7 +62,8 @@ def test_centring_can_be_stopped_and_a_rough_result_does_not_wait_for_it(pinched
 
 def test_yarns_with_room_around_them_are_left_where_they_are(pinched):
     tracks = [SlabTrack(0, 0, 0, new_rows(np.full((40, 2), 30.0), 0.0, 5.0))]
-    assert centring.centred(tracks, None, replace(pinched[1], packing=0.5)) is tracks
+    (left,) = refined(tracks, replace(pinched[1], packing=0.5), np.zeros((40, 60, 60), np.float32))
+    np.testing.assert_allclose(left.rows["centre"], 30, atol=1e-4)
 
 
 def test_a_wave_mends_the_ends_of_slanting_paths_and_moves_a_kink_only_so_far():

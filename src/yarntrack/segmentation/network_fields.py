@@ -11,8 +11,8 @@ import numpy as np
 from yarntrack.imaging.kernels import cores, kernel
 from yarntrack.model import Model
 from yarntrack.model.general_reader import wide_context
-from yarntrack.model.votes import regions_of
 from yarntrack.model.reader_network import CUT, OFFSET
+from yarntrack.model.votes import regions_of
 from yarntrack.segmentation.grid import Block
 from yarntrack.yarns import Floats
 

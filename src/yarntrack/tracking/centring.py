@@ -24,7 +24,7 @@ from yarntrack.model.centring_network import (
 )
 from yarntrack.model.network_views import GAIN, View
 from yarntrack.tracking.slab_tracks import SlabTrack
-from yarntrack.tracking.tracking_tuning import CENTRING
+from yarntrack.tracking.tracking_tuning import REFINING
 from yarntrack.tracking.waves import on_their_wave
 from yarntrack.yarns import Floats, Ints
 
@@ -32,34 +32,28 @@ _BLOCK, _MARGIN = 128, 16  # slabs that are centred at a time, and seen on each 
 _BATCH = 8  # tracks
 
 
-def centring_view(model: Model) -> View | None:
-    """None unless the network can help: it knows only compacted tows of one size and lie."""
-    reader = model.general_reader
-    return reader.views[0] if reader and model.is_compacted and len(reader.views) == 1 else None
-
-
 def centred(
     tracks: list[SlabTrack],
     slabs: Source,
     model: Model,
     check: Callable[[], object] = lambda: None,
-    mirrored: bool = False,
 ) -> list[SlabTrack]:
     """The tracks moved through the layers. `check` may raise to stop.
 
-    If `mirrored`, each is also read in a mirror, where the network errs in other places.
+    The network knows only tows of one size and lie, so others are left where they are.
     """
-    if not tracks or (view := centring_view(model)) is None:
+    if not tracks or not model.general_reader or len(model.general_reader.views) > 1:
         return tracks
+    (view,) = model.general_reader.views
     first, paths = [t.first for t in tracks], [t.rows["centre"].astype(float) for t in tracks]
     half_height, half_width = 1 / np.linalg.norm(model.pixel_metric @ view.matrix, axis=0)
     up, upward = view.matrix[:, 0], np.linalg.inv(view.matrix)[0]
     heights = [path @ upward for path in paths]
     # The network does best from the yarn's axis, which a regular wave gives even at a path's ends.
-    waves = on_their_wave(heights, CENTRING.to_wave * half_height)
+    waves = on_their_wave(heights, REFINING.to_wave * half_height)
     guides = [p + np.outer(w - h, up) for p, h, w in zip(paths, heights, waves, strict=True)]
     paths = [guide.copy() for guide in guides]
-    chances = _chances(slabs, np.array(first), guides, view, half_width, mirrored)
+    chances = _chances(slabs, np.array(first), guides, view, half_width)
     for index, rows, inside, centroid in chances:
         check()
         paths[index][rows] += np.outer(_shift(inside, centroid), up)
@@ -73,11 +67,11 @@ def _shift(inside: Floats, centroid: Floats) -> Floats:
 
 
 def _chances(
-    slabs: Source, first: Ints, paths: list[Floats], view: View, half_width: float, mirrored: bool
+    slabs: Source, first: Ints, paths: list[Floats], view: View, half_width: float
 ) -> Iterator[tuple[int, Ints, Floats, Floats]]:
     """A path's index, some of its rows, and what the network says of them."""
     last = first + [len(path) - 1 for path in paths]
-    upward, read = np.linalg.inv(view.matrix)[0], _read_twice if mirrored else _read
+    upward = np.linalg.inv(view.matrix)[0]
     with ThreadPoolExecutor(cores(), "yarntrack-centring") as pool:
         for start in range(first.min(), last.max() + 1, _BLOCK):
             here = np.flatnonzero((first < start + _BLOCK) & (last >= start))
@@ -97,7 +91,7 @@ def _chances(
                     greys[:, at] = GAIN * (cuts - 0.5)
             batches = [slice(at, at + _BATCH) for at in range(0, len(here), _BATCH)]
             heights = centres @ upward
-            answers = pool.map(read, [greys[b] for b in batches], [heights[b] for b in batches])
+            answers = pool.map(_read, [greys[b] for b in batches], [heights[b] for b in batches])
             seen &= (k >= start) & (k < start + _BLOCK)
             for batch, answer in zip(batches, answers, strict=True):
                 for i, inside, centroid in zip(here[batch], *answer, strict=True):
@@ -106,12 +100,8 @@ def _chances(
 
 
 def _read(greys: Floats, heights: Floats) -> tuple[Floats, Floats]:
-    return run_centring(ribbons_of(greys, heights))
-
-
-def _read_twice(greys: Floats, heights: Floats) -> tuple[Floats, Floats]:
-    both = zip(
-        _read(greys, heights), _read(greys[:, ::-1, ::-1, ::-1], -heights[:, ::-1]), strict=True
-    )
-    inside, centroid = ((plain + mirrored[:, ::-1, ::-1]) / 2 for plain, mirrored in both)
+    """The mean answer for a ribbon and its mirror image, in which the network errs elsewhere."""
+    plain = run_centring(ribbons_of(greys, heights))
+    mirrored = run_centring(ribbons_of(greys[:, ::-1, ::-1, ::-1], -heights[:, ::-1]))
+    inside, centroid = ((a + b[:, ::-1, ::-1]) / 2 for a, b in zip(plain, mirrored, strict=True))
     return inside, centroid

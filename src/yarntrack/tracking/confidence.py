@@ -12,7 +12,7 @@ from scipy.special import expit
 
 from yarntrack.imaging.neighbours import close_pairs
 from yarntrack.model import Model
-from yarntrack.model.dynamics import Dynamics, widthwise
+from yarntrack.model.dynamics import Dynamics
 from yarntrack.tracking.slab_tracks import SlabTrack, Table, TrackTable
 from yarntrack.tracking.tracking_tuning import CONFIDENCE, REFINING
 from yarntrack.yarns import Floats, Ints

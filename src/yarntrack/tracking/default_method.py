@@ -49,8 +49,12 @@ class DefaultRules:
         reading = self._read(k, expected, heads)
         read, precision, noise = expected, np.zeros_like(spread), np.full_like(spread, np.inf)
         if reading:
-            read, noise = reading.centres, noise_of(reading)
-            precision = gated(read - expected, noise, spread)
+            # A reading counts for less where there may be no yarn, and far from the expected place.
+            read = reading.centres
+            noise = reading.variances / np.maximum(expit(reading.odds), STEP.faintest)[:, None]
+            precision = (
+                1 / noise / np.maximum((read - expected) ** 2 / (spread + noise) / STEP.gate, 1)
+            )
             terms.append(TargetTerm(everyone, read, _diagonal(precision)))
 
         crowd = NeighbourTerms(heads, expected, settled, direction, self.metric, self.dynamics)
@@ -124,16 +128,6 @@ class DefaultRules:
             return None
         odds = reading.odds[heads["trust"] > 0.5]
         return None if len(odds) >= STEP.witnesses and np.mean(odds > 0) < STEP.seen else reading
-
-
-def noise_of(reading: Reading) -> Floats:
-    """The variance of its centres, which is larger where there may be no yarn."""
-    return np.asarray(reading.variances / np.maximum(expit(reading.odds), STEP.faintest)[:, None])
-
-
-def gated(gaps: Floats, noise: Floats, spread: Floats | float) -> Floats:
-    """The precision of readings that are `gaps` from places which have the variance `spread`."""
-    return np.asarray(1 / noise / np.maximum(gaps**2 / (spread + noise) / STEP.gate, 1))
 
 
 def _diagonal(values: Floats) -> Floats:

@@ -12,9 +12,8 @@ from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.imaging.slabs import Slabs, Window
 from yarntrack.model import Model
 from yarntrack.model.slab_reader import CERTAIN
-from yarntrack.tracking.centring import centred
 from yarntrack.tracking.methods import rules_for, starting_rows
-from yarntrack.tracking.refiner import smooth
+from yarntrack.tracking.refiner import refined
 from yarntrack.tracking.slab_tracks import ROW, Table, TrackStore, new_rows
 from yarntrack.tracking.smoothing import track_of
 from yarntrack.tracking.sweep import Sweep
@@ -97,11 +96,8 @@ def detours(
                 sweep.stop(done)
         sweep.finish()
 
-    followed = [smooth(track, model) for track in pieces.tracks()[first:]]
-    return [
-        Detour(int(z), track_of(track, slabs))
-        for z, track in zip(pins.slices, centred(followed, slabs, model), strict=True)
-    ]
+    followed = refined(pieces.tracks()[first:], model, slabs)
+    return [Detour(int(z), track_of(t, slabs)) for z, t in zip(pins.slices, followed, strict=True)]
 
 
 class _Guides:

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from yarntrack.imaging.kernels import cores, one_blas_thread
+from yarntrack.imaging.slabs import Source
 from yarntrack.model import Model
-from yarntrack.model.slab_reader import Readings
-from yarntrack.tracking.centring import centred, centring_view
-from yarntrack.tracking.default_method import gated, noise_of
+from yarntrack.tracking.centring import centred
 from yarntrack.tracking.slab_tracks import SlabTrack, TrackTable
 from yarntrack.tracking.smoothing import smoothed
 from yarntrack.tracking.tracking_tuning import REFINING
@@ -21,55 +18,19 @@ from yarntrack.yarns import NO_ID, Floats
 def refined(
     tracks: list[SlabTrack],
     model: Model,
-    readings: Readings | None = None,
+    slabs: Source | None = None,
     check: Callable[[], object] = lambda: None,
 ) -> list[SlabTrack]:
-    """The tracks smoothed and, with `readings`, centred in their tows. `check` may raise."""
-    tracks = [smooth(track, model) for track in tracks]
-    if not (tracks and readings and model.dynamics and model.is_compacted):
+    """The tracks smoothed and, if the `slabs` may be read again, centred. `check` may raise."""
+    if model.dynamics is None:  # the paper's method keeps the sweep's centres
         return tracks
-    if centring_view(model):
-        tracks = read_again(centred(tracks, readings.slabs, model, check), readings, check)
-        tracks = [smooth(track, model) for track in tracks]
-        tracks = centred(tracks, readings.slabs, model, check, mirrored=True)
+    # A squeezed tow's centroid swings to wherever there is room, and its axis does not.
+    stiffness = model.dynamics.stiffness * (REFINING.stiffer if model.is_compacted else 1)
+    tracks = [t.moved(smoothed(t.rows["mark"], t.rows["weight"], stiffness)) for t in tracks]
+    if slabs is None or not model.is_compacted:
+        return tracks
+    tracks = centred(tracks, slabs, model, check)
     return without_doubles(tracks, model.pixel_metric / model.dynamics.room)
-
-
-def smooth(track: SlabTrack, model: Model) -> SlabTrack:
-    """On the smoothest path near its marks. The paper's method keeps the sweep's centres."""
-    if model.dynamics is None:
-        return track
-    marks, weights, stiffness = track.rows["mark"], track.rows["weight"], model.dynamics.stiffness
-    if model.is_compacted:
-        # A centroid swings to wherever there is room, and says most about the axis where the tow
-        # is squeezed. The marks of those small sections are the most precise, and count more.
-        ratio = np.minimum(weights / np.median(weights, axis=0), REFINING.narrowest)
-        weights, stiffness = weights * ratio**REFINING.narrows, REFINING.stiffer * stiffness
-    return track.moved(smoothed(marks, weights, stiffness))
-
-
-def read_again(
-    tracks: list[SlabTrack], readings: Readings, check: Callable[[], object]
-) -> list[SlabTrack]:
-    """The tracks with marks that are read along their paths.
-
-    A sweep lags, and where a section is pinched in two it reads the part that it meets first. These
-    marks do not depend on which way it went, so neither on the slice that a person starts from.
-    """
-    table, slopes = TrackTable(tracks), np.concatenate([track.slopes for track in tracks])
-    rows, places = table.rows, table.rows["centre"].astype(float)
-    rows["mark"], rows["weight"] = places, REFINING.unread
-    with ThreadPoolExecutor(cores(), "yarntrack-reader") as pool, one_blas_thread():
-        for k in range(table.first.min(), table.last.max() + 1):
-            check()
-            readings.prepare(k, 1, pool)
-            here = table.spanning(k, k)
-            if len(here) and (reading := readings.read(k, places[here], slopes[here])):
-                gaps = reading.centres - places[here]
-                precision = gated(gaps, noise_of(reading), REFINING.spread)
-                rows["weight"][here] += precision
-                rows["mark"][here] += gaps * precision / (precision + REFINING.unread)
-    return table.tracks()
 
 
 def without_doubles(tracks: list[SlabTrack], metric: Floats) -> list[SlabTrack]:

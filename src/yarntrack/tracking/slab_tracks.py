@@ -88,11 +88,6 @@ class SlabTrack:
         odds = self.rows["odds"]
         return np.asarray(odds if (odds == DAMAGED).all() else odds[odds != DAMAGED])
 
-    @property
-    def slopes(self) -> Floats:
-        path = self.rows["centre"].astype(float)
-        return np.gradient(path, axis=0) if len(path) > 1 else 0 * path
-
     def between(self, first: int, last: int) -> SlabTrack:
         """The part on these slabs. It has the id only if it has the origin."""
         yarn = self.yarn if first <= self.origin <= last else NO_ID

@@ -18,7 +18,7 @@ from yarntrack.model.model_tuning import DYNAMICS
 from yarntrack.tracking.confidence import likeness
 from yarntrack.tracking.linker import Links, Piece, chains, possible_links
 from yarntrack.tracking.slab_tracks import DAMAGED, SlabTrack
-from yarntrack.tracking.tracking_tuning import CONFIDENCE, LINKING, PIECES, REFINING, LinkTuning
+from yarntrack.tracking.tracking_tuning import CONFIDENCE, LINKING, PIECES, LinkTuning
 from yarntrack.yarns import NO_ID, Floats, Mask
 
 
@@ -83,7 +83,9 @@ def relinked(
     links = _allowed(possible_links(pieces, costs, np.eye(3)[0]), parts, metric)
     for index in range(1, len(parts)):
         if source[index - 1] is source[index]:
-            if (ends := (2 * index - 1, 2 * index)) not in links:  # only the sweep would go this way
+            if (
+                ends := (2 * index - 1, 2 * index)
+            ) not in links:  # only the sweep would go this way
                 risk = parts[index].rows["risk"]
                 risk[0] = max(risk[0], CONFIDENCE.link)
             links[ends] = PIECES.followed * links.get(ends, 2 * costs.loose)
@@ -145,7 +147,9 @@ def _doubtful(tracks: list[SlabTrack], metric: Floats) -> list[Mask]:
     def sums(steps: Floats, span: int) -> Floats:
         return np.asarray(span * uniform_filter1d(steps, span, 0, mode="constant"))
 
-    steps = [own - np.median(own, axis=0) for own in (t.slopes for t in tracks)]  # a braid is askew
+    paths = [track.rows["centre"].astype(float) for track in tracks]
+    steps = [np.gradient(path, axis=0) if len(path) > 1 else 0 * path for path in paths]
+    steps = [own - np.median(own, axis=0) for own in steps]  # a braid's yarns all run askew
     moves = [np.linalg.norm(sums(own @ metric.T, PIECES.leap_slabs), axis=1) for own in steps]
     leap = max(PIECES.unusual * np.sqrt(np.mean(np.concatenate([[0], *moves]) ** 2)), PIECES.leap)
     across, span, masks = widthwise(metric), PIECES.slide_slabs, []
@@ -205,7 +209,7 @@ def _spliced(runs: list[SlabTrack]) -> SlabTrack:
         bridge = np.repeat(rows[-1:], max(joint - len(rows), 0))
         line = np.linspace(rows["centre"][-1], run.rows["centre"][0], len(bridge) + 2)[1:-1]
         bridge["centre"], bridge["mark"] = line, line
-        bridge["odds"], bridge["weight"] = PIECES.gap_odds, REFINING.unread
+        bridge["odds"], bridge["weight"] = PIECES.gap_odds, PIECES.gap_weight
         rows = np.concatenate([rows[:joint], bridge, run.rows])
         rows["risk"][joint] = max(rows["risk"][joint], CONFIDENCE.link)
     named = max(runs, key=lambda run: (run.yarn != NO_ID, len(run.rows)))

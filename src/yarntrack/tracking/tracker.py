@@ -20,7 +20,6 @@ from yarntrack.settings import Settings
 from yarntrack.tracking import detection
 from yarntrack.tracking.confidence import doubted, momentary
 from yarntrack.tracking.methods import rules_for, starting_rows
-from yarntrack.tracking.paper_method import PaperRules
 from yarntrack.tracking.pinning import named_by_pins, through_pins
 from yarntrack.tracking.refiner import refined
 from yarntrack.tracking.slab_tracks import TrackStore
@@ -107,13 +106,13 @@ class Tracker:
         Unless they are to be `rough`, this may read the scan again, and calls `check`, which may
         raise to stop it.
         """
-        model, slabs, rules = self._model, self._slabs, self._rules
+        model, slabs = self._model, self._slabs
         found = self._pieces.tracks()
-        if isinstance(rules, PaperRules):
+        if model.reader is None:
             found = lasting(found, slabs.shape[0])
         else:
             found = yarns_of(found, model, slabs.shape[0])
-            found = refined(found, model, None if rough else rules.readings, check)
+            found = refined(found, model, None if rough else slabs, check)
             found = doubted(found, model, slabs.shape[0])
         ids = count(self._next_id)
         found = [replace(t, yarn=next(ids)) if t.yarn == NO_ID else t for t in found]

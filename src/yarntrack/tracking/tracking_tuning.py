@@ -71,15 +71,6 @@ class DetectionTuning(NamedTuple):
     fall: float = 1.5  # how fast the heat falls with the squared sections from a centre
 
 
-class CentringTuning(NamedTuple):
-    """The wave and the second network, which put a path in its tow."""
-
-    to_wave: float = 0.5  # half-heights by which a path moves towards its wave, at most
-    periods: tuple[int, int] = (12, 128)  # slabs; less is noise, and smoothing follows more
-    sample: int = 200  # paths from which the period is learnt
-    regular: float = 50.0  # with this weight, a wave's height and level change over a period or so
-
-
 class DetourTuning(NamedTuple):
     """Following a yarn from a pin."""
 
@@ -129,16 +120,17 @@ class PieceTuning(NamedTuple):
     fibre_gap: int = 4  # slabs that a link between fibres may bridge
     open_gap: int = 16  # slices that one may in an open lattice; a longer gap is a broken yarn
     gap_odds: float = -6.0  # of the rows that bridge a gap
+    gap_weight: float = 0.1  # and their precision, by squared pixel
 
 
 class RefineTuning(NamedTuple):
     """From linked tracks to final paths."""
 
-    unread: float = 0.1  # the precision, by squared pixel, of a place where nothing is read
     stiffer: float = 3.0  # times stiffer is a compacted tow's axis than its centroid
-    narrows: float = 0.75  # the power of a mark's relative weight by which it counts more there
-    narrowest: float = 10.0  # the largest such relative weight
-    spread: float = 0.5  # squared pixels by which a centred path may be off
+    to_wave: float = 0.5  # half-heights by which a path moves towards its wave, at most
+    periods: tuple[int, int] = (12, 128)  # slabs; less is noise, and smoothing follows more
+    sample: int = 200  # paths from which the period is learnt
+    regular: float = 50.0  # with this weight, a wave's height and level change over a period or so
     double: float = 0.5  # of the least distance between two yarns: nearer paths are on one tow
     mostly: float = 0.7  # the share of a path that lies on another if it is that one's double
 
@@ -177,7 +169,6 @@ SWEEP = SweepTuning()
 STEP = StepTuning()
 PAPER = PaperTuning()
 DETECTION = DetectionTuning()
-CENTRING = CentringTuning()
 DETOURS = DetourTuning()
 LINKING = LinkTuning()
 PIECES = PieceTuning()
