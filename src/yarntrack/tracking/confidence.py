@@ -80,12 +80,14 @@ def doubted(tracks: list[SlabTrack], model: Model, slabs: int) -> list[SlabTrack
 
 def weigh_ends(table: TrackTable, metric: Floats, slabs: int, order: float) -> None:
     """Set the risk where tracks stop short of the scan's ends. `order` is the lattice's."""
-    centres, (near, far) = table.rows["centre"], CONFIDENCE.around
+    centres, (least, most) = table.rows["centre"], CONFIDENCE.around
     for track, start in zip(table.tracks(), table.starts, strict=True):
         for k, way, beyond in zip((track.first, track.last), (-1, 1), track.beyond, strict=True):
             if 0 <= k + way < slabs:
                 y, x = metric @ (centres[table.spanning(k + way, k + way)] - centres[start + k]).T
-                angles = np.sort(np.arctan2(y, x)[(np.hypot(y, x) > near) & (np.hypot(y, x) < far)])
+                apart = np.sqrt(y * y + x * x)
+                near = (apart > least) & (apart < most)
+                angles = np.sort(np.arctan2(y[near], x[near]))
                 gaps = np.diff(angles, append=angles[:1] + 2 * np.pi)
                 enclosed = len(gaps) > 0 and gaps.max() < CONFIDENCE.opening
                 risk = table.rows["risk"]

@@ -19,7 +19,8 @@ from yarntrack.tracking.tracking_tuning import LinkTuning
 from yarntrack.yarns import NO_ID, Floats, Ints
 
 # Piece `i` has the ends `2 * i`, at its first point, and `2 * i + 1`, at its last.
-Links = dict[tuple[int, int], float]  # the cost of linking two ends
+Pair = tuple[int, int]  # of ends
+Links = dict[Pair, float]  # what linking each would cost
 Chain = list[int]  # the end by which each of its pieces is entered: an odd one runs backwards
 
 
@@ -66,16 +67,15 @@ def chains(pieces: Sequence[Piece], links: Links, loose: float) -> list[Chain]:
     A piece that is left out is a chain by itself: it only must not draw others aside.
     """
     # Each option takes up two ends, and gains their price less its own cost.
-    gains = {ends: 2 * loose - cost for ends, cost in links.items()}
-    for index, piece in enumerate(pieces):
-        if piece.worth < 2 * loose and piece.yarn == NO_ID:
-            gains[2 * index, 2 * index + 1] = 2 * loose - piece.worth
+    gains = {_pair(*ends): 2 * loose - cost for ends, cost in links.items()}
     named: dict[int, list[int]] = {}
     for index, piece in enumerate(pieces):
         if piece.yarn != NO_ID:
             named.setdefault(piece.yarn, []).append(index)
-    forced: list[tuple[int, int]] = []
-    barred: list[list[tuple[int, int]]] = []
+        elif piece.worth < 2 * loose:
+            gains[2 * index, 2 * index + 1] = 2 * loose - piece.worth
+    forced: list[Pair] = []
+    barred: list[list[Pair]] = []
     while True:  # the rules are seldom broken, so each is added only when it has been
         taken = {end for ends in forced for end in ends}
         free = {ends: gain for ends, gain in gains.items() if gain > 0 and taken.isdisjoint(ends)}
@@ -95,9 +95,7 @@ def chains(pieces: Sequence[Piece], links: Links, loose: float) -> list[Chain]:
         forced += [] if wrong else parted
 
 
-def path_of(
-    chain: Chain, paths: Sequence[Floats], bridges: Mapping[tuple[int, int], Floats]
-) -> Floats:
+def path_of(chain: Chain, paths: Sequence[Floats], bridges: Mapping[Pair, Floats]) -> Floats:
     """A chain's `paths` end to end, with any of the `bridges` that lead from one end to another."""
     parts = []
     for before, end in pairwise([-1, *chain]):
@@ -126,25 +124,26 @@ def _facing(tips: Floats, tuning: LinkTuning, onward: Floats | None) -> tuple[In
     return a[further], b[further]
 
 
+def _pair(a: int, b: int) -> Pair:
+    return min(a, b), max(a, b)
+
+
 def _unit(vectors: Floats) -> Floats:
     return np.asarray(vectors / (np.linalg.norm(vectors, axis=1, keepdims=True) + 1e-30))
 
 
-def _matching(
-    gains: Links, barred: list[list[tuple[int, int]]], forced: list[tuple[int, int]]
-) -> list[tuple[int, int]]:
+def _matching(gains: Links, barred: list[list[Pair]], forced: list[Pair]) -> list[Pair]:
     """The options with the most gain that share no end, and make up none of the `barred` sets."""
     options = list(gains)
     if not options:
         return []
-    column = {frozenset(ends): index for index, ends in enumerate(options)}
+    column = {ends: index for index, ends in enumerate(options)}
     rows, columns = np.ravel(options).tolist(), np.arange(len(options)).repeat(2).tolist()
     limits = [1] * (max(rows) + 1)
     for links in barred:
-        own = [column[ends] for ends in map(frozenset, links) if ends in column]
-        made = set(map(frozenset, links)) & set(map(frozenset, forced))
+        own = [column[ends] for ends in links if ends in column]
         rows, columns = rows + [len(limits)] * len(own), columns + own
-        limits.append(len(links) - len(made) - 1)
+        limits.append(len(set(links) - set(forced)) - 1)
     uses = sparse.csr_array((np.ones(len(rows)), (rows, columns)), (len(limits), len(options)))
     best = optimize.milp(
         -np.array([*gains.values()]),
@@ -156,9 +155,7 @@ def _matching(
     return [(a, b) for (a, b), x in zip(options, best.x, strict=True) if x > 0.5 and a != b ^ 1]
 
 
-def _walked(
-    count: int, links: list[tuple[int, int]]
-) -> tuple[list[Chain], list[list[tuple[int, int]]]]:
+def _walked(count: int, links: list[Pair]) -> tuple[list[Chain], list[list[Pair]]]:
     """The chains that these links make of so many pieces, and the links of each ring."""
     partner = dict(links) | {b: a for a, b in links}
     found, rings, seen = [], [], set()
@@ -169,15 +166,15 @@ def _walked(
             seen.add(end // 2)
             end = partner.get(end ^ 1, -1)
         if chain and start in partner:
-            rings.append([(end, partner[end]) for end in chain])
+            rings.append([_pair(end, partner[end]) for end in chain])
         elif chain:
             found.append(chain)
     return found, rings
 
 
-def _between_ids(chain: Chain, pieces: Sequence[Piece]) -> Iterator[list[tuple[int, int]]]:
+def _between_ids(chain: Chain, pieces: Sequence[Piece]) -> Iterator[list[Pair]]:
     """The links that lead from a piece with one id to a piece with another."""
     named = [at for at, end in enumerate(chain) if pieces[end // 2].yarn != NO_ID]
     for one, other in pairwise(named):
         if pieces[chain[one] // 2].yarn != pieces[chain[other] // 2].yarn:
-            yield [(a ^ 1, b) for a, b in pairwise(chain[one : other + 1])]
+            yield [_pair(a ^ 1, b) for a, b in pairwise(chain[one : other + 1])]
