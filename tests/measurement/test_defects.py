@@ -19,7 +19,8 @@ PLANTED = [
     ("broken", Defect("broken", 6, 5, 120, 150)),
     ("broken", Defect("broken", 9, 4, 200)),
     ("waviness", Defect("wavy", 12, 5, 80, 200, (0, 3), 50)),
-    ("spacing", Defect("displaced", 15, 4, 100, 220, (5.5, 0))),
+    # It just touches the next yarn. Further, it would lie inside that one, as no yarn can.
+    ("spacing", Defect("displaced", 15, 4, 100, 220, (4.9, 0))),
 ]
 
 
