@@ -72,13 +72,10 @@ def test_flat_tows_that_seem_to_change_columns_keep_their_own():
     assert all(s.rows["risk"].max() > -2.2 for s in found)
 
 
-def test_a_flat_tow_that_turns_away_is_doubted_but_not_one_that_wanders_within_its_width():
+def test_a_flat_tow_that_turns_away_ends_in_doubt_but_not_one_that_wanders_within_its_width():
     paths = [1.2 * np.abs(K - 60), 300 + 12 * np.exp(-(((K - 50) / 10) ** 2))]
     found = relinked([track(0.0, x) for x in paths], METRIC, len(K))
-    assert [(len(t.rows), t.rows["risk"].max() > -2.2) for t in found] == [
-        (100, True),
-        (100, False),
-    ]
+    assert [(t.last, t.beyond[1]) for t in found] == [(pytest.approx(60, abs=2), 1), (99, 0)]
 
 
 def test_flat_tows_that_cross_steadily_are_untouched():

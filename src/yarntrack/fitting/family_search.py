@@ -21,7 +21,7 @@ _PLACES = tuple((0.5 + np.arange(16) * 0.618) % 1)  # along the part, in no step
 
 
 @dataclass(frozen=True)
-class OtherFamilies:
+class FamiliesSeen:
     """`crossing` is the stack's axis along which a second family runs, if there is one.
 
     Where there are binders, `binder_model` has a general reader that sees them.
@@ -31,7 +31,7 @@ class OtherFamilies:
     binder_model: Model | None
 
 
-def other_families(stack: Stack, model: Model) -> OtherFamilies:
+def other_families(stack: Stack, model: Model) -> FamiliesSeen:
     with one_blas_thread():
         view, size = overview(stack), 2 * model.section.radii
         if model.is_self_taught:
@@ -46,7 +46,7 @@ def other_families(stack: Stack, model: Model) -> OtherFamilies:
         sampling = trial.sampling(view, step_for(choice.scale, stack.shape[0]))
         model = replace(model, reader=GeneralReader((choice.view,)), sampling=sampling)
     bound = shares[BINDER] > EVIDENCE.bound and trial.sureness > VIEWS.sure
-    return OtherFamilies(
+    return FamiliesSeen(
         crossing if shares[LENGTHWISE] > EVIDENCE.crossing else None, model if bound else None
     )
 

@@ -33,9 +33,10 @@ def crowns(
         fits = (gaps[:, 0] > thickness) & (aside < thickness + 0.1 * gaps[:, 0])
         fits &= np.abs(gaps @ outward[a]) < 2 * thickness + 0.3 * gaps[:, 0]
         fits &= outward[near] @ outward[a] > BINDERS.aligned
-        b = near[int(np.where(fits, gaps[:, 0] + aside, np.inf).argmin())]
-        if not fits.any() or b == a ^ 1:
+        fits &= tips[a ^ 1, 0] - tips[a, 0] < gaps[:, 0] / 2  # never back along its own piece
+        if not fits.any():
             continue
+        b = near[int(np.where(fits, gaps[:, 0], np.inf).argmin())]
         span = tips[b, 0] - tips[a, 0]
         line = np.linspace(tips[a], tips[b], int(span) + 3)[1:-1]
         inner = line[len(line) // 6 : len(line) - len(line) // 6]
