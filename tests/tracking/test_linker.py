@@ -37,7 +37,8 @@ def test_the_least_total_cost_wins_over_the_nearest_pair():
 
 
 def test_ends_that_lie_side_by_side_are_no_hairpin():
-    assert linked([line(0, 20), line(0, 20, 0.5)]) == [[0], [1]]
+    pair = [line(0, 20), line(0, 20, 0.5)]
+    assert possible_links(pair, COSTS._replace(turn=0)) == {}
 
 
 def test_a_ring_is_opened_at_its_dearest_link():

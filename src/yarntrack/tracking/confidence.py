@@ -84,7 +84,8 @@ def weigh_ends(table: TrackTable, metric: Floats, slabs: int, order: float) -> N
     for track, start in zip(table.tracks(), table.starts, strict=True):
         for k, way, beyond in zip((track.first, track.last), (-1, 1), track.beyond, strict=True):
             if 0 <= k + way < slabs:
-                y, x = metric @ (centres[table.spanning(k + way, k + way)] - centres[start + k]).T
+                # Just before the end, as neighbours that are lost with it enclosed it too.
+                y, x = metric @ (centres[table.spanning(k - way, k - way)] - centres[start + k]).T
                 apart = np.sqrt(y * y + x * x)
                 near = (apart > least) & (apart < most)
                 angles = np.sort(np.arctan2(y[near], x[near]))

@@ -56,7 +56,7 @@ def possible_links(
     turn = np.linalg.norm(_unit(moves[a]) + _unit(moves[b]), axis=1)
     turn *= moves[a].any(axis=1) & moves[b].any(axis=1)
     costs = miss + tuning.turn * turn + tuning.apart * np.abs(along)
-    rows = np.flatnonzero(costs < 2 * tuning.loose)
+    rows = np.flatnonzero((costs < 2 * tuning.loose) & (turn < np.sqrt(2)))  # never a hairpin
     return {(int(a[row]), int(b[row])): float(costs[row]) for row in rows}
 
 
