@@ -7,7 +7,10 @@ Every sign of trouble is in sections, so none depends on a yarn's size.
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.special import expit
 
 from yarntrack.imaging.neighbours import close_pairs
@@ -81,11 +84,12 @@ def doubted(tracks: list[SlabTrack], model: Model, slabs: int) -> list[SlabTrack
 def weigh_ends(table: TrackTable, metric: Floats, slabs: int, order: float) -> None:
     """Set the risk where tracks stop short of the scan's ends. `order` is the lattice's."""
     centres, (least, most) = table.rows["centre"], CONFIDENCE.around
+    on = cache(lambda k: metric @ centres[table.spanning(k, k)].T)
     for track, start in zip(table.tracks(), table.starts, strict=True):
         for k, way, beyond in zip((track.first, track.last), (-1, 1), track.beyond, strict=True):
             if 0 <= k + way < slabs:
                 # Just before the end, as neighbours that are lost with it enclosed it too.
-                y, x = metric @ (centres[table.spanning(k - way, k - way)] - centres[start + k]).T
+                y, x = on(k - way) - (metric @ centres[start + k])[:, None]
                 apart = np.sqrt(y * y + x * x)
                 near = (apart > least) & (apart < most)
                 angles = np.sort(np.arctan2(y[near], x[near]))
@@ -117,10 +121,10 @@ def merges(table: TrackTable, metric: Floats) -> Ints:
     centres, found = table.rows["centre"], [np.empty(0, int)]
     lasting = table.last - table.first >= CONFIDENCE.lasting
     for tips, way in ((table.first, -1), (table.last, 1)):
-        for k, start in zip(tips[lasting], table.starts[lasting], strict=True):
-            if len(others := table.spanning(k, k + way)):
-                apart = np.linalg.norm((centres[others] - centres[start + k]) @ metric.T, axis=1)
-                found.append(others[apart < CONFIDENCE.merged])
+        for k in np.unique(tips[lasting]):
+            ends, others = table.starts[lasting & (tips == k)] + k, table.spanning(k, k + way)
+            apart = KDTree(centres[ends] @ metric.T).query(centres[others] @ metric.T)[0]
+            found.append(others[apart < CONFIDENCE.merged])
     return np.concatenate(found)
 
 

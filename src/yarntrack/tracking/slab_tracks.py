@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -82,7 +83,7 @@ class SlabTrack:
     def last(self) -> int:
         return self.first + len(self.rows) - 1
 
-    @property
+    @cached_property
     def read(self) -> Floats:
         """The log-odds of its slabs but the damaged, which speak neither for nor against it."""
         odds = self.rows["odds"]
