@@ -2,39 +2,26 @@
 
 from __future__ import annotations
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit
 
 from yarntrack.model.dynamics import Dynamics
-from yarntrack.model.scorer import Reading
+from yarntrack.model.slab_reader import CERTAIN, Reading, Readings
 from yarntrack.tracking.confidence import likeness, risk_of
 from yarntrack.tracking.neighbour_terms import NeighbourTerms, lengths
-from yarntrack.tracking.pieces import ROW, Table, new_rows
-from yarntrack.tracking.readings import Readings
+from yarntrack.tracking.slab_tracks import DAMAGED, ROW, Table, new_rows
 from yarntrack.tracking.solver import Term, minimise
-from yarntrack.tracking.sweep import BLIND, CERTAIN, DAMAGED
+from yarntrack.tracking.sweep import BLIND
 from yarntrack.tracking.terms import TargetTerm
+from yarntrack.tracking.tracking_tuning import STEP, SWEEP
 from yarntrack.yarns import Floats
-
-PATIENCE = 4 * CERTAIN  # the doubt at which a yarn outside any lattice ends
-_GATE = 9.0  # squared deviations beyond which a reading loses weight
-_SHARPEST = 6.0  # a path's sharpest bend has this many times its mean variance; lag there loses it
-_OWN = 0.1  # the weight in a mark of the estimate, which carries what the neighbours said
-_SIGNS, _TRUST = 0.17, 0.15  # the weight of the latest slab in the signs of trouble, and in trust
-_DRIFT_KEPT = 0.85  # of the drift from the neighbours, from slab to slab
-_BLIND_DOUBT = 0.05  # squared sections that a slab with no reading adds to `unsure`
-_SURPRISE = 4.0  # how fast trust falls with a reading's squared distance from the expected place
-_FAINTEST = 1e-3  # the least chance by which a reading's variance is divided
-_WITNESSES, _SEEN = 8, 0.25  # if less than this share of so many trusted yarns shows, none counts
-# A start may be on a pinch, where the gaps between tows are not their lasting ones. Firm ties carry
-# the tows out of it, and are then slacker for these slabs, so that each finds its own middle.
-_SETTLING, _SLACK = range(3, 10), 0.15
 
 
 @dataclass
-class Following:
+class DefaultRules:
     """Rules for a sweep. All lengths are in pixels of a slab; `metric` is the section's."""
 
     readings: Readings
@@ -44,12 +31,13 @@ class Following:
     beta: float = 1.0
     threshold: float = 0.5
     exclusive: bool = True
-    patience: float = PATIENCE
+    patience: float = SWEEP.patience
     vaguest: float = np.inf  # squared sections that a reading's own variance may count as trouble
     pinch: int | None = None  # the slab that a run starts on, if tows may be squeezed there
+    compacted: bool = False
 
     def __post_init__(self) -> None:
-        self.shape, self.pressed = self.readings.slabs.shape, self.dynamics.pressed
+        self.shape, self.threads = self.readings.slabs.shape, self.readings.threads
 
     def advance(self, k: int, direction: int, heads: Table, settled: Table) -> Floats:
         step = self.dynamics.momenta * direction * heads["slope"]
@@ -61,8 +49,12 @@ class Following:
         reading = self._read(k, expected, heads)
         read, precision, noise = expected, np.zeros_like(spread), np.full_like(spread, np.inf)
         if reading:
-            read, noise = reading.centres, noise_of(reading)
-            precision = gated(read - expected, noise, spread)
+            # A reading counts for less where there may be no yarn, and far from the expected place.
+            read = reading.centres
+            noise = reading.variances / np.maximum(expit(reading.odds), STEP.faintest)[:, None]
+            precision = (
+                1 / noise / np.maximum((read - expected) ** 2 / (spread + noise) / STEP.gate, 1)
+            )
             terms.append(TargetTerm(everyone, read, _diagonal(precision)))
 
         crowd = NeighbourTerms(heads, expected, settled, direction, self.metric, self.dynamics)
@@ -79,12 +71,12 @@ class Following:
         heads["filter"][:, 0], heads["filter"][:, 1] = spread * left, cross * left
         heads["filter"][:, 2] = step_spread - cross * cross * precision * left
         # A mark keeps its reading's whole weight, so that a yarn's own swerve is not ironed out.
-        heads["weight"] = weight = 1 / noise + _OWN / (spread * left)
+        heads["weight"] = weight = 1 / noise + STEP.own / (spread * left)
         heads["mark"] = centres + (read - centres) / (noise * weight)
         if not reading:
             # A damaged slab says nothing. A sound but empty one may be the end of the part.
             heads["odds"] = DAMAGED if self.readings.slabs[k] is None else -2 * CERTAIN
-            heads["unsure"] += _BLIND_DOUBT
+            heads["unsure"] += STEP.blind_doubt
             heads["risk"] = risk_of(heads["unsure"], heads["faint"])
             return np.full(len(heads), BLIND)
 
@@ -93,14 +85,14 @@ class Following:
         vague = np.minimum(reading.variances @ (self.metric**2).sum(axis=0), self.vaguest)
         error = surprise + vague + flat
         heads["odds"] = reading.odds * (1 - flat)
-        heads["unsure"] += _SIGNS * (error - heads["unsure"])
+        heads["unsure"] += STEP.signs * (error - heads["unsure"])
         faint = np.maximum(likeness(-reading.odds), flat)
-        heads["faint"] += _SIGNS * (faint - heads["faint"])
-        heads["drift"] = _DRIFT_KEPT * heads["drift"] + crowd.strain(centres)
+        heads["faint"] += STEP.signs * (faint - heads["faint"])
+        heads["drift"] = STEP.drift_kept * heads["drift"] + crowd.strain(centres)
         drift = lengths(heads["drift"], self.metric)
         heads["risk"] = risk_of(heads["unsure"], heads["faint"], crowd.squeeze(), drift)
-        heads["trust"] += _TRUST * (
-            expit(reading.odds) * np.exp(-_SURPRISE * surprise) - heads["trust"]
+        heads["trust"] += STEP.trust * (
+            expit(reading.odds) * np.exp(-STEP.surprise * surprise) - heads["trust"]
         )
         evidence = reading.odds.copy()
         if self.exclusive:
@@ -113,9 +105,12 @@ class Following:
             return np.zeros(0, ROW)
         return new_rows(found.centres, 0.0 if found.slopes is None else found.slopes, found.odds)
 
+    def prepare(self, k: int, direction: int, pool: ThreadPoolExecutor) -> None:
+        self.readings.prepare(k, direction, pool)
+
     def _firmness(self, k: int) -> float:
-        settling = self.pressed and self.pinch is not None and abs(k - self.pinch) in _SETTLING
-        return self.beta * _SLACK if settling else self.beta
+        settling = self.pinch is not None and abs(k - self.pinch) in STEP.settling
+        return self.beta * STEP.slack if settling else self.beta
 
     def _uncertainty(self, heads: Table) -> tuple[Floats, Floats, Floats]:
         """A Kalman filter's prediction, for each yarn and axis, of what `HEAD["filter"]` holds."""
@@ -123,7 +118,7 @@ class Following:
         new = heads["filter"][:, 0, 0] == 0
         heads["filter"][new] = (agility, (0, 0), self.dynamics.slopes)
         spread, cross, step_spread = heads["filter"].transpose(1, 0, 2).copy()
-        step_spread = momentum**2 * step_spread + _SHARPEST * agility
+        step_spread = momentum**2 * step_spread + STEP.sharpest * agility
         cross = momentum * cross
         return spread + 2 * cross + step_spread, cross + step_spread, step_spread
 
@@ -132,17 +127,7 @@ class Following:
         if (reading := self.readings.read(k, places, heads["slope"])) is None:
             return None
         odds = reading.odds[heads["trust"] > 0.5]
-        return None if len(odds) >= _WITNESSES and np.mean(odds > 0) < _SEEN else reading
-
-
-def noise_of(reading: Reading) -> Floats:
-    """The variance of its centres, which is larger where there may be no yarn."""
-    return np.asarray(reading.variances / np.maximum(expit(reading.odds), _FAINTEST)[:, None])
-
-
-def gated(gaps: Floats, noise: Floats, spread: Floats | float) -> Floats:
-    """The precision of readings that are `gaps` from places which have the variance `spread`."""
-    return np.asarray(1 / noise / np.maximum(gaps**2 / (spread + noise) / _GATE, 1))
+        return None if len(odds) >= STEP.witnesses and np.mean(odds > 0) < STEP.seen else reading
 
 
 def _diagonal(values: Floats) -> Floats:

@@ -13,19 +13,14 @@ from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.imaging.neighbours import fix_positions, strongest_apart
 from yarntrack.imaging.slabs import Slabs
 from yarntrack.model import Model
-from yarntrack.model.general_reader import GeneralReader, wide_context
+from yarntrack.model.general_reader import wide_context
+from yarntrack.model.slab_reader import score
 from yarntrack.model.votes import labels_of
-from yarntrack.tracking.new_yarns import score
 from yarntrack.tracking.paper_method import in_material, scaled_mode
-from yarntrack.tracking.readings import readings_of
 from yarntrack.tracking.solver import minimise
 from yarntrack.tracking.terms import HeatTerm, TargetTerm, heat_at
+from yarntrack.tracking.tracking_tuning import DETECTION
 from yarntrack.yarns import Floats, Ints, Points, Stack
-
-_DARKEST = 0.3  # between air at 0 and yarn at 1; a scorer is not asked about darker places
-_LONGEST_STEP = 0.3  # pixels, on the way to a peak
-_APART = 1.2  # sections between the paper's first centres
-_FALL = 1.5  # how fast the heat falls with the squared distance from a centre, in sections
 
 
 def heatmap(stack: Stack, z: int, model: Model) -> Floats:
@@ -37,13 +32,12 @@ def heatmap(stack: Stack, z: int, model: Model) -> Floats:
         heat = _correlation(slab, model)
     else:
         heat = np.zeros(slabs.shape[1:], np.float32)
-        general = isinstance(model.reader, GeneralReader)
-        places = np.argwhere(slab > (-np.inf if general else _DARKEST))
+        places = np.argwhere(slab > (DETECTION.darkest if model.is_self_taught else -np.inf))
         with one_blas_thread():
-            reading = readings_of(slabs, model.reader, model.pixel_metric).read(k, 1.0 * places)
+            reading = model.reader.on(slabs, model.pixel_metric).read(k, 1.0 * places)
         assert reading is not None
         offsets = (reading.centres - places) @ model.pixel_metric.T
-        heat[*places.T] = expit(reading.odds) * np.exp(-_FALL * (offsets**2).sum(axis=1))
+        heat[*places.T] = expit(reading.odds) * np.exp(-DETECTION.fall * (offsets**2).sum(axis=1))
     for axis, (size, factor) in enumerate(zip(stack.shape[1:], slabs.factors, strict=True)):
         where = np.clip(to_binned(np.arange(size), factor), 0, heat.shape[axis] - 1)
         share = np.expand_dims(where % 1, 1 - axis).astype(np.float32)
@@ -59,7 +53,7 @@ def detect(stack: Stack, z: int, model: Model, threshold: float | None = None) -
     centres: Floats = np.empty((0, 2))
     scores: Floats = np.empty(0)
     if model.reader is not None:
-        readings = readings_of(slabs, model.reader, model.pixel_metric)
+        readings = model.reader.on(slabs, model.pixel_metric)
         with one_blas_thread():
             found = readings.find(k, threshold, centres)
         if found is not None:
@@ -84,14 +78,14 @@ def outlines(stack: Stack, z: int, model: Model, centres: Floats | None = None) 
     slabs, k = _slab_at(stack, z, model)
     voxels = np.indices(stack.shape[1:], np.float32).reshape(2, -1).T
     labels = np.zeros(len(voxels), np.int32)
-    if not isinstance(model.reader, GeneralReader):
+    if model.general_reader is None:
         if len(centres):
             metric = model.section.metric
             apart, nearest = KDTree(centres @ metric.T).query(voxels @ metric.T, 1, 0, 2, 1.0)
             labels[apart <= 1] = nearest[apart <= 1] + 1
     elif (seen := wide_context(slabs, k)) is not None:
-        sights = model.reader.sights(seen, k)
-        labels[:] = labels_of(sights, slabs.to_pixels(centres), slabs.to_pixels(voxels))
+        outputs = model.general_reader.outputs(seen, k)
+        labels[:] = labels_of(outputs, slabs.to_pixels(centres), slabs.to_pixels(voxels))
     return labels.reshape(stack.shape[1:])
 
 
@@ -115,7 +109,7 @@ def _maxima(slab: Floats, model: Model, threshold: float) -> tuple[Floats, Float
     peaks = peaks[in_material(slab, peaks, metric) > 0]
     # A slight pull to the peak's pixel keeps the system solvable where the heatmap is flat.
     stay = TargetTerm(np.arange(len(peaks)), peaks, np.tile(1e-3 * np.eye(2), (len(peaks), 1, 1)))
-    centres = minimise([HeatTerm(slab, mode), stay], peaks, longest_step=_LONGEST_STEP)
+    centres = minimise([HeatTerm(slab, mode), stay], peaks, longest_step=DETECTION.longest_step)
     scores = heat_at(slab, mode, np.ascontiguousarray(centres))[:, 0]
     keep = strongest_apart(centres, scores, metric, 1.0) & (scores >= threshold)
-    return fix_positions(centres[keep], metric, _APART), scores[keep]
+    return fix_positions(centres[keep], metric, DETECTION.apart), scores[keep]
