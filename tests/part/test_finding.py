@@ -38,11 +38,11 @@ def test_a_holder_is_left_out_and_no_yarn_is(draw, holder):
 
 def test_a_tube_is_left_out_of_a_single_image(draw):
     scan, yarn = draw(
-        (1, 280, 280), sides=(9, 90, 170), holder=lambda z, y, x: np.hypot(y, x) // 8 == 16
+        (1, 400, 400), sides=(9, 180, 240), holder=lambda z, y, x: np.hypot(y, x) // 8 == 23
     )
     kept = find_part(scan).mask.on_slice(0)
     assert kept[yarn[0]].all()
-    assert not kept[np.hypot(*np.indices(kept.shape) - 139.5) > 126].any()
+    assert not kept[np.hypot(*np.indices(kept.shape) - 199.5) > 182].any()
 
 
 def test_blank_slices_are_left_out_exactly(coupon):
@@ -100,7 +100,9 @@ def test_what_is_no_weave_is_plain(foam, rods):
 
 
 def test_two_coupons_are_both_kept_and_named(coupon):
-    part = find_part(np.concatenate([coupon[0], np.tile(coupon[0][:, :10], (1, 4, 1)), coupon[0]], 1))
+    part = find_part(
+        np.concatenate([coupon[0], np.tile(coupon[0][:, :10], (1, 4, 1)), coupon[0]], 1)
+    )
     assert part.is_plain or part.mask.contains(np.array([[40, 40, 80], [40, 160, 80]])).all()
     assert "separate pieces" in part.doubts[0].cause
     assert Part.from_arrays(part.arrays()).doubts == part.doubts

@@ -16,7 +16,7 @@ from yarntrack.part.flat_frame import FlatFrame
 from yarntrack.part.flattening import NotOneSheetError, flatten
 from yarntrack.part.mask import TextileCells, TextileMask, filled_slices, find_textile
 from yarntrack.part.resampling import PartView
-from yarntrack.part.texture import CELL, first_look, read_texture, second_look
+from yarntrack.part.texture import CELL, first_look, second_look
 from yarntrack.part.tuning import READING
 from yarntrack.yarns import Stack
 
@@ -86,9 +86,6 @@ def find_part(stack: Stack) -> Part:
         texture = first_look(stack)
         single_image = depth < texture.side
         found = find_textile(texture, single_image)
-        if found is None and texture.side > 2 * CELL:  # a small coupon may fill too few cells
-            texture = read_texture(stack, int(texture.side) // CELL // 2, len(texture.greys))
-            found = find_textile(texture, single_image)
         if found is None or _needs_nothing(found, stack, single_image):
             return Part()
         if not single_image:

@@ -151,7 +151,9 @@ def find_textile(texture: Texture, single_image: bool) -> TextileCells | None:
     greys = ndimage.median_filter(texture.greys, (1, 3, 3), mode="mirror")
     quiet = busy & (texture.level < level / MASK.other_energy)
     loud = (
-        busy & ~quiet & ((texture.level > level * MASK.other_energy) | _off_grey(texture, surest, greys))
+        busy
+        & ~quiet
+        & ((texture.level > level * MASK.other_energy) | _off_grey(texture, surest, greys))
     )
     # Rings order the noise a little, and platens the foam, so what is unlike must show more.
     woven &= ~quiet | _clearly_woven(least, single_image)
@@ -174,10 +176,14 @@ def find_textile(texture: Texture, single_image: bool) -> TextileCells | None:
         yarns = ndimage.binary_dilation(yarns, _neighbours(texture), mask=cells)
     if yarns.sum() < MASK.fewest_woven:
         return None
+    yarns = _closed(yarns, _neighbours(texture))
+    if (
+        _looks_alike(texture, yarns, yarns & (heart | ~quiet & busy)).sum()
+        > MASK.alike * yarns.sum()
+    ):
+        return None
     structure = busy & (texture.energy > np.clip(MASK.far_above * texture.floor, level / 2, level))
-    return TextileCells(
-        texture, _closed(yarns, _neighbours(texture)), heart, structure, loud | quiet
-    )
+    return TextileCells(texture, yarns, heart, structure, loud | quiet)
 
 
 def _busy(texture: Texture, single_image: bool) -> Mask:
@@ -229,6 +235,20 @@ def _off_grey(texture: Texture, heart: Mask, greys: Floats) -> Mask:
         np.median((texture.greys[heart] - grey) ** 2) + np.median(texture.level[heart])
     )
     return np.asarray(np.abs(greys - grey) > MASK.other_grey * spread)
+
+
+def _looks_alike(texture: Texture, textile: Mask, typical: Mask) -> Mask:
+    """The cells outside the `textile` that from afar have the grey and contrast of `typical` ones.
+
+    Among large tows, the inside of one passes for plain grey and a gap for a holder.
+    """
+    outside, alike = (~textile).astype(np.float32), ~textile
+    for values in (texture.greys, np.log(texture.energy + texture.floor + 1e-30)):
+        around = texture.blurred(values * outside, 2) / (texture.blurred(outside, 2) + 1e-6)
+        low, high = np.quantile(values[typical], [0.15, 0.85])
+        alike = alike & (around > low) & (around < high)
+    # Between two other materials, a thin band has any grey.
+    return np.asarray(ndimage.binary_erosion(alike, _IN_SLAB, border_value=1))
 
 
 def _large(cells: Mask, heart: Mask) -> Mask:

@@ -44,6 +44,7 @@ class MaskTuning:
     large: float = 0.1  # of the textile, from which a region is more than an odd yarn or a gap
     borrowed: int = 3  # how far the textile's order reaches into what touches it
     foreign: float = 0.04  # structure outside the textile, as a share of it, that is worth a mask
+    alike: float = 0.02  # what is left out but looks like it, as such a share, for no mask at all
     skin: int = 2  # of resin, whose face is the part's own
     gap: int = 2  # half the widest gap between yarns that is closed
     second_piece: float = 0.2  # of the largest piece, from which another is a coupon too
