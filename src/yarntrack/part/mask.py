@@ -55,7 +55,8 @@ class TextileMask:
 class TextileCells:
     """The cells of a `texture` that are `textile`, and the `heart` of it that is surely woven.
 
-    `structure` is any cell as busy as a weave, and `unlike` any of another grey or contrast.
+    `structure` is any cell as busy as a weave, and `unlike` any of another grey or contrast that
+    is not clearly woven.
     """
 
     texture: Texture
@@ -168,11 +169,13 @@ def find_textile(texture: Texture, single_image: bool) -> TextileCells | None:
         )
         for unlike in (quiet, loud)
     )
+    if not single_image:  # in one, the inside of a large tow is as quiet and no more woven
+        grain |= quiet & ~ndimage.binary_opening(woven, _IN_SLAB, iterations=2)
     yarns = busy & ~grain & ~holder
     yarns &= texture.blurred(_strands(texture, yarns), MASK.reach) > MASK.stranded / 2
     yarns = _without_scraps(yarns, heart, holder | (loud & ~yarns))
     # The outermost yarns drown in the contrast of the part's own face.
-    for cells in (busy & ~_off_grey(texture, surest, texture.greys), busy):
+    for cells in (busy & ~grain & ~_off_grey(texture, surest, texture.greys), busy):
         yarns = ndimage.binary_dilation(yarns, _neighbours(texture), mask=cells)
     if yarns.sum() < MASK.fewest_woven:
         return None
@@ -183,7 +186,8 @@ def find_textile(texture: Texture, single_image: bool) -> TextileCells | None:
     ):
         return None
     structure = busy & (texture.energy > np.clip(MASK.far_above * texture.floor, level / 2, level))
-    return TextileCells(texture, yarns, heart, structure, loud | quiet)
+    unlike = (loud | quiet) & ~_clearly_woven(least, single_image)
+    return TextileCells(texture, yarns, heart, structure, unlike)
 
 
 def _busy(texture: Texture, single_image: bool) -> Mask:
@@ -196,7 +200,9 @@ def _busy(texture: Texture, single_image: bool) -> Mask:
         shown & ~loud & ~ndimage.binary_dilation(texture.energy > MASK.far_above * floor, _IN_SLAB)
     )
     _, strands, least = _arrangement(texture, apart, single_image)
-    faint = _clearly_woven(least, single_image) & (strands > MASK.stranded / 2)
+    faint = _clearly_woven(least, single_image) & (
+        strands > MASK.stranded * (2 if single_image else 0.5)
+    )
     return np.asarray(loud | (shown & ndimage.binary_opening(faint, _IN_SLAB, iterations=2)))
 
 

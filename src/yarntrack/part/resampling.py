@@ -17,6 +17,7 @@ from yarntrack.yarns import Floats, Ints
 
 SOURCE_BYTES = 2**26  # the most that is read from the scan at once
 _CHUNK = 16  # slices that are made together
+_TILE = 256  # voxels of a row at once: a whole slanted row would push its neighbours out of cache
 
 
 class PartView:
@@ -85,16 +86,10 @@ class PartView:
             return
         grid = np.array([corner, start, stop, low])
         rounding = 0.5 * (self.dtype.kind == "u")
-        _resample(
-            plain(np.asarray(source, self.dtype)),
-            self._mesh,
-            step,
-            grid,
-            self._bent,
-            self._grey,
-            rounding,
-            block,
-        )
+        source, tile = plain(np.asarray(source, self.dtype)), step * max(_TILE // step, 1)
+        for left in range(start[2] // tile * tile, stop[2], tile):
+            grid[1:3, 2] = max(left, start[2]), min(left + tile, stop[2])
+            _resample(source, self._mesh, step, grid, self._bent, self._grey, rounding, block)
 
 
 def _as_it_lies(shape: tuple[int, ...], step: int) -> FlatFrame:
