@@ -169,10 +169,11 @@ def find_textile(texture: Texture, single_image: bool) -> TextileCells | None:
         )
         for unlike in (quiet, loud)
     )
-    if not single_image:  # in one, the inside of a large tow is as quiet and no more woven
-        grain |= quiet & ~ndimage.binary_opening(woven, _IN_SLAB, iterations=2)
     yarns = busy & ~grain & ~holder
-    yarns &= texture.blurred(_strands(texture, yarns), MASK.reach) > MASK.stranded / 2
+    # In a single image noise holds strands too, so quiet ones count only where they are many.
+    many = ndimage.binary_opening(heart, _IN_SLAB, iterations=2)
+    sure = yarns & (~quiet | many) if single_image else yarns
+    yarns &= texture.blurred(_strands(texture, sure), MASK.reach) > MASK.stranded / 2
     yarns = _without_scraps(yarns, heart, holder | (loud & ~yarns))
     # The outermost yarns drown in the contrast of the part's own face.
     for cells in (busy & ~grain & ~_off_grey(texture, surest, texture.greys), busy):
