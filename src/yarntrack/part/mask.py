@@ -55,7 +55,8 @@ class TextileMask:
 class TextileCells:
     """The cells of a `texture` that are `textile`, and the `heart` of it that is surely woven.
 
-    `structure` is any cell as busy as a weave, and `unlike` any of another grey or contrast.
+    `structure` is any cell as busy as a weave, and `unlike` any of another grey or contrast that
+    is not clearly woven.
     """
 
     texture: Texture
@@ -169,17 +170,25 @@ def find_textile(texture: Texture, single_image: bool) -> TextileCells | None:
         for unlike in (quiet, loud)
     )
     yarns = busy & ~grain & ~holder
-    yarns &= texture.blurred(_strands(texture, yarns), MASK.reach) > MASK.stranded / 2
+    # In a single image noise holds strands too, so quiet ones count only where they are many.
+    many = ndimage.binary_opening(heart, _IN_SLAB, iterations=2)
+    sure = yarns & (~quiet | many) if single_image else yarns
+    yarns &= texture.blurred(_strands(texture, sure), MASK.reach) > MASK.stranded / 2
     yarns = _without_scraps(yarns, heart, holder | (loud & ~yarns))
     # The outermost yarns drown in the contrast of the part's own face.
-    for cells in (busy & ~_off_grey(texture, surest, texture.greys), busy):
+    for cells in (busy & ~grain & ~_off_grey(texture, surest, texture.greys), busy):
         yarns = ndimage.binary_dilation(yarns, _neighbours(texture), mask=cells)
     if yarns.sum() < MASK.fewest_woven:
         return None
+    yarns = _closed(yarns, _neighbours(texture))
+    if (
+        _looks_alike(texture, yarns, yarns & (heart | ~quiet & busy)).sum()
+        > MASK.alike * yarns.sum()
+    ):
+        return None
     structure = busy & (texture.energy > np.clip(MASK.far_above * texture.floor, level / 2, level))
-    return TextileCells(
-        texture, _closed(yarns, _neighbours(texture)), heart, structure, loud | quiet
-    )
+    unlike = (loud | quiet) & ~_clearly_woven(least, single_image)
+    return TextileCells(texture, yarns, heart, structure, unlike)
 
 
 def _busy(texture: Texture, single_image: bool) -> Mask:
@@ -192,7 +201,9 @@ def _busy(texture: Texture, single_image: bool) -> Mask:
         shown & ~loud & ~ndimage.binary_dilation(texture.energy > MASK.far_above * floor, _IN_SLAB)
     )
     _, strands, least = _arrangement(texture, apart, single_image)
-    faint = _clearly_woven(least, single_image) & (strands > MASK.stranded / 2)
+    faint = _clearly_woven(least, single_image) & (
+        strands > MASK.stranded * (2 if single_image else 0.5)
+    )
     return np.asarray(loud | (shown & ndimage.binary_opening(faint, _IN_SLAB, iterations=2)))
 
 
@@ -231,6 +242,20 @@ def _off_grey(texture: Texture, heart: Mask, greys: Floats) -> Mask:
         np.median((texture.greys[heart] - grey) ** 2) + np.median(texture.level[heart])
     )
     return np.asarray(np.abs(greys - grey) > MASK.other_grey * spread)
+
+
+def _looks_alike(texture: Texture, textile: Mask, typical: Mask) -> Mask:
+    """The cells outside the `textile` that from afar have the grey and contrast of `typical` ones.
+
+    Among large tows, the inside of one passes for plain grey and a gap for a holder.
+    """
+    outside, alike = (~textile).astype(np.float32), ~textile
+    for values in (texture.greys, np.log(texture.energy + texture.floor + 1e-30)):
+        around = texture.blurred(values * outside, 2) / (texture.blurred(outside, 2) + 1e-6)
+        low, high = np.quantile(values[typical], [0.15, 0.85])
+        alike = alike & (around > low) & (around < high)
+    # Between two other materials, a thin band has any grey.
+    return np.asarray(ndimage.binary_erosion(alike, _IN_SLAB, border_value=1))
 
 
 def _large(cells: Mask, heart: Mask) -> Mask:
