@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 
 from yarntrack.fabric import Box3, Curve, Labels
 from yarntrack.part.flat_frame import FlatFrame
-from yarntrack.yarns import Floats, Ints
+from yarntrack.yarns import Floats, Ints, Mask
 
 _ON_SLICE = 0.02  # voxels; a place that was on a flat slice comes back this near to it
 _BLOCK = 64  # voxels a side that are labelled at once
@@ -121,7 +121,7 @@ class ScanLabels:
                 labels[block] = self._block(own)
         return labels
 
-    def _block(self, spans: list[Ints]) -> Ints:
+    def _block(self, spans: Sequence[Ints]) -> Ints:
         places, within = self._flat_places(spans, 0)
         labels = np.zeros(within.shape, self.dtype)
         if len(places := places[within]):
@@ -130,8 +130,10 @@ class ScanLabels:
             labels[within] = self._flat[z, y, x][*(places - low).T]
         return labels
 
-    def _flat_places(self, spans: list[Ints], margin: int) -> tuple[Ints, Ints]:
+    def _flat_places(self, spans: Sequence[Ints], margin: int) -> tuple[Ints, Mask]:
         """The flat voxel of each of a grid's, and whether that lies in the flat scan."""
         grid = np.stack(np.meshgrid(*spans, indexing="ij"), axis=-1) - self._space.origin
-        places = np.rint(self._space.frame.to_flat(grid)).astype(np.int64).reshape(grid.shape)
-        return places, ((places >= -margin) & (places < np.add(self._flat.shape, margin))).all(-1)
+        flat = self._space.frame.to_flat(grid.astype(float))
+        places = np.rint(flat).astype(np.int64).reshape(grid.shape)
+        within = (places >= -margin) & (places < np.add(self._flat.shape, margin))
+        return places, np.asarray(within.all(axis=-1))

@@ -11,7 +11,8 @@ from yarntrack.project import Project, creation, fabric_file, merging, staleness
 from yarntrack.project.assembly import grid_of
 from yarntrack.project.fabric_file import Stored
 from yarntrack.project.loading import load
-from yarntrack.workflow.computing import TRACKING, once
+from yarntrack.workflow.computing import TRACKING
+from yarntrack.workflow.finding_part import within
 from yarntrack.yarns import Progress, Tracks
 
 if TYPE_CHECKING:
@@ -57,7 +58,7 @@ def complete(
         binders = find_binders(grid, others.binder_model, project.orientation, progress)
     progress("Saving the tracks", 0.0)
     work = load(project, skip=("reference",))
-    curves = once(project, merging.with_others(work, binders, offcuts))
+    curves = within(project, merging.with_others(work, binders, offcuts))
     fabric_file.write(project.files, Stored(curves, work.shift))
     project.flush()
     staleness.note_unfinished(project.files, done=[NO_SWEEP, CROSSING])

@@ -116,12 +116,6 @@ def check_trackable(work: Work) -> None:
         )
 
 
-def once(project: Project, curves: Curves) -> Curves:
-    """The yarns without the second copy that a flat tube shows of some."""
-    space = project.files.space
-    return Curves.of(space.one_turn(curves), curves.found, curves.source) if space else curves
-
-
 class Run:
     """One run of the tracker, on work that the project's folder holds. It resumes if it can."""
 
@@ -187,7 +181,7 @@ class Run:
                 "or annotate a few yarns."
             )
         doubts = judge(self._project, found, stack(self._project))
-        curves = once(self._project, merging.with_tracks(self._work, found))
+        curves = finding_part.within(self._project, merging.with_tracks(self._work, found))
         return curves, (*finding_part.doubts(self._project), *doubts)
 
     def _tell_progress(self) -> None:

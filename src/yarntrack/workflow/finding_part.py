@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from yarntrack.errors import RunWarning
+from yarntrack.fabric import Curves
 from yarntrack.io.regions import region_of
 from yarntrack.io.scans.stacks import Slices
 from yarntrack.project import Project, archives, fabric_file, part_file, point_tables
@@ -70,7 +71,7 @@ def _may_mask(root: Folder, stored: StoredPart) -> bool:
         return False
     tables = (_marks(files, name) for files in root.sweeps() for name in ("seeds", "pins"))
     places = Points.joined(*tables, _marks(root, "annotations")).position
-    return bool(stored.part.mask.covers(places - np.array(stored.region)[:, 0]).all())
+    return bool(stored.part.mask.contains(places - np.array(stored.region)[:, 0]).all())
 
 
 def _marks(files: Folder, name: str) -> Points:
@@ -108,6 +109,21 @@ def prepare_part(project: Project, progress: Progress | None = None) -> None:
     examine(project, progress)
     if may_lay_flat(project):
         lay_flat(project)
+
+
+def within(project: Project, curves: Curves) -> Curves:
+    """The yarns as far as they are in the textile, and once each where a flat tube shows two."""
+    stored, space = project.files.found_part, project.files.space
+    kept = space.one_turn(curves) if space else list(curves)
+    if stored is not None and stored.masked and (mask := stored.part.mask):
+        for at, curve in enumerate(kept):
+            rows = np.flatnonzero(
+                mask.contains(space.frame.to_scan(curve.path) if space else curve.path)
+            )
+            kept[at] = curve.part(slice(rows[0], rows[-1] + 1) if len(rows) else slice(0))
+    elif space is None:
+        return curves
+    return Curves.of(kept, curves.found, curves.source)
 
 
 def doubts(project: Project) -> list[RunWarning]:

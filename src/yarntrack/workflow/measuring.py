@@ -63,7 +63,7 @@ def measure(
         if curve.family in tracked
     ]
     others = sorted({curve.family for curve in free} - tracked)
-    bend = whole.space and Bend(whole.space, whole.fabric)
+    bend = Bend(whole.space, whole.fabric) if whole.space else None
     if bend and voxel_size and np.ptp(voxel_size) > _CUBIC * min(voxel_size):
         doubts.append(str(_NOT_CUBIC))
     if not (sections or others):

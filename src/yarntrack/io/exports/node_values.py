@@ -35,8 +35,9 @@ class NodeValues:
             )
             self._whole |= {label: (-1, -1, length, crimp) for label, length, crimp in rows}
         self._bend = bend = inspection.bend
-        for label, (column, layer, length, crimp) in self._whole.items() if bend else ():
-            self._whole[label] = column, layer, length * bend.stretch[label][0], crimp
+        if bend:
+            for label, (column, layer, length, crimp) in self._whole.items():
+                self._whole[label] = column, layer, length * bend.stretch[label][0], crimp
         self._headings = list(dict.fromkeys(h for each in self._along.values() for h in each))
 
     def _track(self, curve: Curve) -> tuple[Weave | None, int]:
