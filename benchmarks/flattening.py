@@ -20,7 +20,7 @@ from layouts import Input
 from yarntrack.imaging.kernels import cores
 from yarntrack.io.files import atomic
 from yarntrack.io.scans import Scan
-from yarntrack.part import FlatFrame, Part, find_part
+from yarntrack.part import FlatFrame, FoundPart, find_part
 from yarntrack.simulation import PRESETS, simulate
 
 BLADE = PRESETS["blade"]
@@ -50,7 +50,7 @@ def blades(scans: Path) -> tuple[Path, Path]:
         place = (y - TWISTED_SHAPE[1] / 2 + 1j * (x - TWISTED_SHAPE[2] / 2)) * turn
         knots = np.stack([z, place.real, place.imag], -1) + np.array([0, *voxels.shape[1:]]) / 2
         air = float(np.median(voxels[0, :20]))
-        view = Part(frame=FlatFrame(knots.astype("f4"), step), grey=air).view(voxels)
+        view = FoundPart(frame=FlatFrame(knots.astype("f4"), step), grey=air).view(voxels)
         write(twisted, TWISTED_SHAPE, lambda z: view[z : z + 1, :, :][0])
     return flat, twisted
 

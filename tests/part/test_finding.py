@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from yarntrack.part import Part, find_part
+from yarntrack.part import FoundPart, find_part
 
 
 def places(voxels):
@@ -105,4 +105,4 @@ def test_two_coupons_are_both_kept_and_named(coupon):
     )
     assert part.is_plain or part.mask.contains(np.array([[40, 40, 80], [40, 160, 80]])).all()
     assert "separate pieces" in part.doubts[0].cause
-    assert Part.from_arrays(part.arrays()).doubts == part.doubts
+    assert FoundPart.from_arrays(part.arrays()).doubts == part.doubts

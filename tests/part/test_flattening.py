@@ -6,7 +6,7 @@ from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 from yarntrack.io.scans import Scan
-from yarntrack.part import Part, find_part, resampling
+from yarntrack.part import FoundPart, find_part, resampling
 
 RADIUS = 18 * 24 / (2 * np.pi)  # whole tows go round it
 
@@ -119,10 +119,10 @@ def test_a_part_is_the_same_when_found_again_and_when_stored(found, tmp_path):
     scan, _, part = found["tube"]
     np.savez(tmp_path / "part.npz", **find_part(scan).arrays())
     with np.load(tmp_path / "part.npz") as stored:
-        again = Part.from_arrays(stored)
+        again = FoundPart.from_arrays(stored)
     assert again.frame.period == part.frame.period
     assert np.array_equal(again.view(scan)[:, :, :], part.view(scan)[:, :, :])
-    assert Part.from_arrays(Part().arrays()).is_plain
+    assert FoundPart.from_arrays(FoundPart().arrays()).is_plain
 
 
 def test_a_t_joint_is_named_and_not_laid_flat(draw):

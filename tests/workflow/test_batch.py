@@ -18,7 +18,7 @@ from yarntrack.cli import main
 from yarntrack.errors import YarnTrackError
 from yarntrack.project import Project
 from yarntrack.simulation import Defect, simulate
-from yarntrack.workflow.batch import BatchPart, cluster, run_batch
+from yarntrack.workflow.batch import Part, cluster, run_batch
 from yarntrack.workflow.batch.ledger import Ledger
 from yarntrack.workflow.batch.part import Recipe, is_finished, process
 
@@ -115,7 +115,7 @@ def test_the_command_starts_its_own_cluster_and_does_both_families(tracked, tmp_
 def test_a_part_is_redone_only_as_far_as_it_changed(tracked, tmp_path):
     recipe, scan = Recipe.of(tracked[0].folder, None), write_part(tmp_path / "a.tif", 5)
     scan.symlink_to(scan.rename(tmp_path / "3f9a1c"))  # as data version control leaves it
-    part = process(recipe, BatchPart("a", str(scan)), tmp_path)
+    part = process(recipe, Part("a", str(scan)), tmp_path)
     assert Project.open(tmp_path / "a").scan.path == scan
     assert is_finished(recipe, part, tmp_path)
     assert not is_finished(Recipe.of(tracked[0].folder, 141), part, tmp_path)

@@ -20,7 +20,7 @@ from yarntrack.part.texture import CELL, first_look, second_look
 from yarntrack.part.tuning import READING
 from yarntrack.yarns import Stack
 
-__all__ = ["FlatFrame", "Part", "PartView", "TextileMask", "find_part"]
+__all__ = ["FlatFrame", "FoundPart", "PartView", "TextileMask", "find_part"]
 
 _SEVERAL = RunWarning(
     "The scan holds separate pieces of textile, which are tracked as one part and as they lie.",
@@ -34,7 +34,7 @@ _BRANCHED = RunWarning(
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class FoundPart:
     """`mask` is None if nothing is left out, and `frame` if the scan is tracked as it lies.
 
     `grey` is that of the textile's surroundings.
@@ -65,7 +65,7 @@ class Part:
         return stored
 
     @classmethod
-    def from_arrays(cls, stored: Mapping[str, NDArray[Any]]) -> Part:
+    def from_arrays(cls, stored: Mapping[str, NDArray[Any]]) -> FoundPart:
         mask = frame = None
         if "mask_cells" in stored:
             mask = TextileMask(*(stored[f"mask_{field.name}"] for field in fields(TextileMask)))
@@ -77,20 +77,20 @@ class Part:
         return cls(mask, frame, float(stored["grey"]), doubts)
 
 
-def find_part(stack: Stack) -> Part:
+def find_part(stack: Stack) -> FoundPart:
     """Find the textile in slices along the scan's z. Whenever in doubt, the part is plain."""
     depth = stack.shape[0]
     if not depth or min(stack.shape[1:]) < 2 * CELL * READING.fewest_across:
-        return Part()
+        return FoundPart()
     with one_blas_thread():
         texture = first_look(stack)
         single_image = depth < texture.side
         found = find_textile(texture, single_image)
         if found is None or _needs_nothing(found, stack, single_image):
-            return Part()
+            return FoundPart()
         if not single_image:
             found = find_textile(second_look(stack, texture), single_image)
-        return _examined(found, stack, single_image) if found else Part()
+        return _examined(found, stack, single_image) if found else FoundPart()
 
 
 def _needs_nothing(found: TextileCells, stack: Stack, single_image: bool) -> bool:
@@ -103,7 +103,7 @@ def _alone(found: TextileCells, stack: Stack) -> bool:
     return found.only_air_around and np.ptp(filled_slices(stack)) == stack.shape[0]
 
 
-def _examined(found: TextileCells, stack: Stack, single_image: bool) -> Part:
+def _examined(found: TextileCells, stack: Stack, single_image: bool) -> FoundPart:
     frame, doubts = None, []
     if len(found.pieces) > 1 and not single_image:
         doubts.append(_SEVERAL)
@@ -116,4 +116,4 @@ def _examined(found: TextileCells, stack: Stack, single_image: bool) -> Part:
         except NotOneSheetError:
             doubts.append(_BRANCHED)
     mask = found.mask(stack) if frame or not _alone(found, stack) else None
-    return Part(mask, frame, found.surrounding_grey, tuple(doubts))
+    return FoundPart(mask, frame, found.surrounding_grey, tuple(doubts))

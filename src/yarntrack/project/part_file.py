@@ -16,7 +16,7 @@ from yarntrack.io.scans import Scan
 from yarntrack.project import archives
 
 if TYPE_CHECKING:
-    from yarntrack.part import Part
+    from yarntrack.part import FoundPart
     from yarntrack.part.flat_space import FlatSpace
 
 NAME = "part.npz"
@@ -26,7 +26,7 @@ NAME = "part.npz"
 class StoredPart:
     """What was found in the `region` of this `source`, and whether its mask and frame are used."""
 
-    part: Part
+    part: FoundPart
     source: str
     region: Region
     masked: bool
@@ -45,12 +45,12 @@ class StoredPart:
     @lru_cache(maxsize=2)  # noqa: B019  A scan keeps the slices that it has made.
     def textile(self, scan: Scan) -> Scan:
         """The scan as it is tracked."""
-        from yarntrack.part import Part
+        from yarntrack.part import FoundPart
 
         if not (self.masked or self.flat):
             return scan
         part, whole = self.part, self.region == region_of(None, scan.shape)
-        used = Part(
+        used = FoundPart(
             part.mask if self.masked else None, part.frame if self.flat else None, part.grey
         )
         voxels = scan.array if whole else _Cropped(scan.array, self.region)
@@ -78,10 +78,10 @@ def read(computed: Path) -> StoredPart | None:
 
 @lru_cache(maxsize=4)
 def _read(path: Path, *version: int) -> StoredPart | None:
-    from yarntrack.part import Part
+    from yarntrack.part import FoundPart
 
     with suppress(archives.DamagedResultError), archives.intact(path):
-        record, part = archives.read_record(path), Part.from_arrays(archives.read_arrays(path))
+        record, part = archives.read_record(path), FoundPart.from_arrays(archives.read_arrays(path))
         z, y, x = ((start, stop) for start, stop in record["region"])
         return StoredPart(part, record["source"], (z, y, x), record["masked"], record["flat"])
     return None

@@ -18,7 +18,7 @@ from yarntrack.project.part_file import StoredPart
 from yarntrack.yarns import Points, Progress
 
 if TYPE_CHECKING:
-    from yarntrack.part import Part
+    from yarntrack.part import FoundPart
 
 FINDING = "Finding the textile"
 _ON_SLICES = ("annotations", "seeds", "reference", "candidates")  # tables that are about slices
@@ -28,10 +28,10 @@ _UNFLATTENED = RunWarning(
     "results on the scan's own slices.",
     "Run the scan alone into a new folder, which lays it flat, and correct the yarns there.",
 )
-_found: WeakKeyDictionary[Slices, Part] = WeakKeyDictionary()
+_found: WeakKeyDictionary[Slices, FoundPart] = WeakKeyDictionary()
 
 
-def _part_in(stack: Slices) -> Part:
+def _part_in(stack: Slices) -> FoundPart:
     from yarntrack.part import find_part
 
     if stack not in _found:

@@ -10,22 +10,22 @@ from pathlib import Path
 
 from yarntrack.errors import YarnTrackError
 from yarntrack.io.files import PathLike, located, natural_order
-from yarntrack.workflow.batch.ledger import BatchPart, Ledger
+from yarntrack.workflow.batch.ledger import Ledger, Part
 from yarntrack.workflow.batch.part import Recipe, is_finished, process
 from yarntrack.yarns import Progress
 
-__all__ = ["Batch", "BatchPart", "run_batch"]
+__all__ = ["Batch", "Part", "run_batch"]
 
 
 @dataclass(frozen=True)
 class Batch:
     """How each of the given scans fared, and the table that compares them."""
 
-    parts: list[BatchPart]
+    parts: list[Part]
     table: Path
 
     @property
-    def failed(self) -> list[BatchPart]:
+    def failed(self) -> list[Part]:
         return [part for part in self.parts if part.status == "failed"]
 
 
@@ -66,9 +66,7 @@ def run_batch(
         try:
             for name, outcome in outcomes(process, jobs, scheduler, workers, progress):
                 if isinstance(outcome, str):
-                    outcome = BatchPart(
-                        name, ledger.parts[name].scan, recipe.key, "failed", outcome
-                    )
+                    outcome = Part(name, ledger.parts[name].scan, recipe.key, "failed", outcome)
                 ledger.record(outcome)
         finally:
             table = ledger.write_tables()

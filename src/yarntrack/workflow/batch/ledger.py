@@ -25,7 +25,7 @@ TABLES = ("parts.csv", "parts.xlsx", "parts.html")
 
 
 @dataclass(frozen=True)
-class BatchPart:
+class Part:
     """One scan of a batch. `name` is its folder, and `figures` is its row of the table."""
 
     name: str
@@ -45,7 +45,7 @@ class _Header(BaseModel):
 
 
 class _Stored(_Header):
-    parts: list[BatchPart]
+    parts: list[Part]
 
 
 class Ledger:
@@ -53,7 +53,7 @@ class Ledger:
 
     def __init__(self, folder: Path, recipe: str) -> None:
         self.folder, self.recipe = folder, recipe
-        self.parts: dict[str, BatchPart] = {}
+        self.parts: dict[str, Part] = {}
         if not (folder / NAME).exists():
             for name in TABLES:
                 if (folder / name).exists():
@@ -85,7 +85,7 @@ class Ledger:
         finally:
             lock.release()
 
-    def parts_for(self, scans: Sequence[Path]) -> list[BatchPart]:
+    def parts_for(self, scans: Sequence[Path]) -> list[Part]:
         """Each scan's part. A new one is named after its file, and its folder too if need be."""
         known = {part.scan: part for part in self.parts.values()}
         for scan in scans:
@@ -108,11 +108,11 @@ class Ledger:
                     n for n in names if n.casefold() not in taken and self.folder / n != scan
                 )
                 taken.add(name.casefold())
-                known[str(scan)] = self.parts[name] = BatchPart(name, str(scan))
+                known[str(scan)] = self.parts[name] = Part(name, str(scan))
         self._save()
         return [known[str(scan)] for scan in scans]
 
-    def record(self, part: BatchPart) -> None:
+    def record(self, part: Part) -> None:
         self.parts[part.name] = part
         if part.status != "skipped":
             self._save()

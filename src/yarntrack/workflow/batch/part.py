@@ -21,7 +21,7 @@ from yarntrack.project.staleness import unfinished
 from yarntrack.settings import Settings
 from yarntrack.workflow import inputs
 from yarntrack.workflow.all_families import start_weft
-from yarntrack.workflow.batch.ledger import BatchPart
+from yarntrack.workflow.batch.ledger import Part
 from yarntrack.workflow.caveats import warnings
 
 FOLDERS = ("", "weft")  # of a part's families, within its own
@@ -78,7 +78,7 @@ class Recipe:
         return " ".join(digest(folder / name / "tracks.csv") for name in names)
 
 
-def is_finished(recipe: Recipe, part: BatchPart, batch: Path) -> bool:
+def is_finished(recipe: Recipe, part: Part, batch: Path) -> bool:
     """Whether the part's results are there, and are still those of this scan and this model."""
     if not part.figures or part.recipe != recipe.key:
         return False
@@ -94,7 +94,7 @@ def is_finished(recipe: Recipe, part: BatchPart, batch: Path) -> bool:
         return False
 
 
-def process(recipe: Recipe, part: BatchPart, batch: Path) -> BatchPart | str:
+def process(recipe: Recipe, part: Part, batch: Path) -> Part | str:
     """Track and measure one scan. A failure is returned, as a sentence."""
     try:
         return _process(recipe, part, batch / part.name)
@@ -104,7 +104,7 @@ def process(recipe: Recipe, part: BatchPart, batch: Path) -> BatchPart | str:
         return "The worker ran out of memory: use fewer workers on each machine."
 
 
-def _process(recipe: Recipe, part: BatchPart, folder: Path) -> BatchPart:
+def _process(recipe: Recipe, part: Part, folder: Path) -> Part:
     from yarntrack.workflow.measuring import measure, save_measurements
 
     scan = recipe.open(Path(part.scan))
@@ -149,7 +149,7 @@ def _process(recipe: Recipe, part: BatchPart, folder: Path) -> BatchPart:
         figures |= {prefix + heading: value for heading, value in summary.items()}
     report = (project.folder / "report.html").relative_to(folder.parent).as_posix()
     tracks = recipe.tracks_digest(folder)
-    done = BatchPart(
+    done = Part(
         part.name, part.scan, recipe.key, "done", "", scan.fingerprint, tracks, report, figures
     )
     return replace(done, warnings=" ".join(doubts))
