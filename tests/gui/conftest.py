@@ -166,10 +166,11 @@ class User:
         """Where a place is on the canvas, worked out from the image layer and the camera alone."""
         QApplication.processEvents()
         camera, dims = self.viewer.scene.camera, self.viewer.dims
-        voxel, image = np.array([0, *centre], float), self.bench.scan.image
         if self.session.is_open:
             voxel = self.session.project.orientation.to_scan(np.array([self.z, *centre], float))
             image = self.stage.image
+        else:
+            voxel, image = np.array([0, *centre], float), self.bench.scan.image
         world = np.array(image.data_to_world(voxel))[np.array(dims.displayed) - dims.ndim]
         size = np.array([self.canvas.height(), self.canvas.width()])
         if (np.abs(world - camera.center[-2:]) * camera.zoom > size / 2 - 3).any():

@@ -126,7 +126,7 @@ def test_dropping_scans_and_points(user, sample, tmp_path):
     assert user.stage.image.data.shape == sample.scan.shape
     user.open(project.folder)
     assert len(user.work.annotations) == 2
-    assert [layer.name for layer in user.viewer.layers][-2:] == ["part", "Yarn centres"]
+    assert [layer.name for layer in user.viewer.layers][-3:] == ["part", "Yarn centres", "Region"]
 
 
 def test_view_goes_back_to_the_project_beside_a_scan(new_user, sample, tmp_path, monkeypatch):
@@ -191,5 +191,5 @@ def test_the_region_is_dragged_as_a_box_and_keeps_a_border(user, sample_folder, 
         np.array([(0, 101), (20, 81), (30, 121)]), abs=1
     )
     sides = user.viewer.layers["Region"].data
-    assert (sides[:, 0, 0] == user.z).all() and "Drag the region" not in user.viewer.layers
+    assert (sides[:, 0, 0] == user.z).all() and not user.viewer.layers["Drag the region"].visible
     assert np.abs(sides[:, 1]).sum() == 2 * sum(user.stage.shape[1:])

@@ -23,6 +23,7 @@ POINTS_FILE = "yarntrack_points"  # in that of points that we read: their file
 RESULT = "yarntrack_result"  # in that of a copy of the result, which is the user's own
 TRACKED = "yarntrack_tracked"  # in that of an image on which a project has been open
 ROLE = "yarntrack_role"  # in that of a layer that we draw in
+BOX = "box"  # the role of the layer in which a region is dragged
 
 
 def project_folder(path: Path) -> Path | None:

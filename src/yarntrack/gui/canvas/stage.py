@@ -19,6 +19,7 @@ from yarntrack.gui.canvas.solid_view import SolidView
 from yarntrack.gui.canvas.views import Lines
 from yarntrack.gui.canvas.whole_view import WholeView
 from yarntrack.gui.scan_layers import (
+    BOX,
     RESULT,
     ROLE,
     SCAN,
@@ -88,7 +89,7 @@ class Stage(QObject):
                 visible, layer.visible = layer.visible, True  # or napari would keep its extent
                 layer.shown, layer.data = False, np.zeros_like(layer.data)
                 layer.visible = visible
-            elif layer in self.viewer.layers:
+            elif layer in self.viewer.layers and layer.metadata[ROLE] != BOX:
                 self.viewer.layers.remove(layer)
         if (layer := self.layer("marks")) is not None and self._marks_hidden:
             layer.visible, self._marks_hidden = True, False
