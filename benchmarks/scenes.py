@@ -100,7 +100,7 @@ class BentScene:
 
     def score(self, table: Points) -> Figures:
         found = self.sample.score(table.position[table.yarn == y] for y in np.unique(table.yarn))
-        names = ("warp", "weft")[: 1 + ("family" in table.extra)]
+        names = ("warp", "weft")[: 1 + bool(len(_families(table)[1]))]
         return {f"{name} whole": found[name] for name in names} | {"precision": found["precision"]}
 
 

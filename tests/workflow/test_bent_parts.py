@@ -62,9 +62,12 @@ def test_a_bend_is_no_crimp_and_lengths_are_true(elbow, elbow_sample):
     paths = table_of(elbow)
     bent, flat = ({c.label: c.path for c in s.fabric()} for s in (elbow_sample, elbow_sample.flat))
     true = [label_under(elbow_sample, paths[yarn]) for yarn in found["yarn"].tolist()]
-    lengths = np.array([length(bent[label]) for label in true])
+    ends = (paths[yarn][[0, -1], None] for yarn in found["yarn"].tolist())
+    rows = (np.linalg.norm(e - bent[n], axis=2).argmin(1) for e, n in zip(ends, true, strict=True))
+    lengths = np.array([length(bent[n][a : b + 1]) for n, (a, b) in zip(true, rows, strict=True)])
+    assert lengths == pytest.approx([length(bent[label]) for label in true], abs=20)
     assert np.ptp(lengths) > 0.15 * lengths.mean()  # the outer layers are longer
-    assert found["length_voxels"] == pytest.approx(lengths, rel=0.05)
+    assert found["length_voxels"] == pytest.approx(lengths, rel=0.02)
     crimp = [100 * (length(flat[label]) / np.ptp(flat[label][:, 0]) - 1) for label in true]
     assert np.median(found["crimp_percent"]) == pytest.approx(np.median(crimp), abs=0.5)
     starts = np.column_stack([found[f"start_{axis}_voxels"] for axis in "zyx"])

@@ -21,7 +21,7 @@ from yarntrack.fabric import (
     on_slices,
 )
 from yarntrack.io.files import writing
-from yarntrack.io.points.track_files import write_curves, write_families, write_tracks
+from yarntrack.io.points.track_files import write_families, write_tracks
 from yarntrack.project import archives, numbering, old_formats, point_tables
 from yarntrack.project.folder import Folder
 from yarntrack.yarns import Points, Tracks
@@ -135,7 +135,7 @@ def flush(files: Folder) -> None:
         return
     if space := root.space:
         listed = [space.curve_in_scan(curve) for curve in curves if not curve.offcut]
-        write_curves(table, listed, curves.has_families)
+        write_families(table, (), listed)
     elif curves.has_families:
         parts = []
         for each in files.sweeps():
@@ -147,7 +147,7 @@ def flush(files: Folder) -> None:
         write_tracks(table, curves.tracks(FIRST, root.orientation), root.orientation)
     if weft and space and CROSSING in curves.found:
         own = [c.numbered(c.yarn - stored.shift) for c in listed if c.sweep == CROSSING]
-        write_curves(weft.path / "tracks.csv", own, families=False)
+        write_families(weft.path / "tracks.csv", (), own)
     elif weft and (theirs := tracks_in(weft, stored)) is not None:
         write_tracks(weft.path / "tracks.csv", theirs, weft.orientation)
     elif weft:
@@ -234,7 +234,8 @@ def _from_table(root: Folder, table: Points) -> _Content:
     family = table.extra.get("family", np.zeros(len(table))).astype(int)
     sweep = np.array([SWEEP_OF[name] for name in FAMILIES])[family]
     curves: list[Curve] = []
-    found = {NO_SWEEP} if "family" in table.extra else set()
+    # A flat part's table names even a lone family, as its yarns are not one point a slice.
+    found = {NO_SWEEP} if (family.any() if root.frame else "family" in table.extra) else set()
     for files in root.sweeps():
         rows = (sweep == files.sweep) & ~np.isin(
             table.yarn, table.yarn[table.position[:, files.axis] % 1 != 0]

@@ -78,10 +78,11 @@ def known_by(traces: Points, curves: Sequence[Curve], metric: Floats) -> set[Cur
 def crowns(curves: Sequence[Curve], metric: Floats, placed: Ints) -> set[Curve]:
     """The warp's tracks on a binder, which looks like warp where it runs flat.
 
-    Each lies within the other's section. A yarn whose id a person `placed` is none.
+    Each lies within the other's section. A yarn whose id a person `placed` is neither.
     """
     own = set(placed.tolist())
-    warp = [curve for curve in curves if curve.sweep == FIRST and curve.yarn not in own]
-    binders = [curve for curve in curves if curve.family == "binder"]
+    found = [curve for curve in curves if curve.yarn not in own]
+    warp = [curve for curve in found if curve.sweep == FIRST]
+    binders = [curve for curve in found if curve.family == "binder"]
     width = max([1.0, *(binder.radii[1] for binder in binders)])
     return set(lying_on(lying_on(warp, binders, metric), binders, np.eye(3) / width))

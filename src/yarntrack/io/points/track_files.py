@@ -32,24 +32,17 @@ def write_families(
         file.write(b"yarn,z,y,x,confidence,family\n")
         for tracks, orientation, families in tracked:
             file.writelines(_blocks(tracks, orientation, families))
-        file.writelines(_curve_blocks(curves, True))
+        file.writelines(_curve_blocks(curves))
 
 
-def write_curves(path: PathLike, curves: Sequence[Curve], families: bool) -> None:
-    """The same for curves alone, with or without their `families`."""
-    with atomic(path) as temporary, temporary.open("wb") as file:
-        file.write(b"yarn,z,y,x,confidence" + b",family" * families + b"\n")
-        file.writelines(_curve_blocks(curves, families))
-
-
-def _curve_blocks(curves: Sequence[Curve], families: bool) -> Iterator[bytes]:
+def _curve_blocks(curves: Sequence[Curve]) -> Iterator[bytes]:
     decimal = _decimals(max((np.abs(curve.path).max(initial=1) for curve in curves), default=1))
     for curve in curves:
         fields = [_table([b"\n%d" % curve.yarn]).repeat(len(curve.path))]
         for column in (*curve.path.T, curve.confidence):
             fields += decimal(column, 0)
         family = _FAMILIES[[FAMILIES.index(curve.family)]].repeat(len(curve.path))
-        yield _lines(fields + [family] * families)
+        yield _lines([*fields, family])
 
 
 def _decimals(largest: float) -> Callable[[Floats, int], list[NDArray[Any]]]:
