@@ -57,7 +57,7 @@ def test_every_kind_is_written_and_states_its_unit(tracked, inspection, kind, tm
     for overwrite in (False, True):
         said = export(tracked[1], kind, path, inspection=inspection, overwrite=overwrite, **options)
     assert list(tmp_path.iterdir()) == [path]
-    assert ("voxels" if kind in ("labels", "rois") else "in mm") in said
+    assert ("voxels" if kind in ("labels", "rois", "flat") else "in mm") in said
     assert "warp" in said and "weft" in said
 
 

@@ -81,6 +81,8 @@ def test_exports_are_in_the_scan(elbow, tmp_path):
         first = rows[["z_voxels", "y_voxels", "x_voxels"]].to_numpy()[0]
         assert np.linalg.norm(paths[yarn] - first, axis=1).min() < 1
     assert "part is bent" in yarntrack.export(elbow, "texgen", tmp_path / "part.tg3")
+    assert "laid flat" in yarntrack.export(elbow, "flat", tmp_path / "flat.tif")
+    assert np.array_equal(tifffile.imread(tmp_path / "flat.tif")[99], elbow.as_tracked().stack[99])
 
 
 def test_programs_that_know_no_flat_frame_get_the_scans_slices(elbow, elbow_sample):

@@ -269,7 +269,13 @@ def view(options: Namespace, terminal: Terminal) -> None:
 
 
 def demo(options: Namespace, terminal: Terminal) -> None:
-    from yarntrack.workflow.demo import demo_scan, textile_project, warp_project, weft_project
+    from yarntrack.workflow.demo import (
+        bent_project,
+        demo_scan,
+        textile_project,
+        warp_project,
+        weft_project,
+    )
 
     terminal.patient_in = workflow.TRACKING
     folder = demo_scan(options.output, terminal)
@@ -277,6 +283,8 @@ def demo(options: Namespace, terminal: Terminal) -> None:
     _run(warp_project(folder), terminal)
     terminal.result("\nWeft, avoiding the warp")
     _run(weft_project(folder), terminal)
+    terminal.result("\nThe warp of a bent part, laid flat")
+    _run(bent_project(folder, terminal), terminal)
     terminal.result("\nA compacted textile, with --all")
     _run(textile := textile_project(folder, terminal), terminal, everything=True)
     if options.no_gui:

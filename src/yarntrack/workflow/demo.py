@@ -15,13 +15,14 @@ from yarntrack.yarns import Progress
 
 VOXEL_SIZE, TEXTILE_VOXEL_SIZE = 140.0, 60.0  # microns
 ABOUT = "ABOUT.txt"
-NAMES = ABOUT, "scan", "warp", "weft", "textile"
+NAMES = ABOUT, "scan", "warp", "weft", "textile", "bent"
 TEXT = """Made by 'yarntrack demo'. Nothing here is real data.
 
 scan/     a simulated CT scan, simulated clicks on it, and its true paths
 warp/     the project for the yarns along z
 weft/     the project for the yarns along x, whose report.html shows both families
 textile/  what 'run --all' makes of scan/textile.tif, a simulated compacted textile
+bent/     the warp of scan/bent.tif, a simulated part that turns a right angle
 """
 
 
@@ -30,9 +31,10 @@ def demo_scan(folder: Path, progress: Progress | None = None) -> Path:
     about = folder / ABOUT
     with writing(folder):
         ours = about.is_file() and about.read_bytes().startswith(TEXT[:24].encode())
-        made = ours and b"textile/" in about.read_bytes()  # the first release made none
-        for name in () if made else ("textile",) if ours else NAMES:
-            if (folder / name).exists():
+        # Earlier releases made fewer projects, and their note lists those.
+        listed = about.read_text(encoding="utf-8", errors="replace") if ours else ""
+        for name in NAMES[ours:]:
+            if f"\n{name}/" not in listed and (folder / name).exists():
                 raise YarnTrackError(
                     f"The demo would overwrite {folder / name}: choose a new folder with -o."
                 )
@@ -64,6 +66,20 @@ def textile_project(folder: Path, progress: Progress) -> Project:
     voxels = PackedSample(PackedPreset((120, 90, 140), textile, blur=0.9, noise=0.08)).scan
     with atomic(scan) as partial:
         tifffile.imwrite(partial, voxels, photometric="minisblack")
+    return prepare(scan, project, voxel_size=TEXTILE_VOXEL_SIZE)
+
+
+def bent_project(folder: Path, progress: Progress) -> Project:
+    import tifffile
+
+    from yarntrack.simulation.bent import BENT_PRESETS, BentSample
+
+    scan, project = folder / "scan" / "bent.tif", folder / "bent"
+    if (project / "tracks.csv").exists():
+        return Project.open(project)
+    progress("Simulating a bent part", 0.0)
+    with atomic(scan) as partial:
+        tifffile.imwrite(partial, BentSample(BENT_PRESETS["elbow"]).scan, photometric="minisblack")
     return prepare(scan, project, voxel_size=TEXTILE_VOXEL_SIZE)
 
 

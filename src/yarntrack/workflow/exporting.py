@@ -86,18 +86,28 @@ def export(
         tolerance = TOLERANCE * float(fabric.voxel.min())
     axes = thickness_last(fabric.thickness_axis) if thickness_along_z else AS_SCANNED
     job = _Export(kind, path, fabric, inspection, tolerance, element_size, box, axes, progress)
-    curves, ending = job.write()
+    curves, ending = _flat_scan(project, job) if kind == "flat" else job.write()
 
     counts = Counter(curve.family for curve in curves)
     yarns = " and ".join(f"{count:,} {family}" for family, count in counts.items())
     said = f"{KINDS[kind].title}: wrote {path}, with {yarns}{' yarns' * ('yarns' not in counts)}"
     if kind in ("labels", "rois"):
         said += f", in the scan's voxels{ending}"
+    elif kind == "flat":
+        said += f", in voxels{ending}"
     else:
         unknown = "" if fabric.voxel_size else " since the voxel size is not known"
         said += f", in {fabric.unit}{unknown}{ending}" + f" {axes_note(axes)}" * thickness_along_z
     bent = [str(_BENT)] * bool(whole.space and kind in _ONE_THICKNESS)
     return "\n".join([said, *caveats(project, also), *bent])
+
+
+def _flat_scan(project: Project, job: _Export) -> Written:
+    from yarntrack.io.exports.flat_scan import write_scan
+
+    files = project.files.as_tracked()
+    write_scan(job.path, files.volume, job.progress)
+    return job.fabric.curves, ", laid flat." if files.frame else ", as it lies."
 
 
 def _box(region: RegionLike, fabric: Fabric) -> Box3:

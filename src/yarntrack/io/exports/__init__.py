@@ -41,6 +41,7 @@ KINDS = {
     "labels": Kind("Label volume", (".tif", ".tiff", ".zarr", ".nrrd")),
     "rois": Kind("ImageJ ROI set", (".zip",)),
     "stl": Kind("Closed STL surfaces", (".stl", ".zip"), _MESH),
+    "flat": Kind("The scan as it was tracked", (".tif", ".tiff")),
 }
 
 
