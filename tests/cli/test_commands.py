@@ -147,6 +147,7 @@ def test_the_demo_tracks_both_families(command, tmp_path, monkeypatch):
     assert warp >= 0.99 and weft >= 0.95
     assert "Both families" in (tmp_path / "weft" / "report.html").read_text(encoding="utf-8")
     assert re.search(r"\d+ warp, \d+ weft, \d+ binder", done.out)
+    assert "was laid flat" in done.err
 
 
 @pytest.mark.parametrize(
