@@ -81,6 +81,7 @@ def test_every_setting_has_an_option_and_a_project_keeps_it(command, copied):
         threshold=0.4,
         only_seeds=True,
         pin_annotations=True,
+        as_it_lies=True,
         patch_size=(11, 15),
         neighbour_radius=17,
         neighbour_count=4,

@@ -31,7 +31,9 @@ def warnings(project: Project) -> list[RunWarning]:
 def _outdated(view: Project) -> list[RunWarning]:
     if "tracks" not in view.stale():
         return []
-    cause = "The tracks are out of date or unfinished: the project has changed since that run."
+    cause = (
+        "The tracks are out of date or unfinished: the project has changed since it was tracked."
+    )
     return [RunWarning(cause, f"Track {view.folder} again to take that in.")]
 
 
