@@ -42,7 +42,7 @@ class Inspection:
         bend: Bend | None = None,
     ) -> None:
         self.warnings, self.bend = list(warnings), bend
-        self.weaves, self.notes = tuple(weaves), [*self.warnings, *notes, *[NOTE] * bool(bend)]
+        self.weaves, self.notes = tuple(weaves), [*notes, *[NOTE] * bool(bend), *self.warnings]
         self.solids, self.diving = solids, dict(diving or {})
         self.unit = weaves[0].unit
         self.searched = any(map(is_woven, weaves))
