@@ -10,15 +10,7 @@ import numpy as np
 from scipy import ndimage
 
 from yarntrack.imaging.kernels import kernel
-from yarntrack.model.reader_network import (
-    CUT,
-    MULTIPLE,
-    OFFSET,
-    RADII,
-    SLOPE,
-    TRUST,
-    run_network,
-)
+from yarntrack.model.reader_network import CUT, MULTIPLE, OFFSET, RADII, SLOPE, TRUST, run_network
 from yarntrack.yarns import Floats
 
 GAIN = 3.0  # a slab's greys, less a half, times this are the network's

@@ -85,13 +85,13 @@ def weigh_ends(table: TrackTable, metric: Floats, slabs: int, order: float) -> N
     """Set the risk where tracks stop short of the scan's ends. `order` is the lattice's."""
     centres, (least, most) = table.rows["centre"], CONFIDENCE.around
     on = cache(lambda k: metric @ centres[table.spanning(k, k)].T)
-    for track, start in zip(table.tracks(), table.starts, strict=True):
+    for track, start in zip(table.given, table.starts, strict=True):
         for k, way, beyond in zip((track.first, track.last), (-1, 1), track.beyond, strict=True):
             if 0 <= k + way < slabs:
                 # Just before the end, as neighbours that are lost with it enclosed it too.
                 y, x = on(k - way) - (metric @ centres[start + k])[:, None]
-                apart = np.sqrt(y * y + x * x)
-                near = (apart > least) & (apart < most)
+                squared = y * y + x * x
+                near = np.flatnonzero((squared > least**2) & (squared < most**2))
                 angles = np.sort(np.arctan2(y[near], x[near]))
                 gaps = np.diff(angles, append=angles[:1] + 2 * np.pi)
                 enclosed = len(gaps) > 0 and gaps.max() < CONFIDENCE.opening
@@ -123,7 +123,10 @@ def merges(table: TrackTable, metric: Floats) -> Ints:
     for tips, way in ((table.first, -1), (table.last, 1)):
         for k in np.unique(tips[lasting]):
             ends, others = table.starts[lasting & (tips == k)] + k, table.spanning(k, k + way)
-            apart = KDTree(centres[ends] @ metric.T).query(centres[others] @ metric.T)[0]
+            tree = KDTree(centres[ends] @ metric.T)
+            apart, _ = tree.query(
+                centres[others] @ metric.T, distance_upper_bound=CONFIDENCE.merged
+            )
             found.append(others[apart < CONFIDENCE.merged])
     return np.concatenate(found)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -86,8 +86,8 @@ class SlabTrack:
     @cached_property
     def read(self) -> Floats:
         """The log-odds of its slabs but the damaged, which speak neither for nor against it."""
-        odds = self.rows["odds"]
-        return np.asarray(odds if (odds == DAMAGED).all() else odds[odds != DAMAGED])
+        sound = self.rows["odds"][self.rows["odds"] != DAMAGED]
+        return sound if len(sound) else self.rows["odds"]
 
     def between(self, first: int, last: int) -> SlabTrack:
         """The part on these slabs. It has the id only if it has the origin."""
@@ -98,16 +98,19 @@ class SlabTrack:
         return SlabTrack(yarn, self.origin, first, rows, (before, after))
 
     def moved(self, path: Floats) -> SlabTrack:
-        rows = joined(self.rows)
+        rows = _raw(self.rows).copy().view(ROW)
         rows["centre"] = path
-        return replace(self, rows=rows)
+        return self.with_rows(rows)
+
+    def with_rows(self, rows: Table) -> SlabTrack:
+        return SlabTrack(self.yarn, self.origin, self.first, rows, self.beyond)
 
 
 class TrackTable:
     """A copy of some tracks' rows, end to end, with the `owner` and the `slab` of each."""
 
     def __init__(self, tracks: list[SlabTrack]) -> None:
-        self._tracks, self.rows = tracks, joined(np.zeros(0, ROW), *(t.rows for t in tracks))
+        self.given, self.rows = tracks, joined(np.zeros(0, ROW), *(t.rows for t in tracks))
         self.first, self.last = np.array([(t.first, t.last) for t in tracks], int).reshape(-1, 2).T
         self.starts = np.cumsum(self.last - self.first + 1) - self.last - 1  # slab 0 would be here
         self.owner = np.repeat(np.arange(len(tracks)), self.last - self.first + 1)
@@ -126,8 +129,8 @@ class TrackTable:
 
     def tracks(self) -> list[SlabTrack]:
         return [
-            replace(track, rows=self.rows[start + track.first : start + track.last + 1])
-            for track, start in zip(self._tracks, self.starts, strict=True)
+            track.with_rows(self.rows[start + track.first : start + track.last + 1])
+            for track, start in zip(self.given, self.starts, strict=True)
         ]
 
 

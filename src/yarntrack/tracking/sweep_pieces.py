@@ -97,7 +97,7 @@ def relinked(
                 runs[-1] = source[at].between(runs[-1].first, parts[at].last)
             else:
                 runs.append(parts[at])
-        yarn, whole = _spliced(runs), source[chain[-1] // 2]
+        yarn, whole = _spliced(runs) if len(runs) > 1 else runs[0], source[chain[-1] // 2]
         if yarn.yarn != NO_ID or len(yarn.rows) >= min(PIECES.shortest, len(whole.rows)):
             yarns.append(yarn)
     return yarns
@@ -125,14 +125,16 @@ def _is_seen(track: SlabTrack, shortest: int) -> bool:
 
 def _trimmed(track: SlabTrack, slabs: int, level: float) -> SlabTrack:
     odds, origin, span = track.rows["odds"], track.origin - track.first, PIECES.beyond
-    gains = np.where(odds == DAMAGED, 0, np.clip(odds - level, -3 * level, level))
+    gains = np.where(odds == DAMAGED, 0, (odds - level).clip(-3 * level, level))
     start, stop = 0, len(gains)
     if track.last < slabs - 1 or odds[-1] < PIECES.gone:
-        stop = int(np.cumsum(gains).argmax()) + 1
+        stop = int(gains.cumsum().argmax()) + 1
     if track.first > 0 or odds[0] < PIECES.gone:
-        start = stop - 1 - int(np.cumsum(gains[:stop][::-1]).argmax())
+        start = stop - 1 - int(gains[:stop][::-1].cumsum().argmax())
     if track.yarn != NO_ID:
         start, stop = min(start, origin), max(stop, origin + 1)
+    if stop - start == len(odds):
+        return track
     before, after = (
         float(likeness(cut[:span]).sum() + max(span - len(cut), 0) * further) / span
         for cut, further in zip((odds[:start][::-1], odds[stop:]), track.beyond, strict=True)
