@@ -10,7 +10,7 @@ from unittest.mock import patch
 from yarntrack.fitting import fit_scorer, size_estimate
 from yarntrack.model import Model
 from yarntrack.tracking import centring, methods, refiner, sweep_pieces, tracker
-from yarntrack.tracking.sweep_plan import SweepPlan
+from yarntrack.tracking.sweep import SweepPlan
 
 # What the fit and the sweep do. Leaving one out means running those again.
 SWEEP_IDEAS = {

@@ -7,15 +7,15 @@ from hypothesis import strategies as st
 from scipy import ndimage
 from scipy.spatial.distance import pdist, squareform
 
-from yarntrack.fitting.training_patches import _gather_turned
+from yarntrack.fitting.training_patches import _turned_patches
 from yarntrack.imaging.binning import binned, to_binned, to_voxels
 from yarntrack.imaging.neighbours import close_pairs, fix_positions, strongest_apart
 from yarntrack.imaging.patches import patches
 from yarntrack.imaging.slabs import probe
 from yarntrack.tracking.avoid_family import _SOFT, _paint
+from yarntrack.tracking.paper_method import heat_at
+from yarntrack.tracking.refiner import _on_slices, smoothed
 from yarntrack.tracking.slab_tracks import new_rows
-from yarntrack.tracking.smoothing import _on_slices, smoothed
-from yarntrack.tracking.terms import heat_at
 
 seeds = st.integers(0, 10_000)
 
@@ -60,8 +60,8 @@ def test_training_patches_are_turned_windows_of_the_chosen_slabs():
     rng = np.random.default_rng(0)
     volume = rng.random((4, 12, 14), np.float32)
     slabs, pixels = rng.integers(4, size=(9, 3)), rng.integers(12, size=(9, 2))
-    turns, seen = rng.choice([1, -1], 9), np.empty((9, 3, 5, 7), np.float32)
-    _gather_turned(volume, slabs, pixels, turns, seen)
+    turns = rng.choice([1, -1], 9)
+    seen = _turned_patches(volume, slabs, pixels, turns, (5, 7))
     for found, around, pixel, turn in zip(seen, slabs, pixels, turns, strict=True):
         expected = [window(volume[k], pixel, (5, 7))[::turn, ::turn] for k in around]
         np.testing.assert_array_equal(found, expected)

@@ -10,9 +10,9 @@ from scipy.spatial import KDTree
 from yarntrack.fitting import fit_model
 from yarntrack.settings import Settings
 from yarntrack.tracking import Tracker, centring
+from yarntrack.tracking.centring import on_their_wave, shared_period
 from yarntrack.tracking.refiner import refined
 from yarntrack.tracking.slab_tracks import SlabTrack, new_rows
-from yarntrack.tracking.waves import on_their_wave, shared_period
 from yarntrack.yarns import Points
 
 

@@ -11,7 +11,7 @@ from yarntrack.model.slab_reader import Reading
 from yarntrack.tracking.default_method import DefaultRules
 from yarntrack.tracking.methods import rules_for
 from yarntrack.tracking.slab_tracks import TrackStore, new_rows
-from yarntrack.tracking.sweep_plan import SweepPlan
+from yarntrack.tracking.sweep import SweepPlan
 
 RADII, SLABS = np.array([5.0, 8]), 16
 AXES = np.column_stack([12.0 * np.arange(1, 8), np.full(7, 20)])

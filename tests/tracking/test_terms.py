@@ -1,13 +1,15 @@
 """Every energy term against finite differences, and the solver against a dense one."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import ndimage
 
 from yarntrack.imaging.neighbours import close_pairs
 from yarntrack.model.mixture import Mixture
+from yarntrack.tracking.paper_method import add_arrangement, add_motion, add_section
 from yarntrack.tracking.solver import System, minimise
-from yarntrack.tracking.terms import HeatTerm, LatticeTerm, PairTerm, StepTerm, TargetTerm
 
 RNG = np.random.default_rng(0)
 CENTRES = np.argwhere(np.ones((3, 3))) * 10.0 + 12 + RNG.uniform(-0.9, 0.9, (9, 2))
@@ -25,18 +27,30 @@ SIDES = np.array([[10.0, 0], [0, 10]])
 LATTICE = Mixture(np.full(4, 0.25), np.vstack([SIDES, -SIDES]), np.vstack([positive(2)] * 2))
 STEPS = Mixture(np.array([0.6, 0.4]), np.array([[0.5, 0], [-0.5, 0.1]]), positive(2))
 TERMS = {
-    "section": HeatTerm(IMAGE, MODE, exact=True),
-    "motion": StepTerm(CENTRES + RNG.normal(size=(9, 2)), STEPS, 0.3),
-    "arrangement": LatticeTerm(PAIRS, LATTICE, 0.7),
-    "target": TargetTerm(np.array([0, 3, 3, 8]), RNG.uniform(10, 30, (4, 2)), positive(4)),
-    "pair": PairTerm(PAIRS, RNG.normal(size=PAIRS.shape), positive(len(PAIRS))),
+    "section": partial(add_section, image=IMAGE, mode=MODE, exact=True),
+    "motion": partial(
+        add_motion, previous=CENTRES + RNG.normal(size=(9, 2)), steps=STEPS, weight=0.3
+    ),
+    "arrangement": partial(add_arrangement, pairs=PAIRS, vectors=LATTICE, weight=0.7),
+    "target": partial(
+        System.pull,
+        yarns=np.array([0, 3, 3, 8]),
+        targets=RNG.uniform(10, 30, (4, 2)),
+        precisions=positive(4),
+    ),
+    "pair": partial(
+        System.tie,
+        pairs=PAIRS,
+        vectors=RNG.normal(size=PAIRS.shape),
+        precisions=positive(len(PAIRS)),
+    ),
 }
 
 
 def assembled(terms, centres):
     system = System(centres)
     for term in terms:
-        term.add_to(system)
+        term(system)
     return system
 
 
@@ -67,7 +81,9 @@ def test_derivatives_match_finite_differences(name):
 
 def test_the_section_term_keeps_the_size_of_its_curvature_but_not_its_sign():
     exact = np.linalg.eigvalsh(assembled([TERMS["section"]], CENTRES).blocks)
-    safe = np.linalg.eigvalsh(assembled([HeatTerm(IMAGE, MODE)], CENTRES).blocks)
+    safe = np.linalg.eigvalsh(
+        assembled([partial(add_section, image=IMAGE, mode=MODE)], CENTRES).blocks
+    )
     assert (exact < 0).any()
     np.testing.assert_allclose(safe, np.sort(np.abs(exact)), atol=1e-9)
 
@@ -82,6 +98,6 @@ def test_minimising_finds_a_peak_between_voxels_from_its_flank():
     def blob(shape, centre):
         return np.exp(-((np.indices(shape).T - centre).T ** 2).sum(0) / 12).astype(np.float32)
 
-    term = HeatTerm(blob((41, 41), (20.3, 18.6)), blob((9, 9), (4, 4)))
-    found = minimise([term], np.array([[23.5, 20.0]]), longest_step=1.5)
+    term = partial(add_section, image=blob((41, 41), (20.3, 18.6)), mode=blob((9, 9), (4, 4)))
+    found = minimise(term, np.array([[23.5, 20.0]]), longest_step=1.5)
     np.testing.assert_allclose(found, [[20.3, 18.6]], atol=0.02)

@@ -36,9 +36,8 @@ def fit_model(
 
     `pins` are points that a person put on yarns, and `unwanted` those that a person deleted.
     """
-    if min(stack.shape[1:]) < _SMALLEST or (
-        settings.method == "paper" and stack.shape[0] < _FEWEST_SLICES
-    ):
+    stepless = settings.method == "paper" and stack.shape[0] < _FEWEST_SLICES
+    if min(stack.shape[1:]) < _SMALLEST or stepless:
         raise YarnTrackError(
             "Tracking needs at least 3 slices of 8 x 8 voxels; "
             "choose another axis or a larger region."

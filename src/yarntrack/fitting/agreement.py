@@ -9,9 +9,11 @@ from scipy.spatial import KDTree
 
 from yarntrack.fitting.fitting_tuning import AGREEMENT
 from yarntrack.model import Model
+from yarntrack.model.measures import lengths
+from yarntrack.model.model_tuning import FINDING
 from yarntrack.tracking.detection import detect
 from yarntrack.tracking.local_retrack import carry
-from yarntrack.yarns import NO_ID, Floats, Points, Stack
+from yarntrack.yarns import NO_ID, Points, Stack
 
 _carried: WeakKeyDictionary[Model, dict[object, tuple[Stack, float]]] = WeakKeyDictionary()
 
@@ -39,8 +41,8 @@ def _carried_share(stack: Stack, model: Model, annotations: Points) -> float:
         points = points[np.isin(points.yarn, goals.yarn)]
         carried = carry(stack, model, points, int(stop))
         _, mine, theirs = np.intersect1d(carried.yarn, goals.yarn, return_indices=True)
-        gaps = (carried.centres[mine] - goals.centres[theirs]) @ model.section.metric.T
-        agreed.append(((np.linalg.norm(gaps, axis=1) < AGREEMENT.carried_near).sum(), len(points)))
+        apart = lengths(carried.centres[mine] - goals.centres[theirs], model.section.metric)
+        agreed.append(((apart < AGREEMENT.carried_near).sum(), len(points)))
     right, tried = np.sum([(0, 0), *agreed], axis=0)
     return float(right / tried) if tried else 1.0
 
@@ -54,12 +56,10 @@ def found_share(stack: Stack, model: Model, clicks: Points) -> float:
     hits, lucky = [], []
     for z in busiest_slices(clicks):
         places = clicks.on_slice(z).centres @ metric.T
-        aside = np.repeat(places, 20, axis=0) + rng.uniform(
-            -AGREEMENT.aside, AGREEMENT.aside, (20 * len(places), 2)
-        )
-        found = detect(stack, z, model).centres @ metric.T
-        hits.append(_near(found, places))
-        lucky.append(_near(found, aside))
+        shifts = rng.uniform(-AGREEMENT.aside, AGREEMENT.aside, (20 * len(places), 2))
+        found = KDTree(detect(stack, z, model).centres @ metric.T)
+        hits.append(found.query(places)[0] < FINDING.near)
+        lucky.append(found.query(np.repeat(places, 20, axis=0) + shifts)[0] < FINDING.near)
     if not hits:
         return 1.0
     hit, luck = np.concatenate(hits).mean(), np.concatenate(lucky).mean()
@@ -69,7 +69,3 @@ def found_share(stack: Stack, model: Model, clicks: Points) -> float:
 def busiest_slices(points: Points, most: int = AGREEMENT.checked_slices) -> list[int]:
     slices, counts = np.unique(points.slices, return_counts=True)
     return [int(z) for z in slices[np.argsort(-counts, kind="stable")][:most]]
-
-
-def _near(found: Floats, places: Floats) -> np.ndarray:
-    return np.asarray(KDTree(found).query(places)[0] < AGREEMENT.found_near)

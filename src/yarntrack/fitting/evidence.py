@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from yarntrack.fitting.fit_general import compare, view_choice_of
-from yarntrack.fitting.fitting_tuning import EVIDENCE, GENERAL_FIT, VIEWS
+from yarntrack.fitting.fitting_tuning import EVIDENCE, VIEWS
 from yarntrack.fitting.training_crops import Overview, overview
 from yarntrack.fitting.view_search import ViewSearch, ViewTrial
 from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.model import Model
+from yarntrack.model.measures import lengths, weighted_median
+from yarntrack.model.model_tuning import FINDING
 from yarntrack.tracking.local_retrack import carry
 from yarntrack.yarns import Floats, Points, Stack, Tracks
 
@@ -32,7 +34,7 @@ class Evidence:
 
 def gather_evidence(stack: Stack, model: Model, tracks: Tracks) -> Evidence:
     first, last = int(tracks.first.min()), int(tracks.last.max())
-    usual = float(np.quantile(tracks.lengths, 0.5, weights=tracks.lengths, method="inverted_cdf"))
+    usual = float(weighted_median(tracks.lengths, tracks.lengths))
     with one_blas_thread():
         view = overview(stack)
         low, high = max(view.first, first), min(view.last, last)
@@ -40,7 +42,7 @@ def gather_evidence(stack: Stack, model: Model, tracks: Tracks) -> Evidence:
         trial = _second_reading(stack, view, model)
         return Evidence(
             usual / (2 * float(model.section.radii.max())),
-            _is_scrambled(np.asarray(stack[view.sound[len(view.sound) // 2]], np.float32)),
+            _is_scrambled(view.typical_slice(stack)),
             usual / (last - first + 1),
             float(np.mean(tracks.confidence >= EVIDENCE.doubted)),
             _retraced(stack, model, tracks, (view.first + view.last) // 2),
@@ -58,16 +60,15 @@ def better_axis(stack: Stack) -> int | None:
     """Which other axis of the stack yarns cross clearly better than the first, if any."""
     view = overview(stack)
     middle = np.array([(view.first + view.last) // 2, *_centre_of_detail(stack, view)])
-    start = np.clip(
-        middle - EVIDENCE.block // 2, 0, np.maximum(np.subtract(stack.shape, EVIDENCE.block), 0)
-    )
+    room = np.maximum(np.subtract(stack.shape, EVIDENCE.block), 0)
+    start = np.clip(middle - EVIDENCE.block // 2, 0, room)
     window = tuple(map(slice, start[1:], start[1:] + EVIDENCE.block))
     slices = range(start[0], min(start[0] + EVIDENCE.block, stack.shape[0]))
     block = np.stack([stack[z][window] for z in slices])
     if min(block.shape) < 16 or not np.ptp(block):
         return None
     turned = (np.moveaxis(block, axis, 0) for axis in range(3))
-    sureness = [ViewSearch(s, overview(s), Points(), None).best().sureness for s in turned]
+    sureness = [ViewSearch(s, overview(s)).best().sureness for s in turned]
     best = int(np.argmax(sureness))
     return best if sureness[best] > max(VIEWS.sure, sureness[0] + 0.1) else None
 
@@ -80,7 +81,7 @@ def _is_scrambled(image: Floats) -> bool:
 
 
 def _centre_of_detail(stack: Stack, view: Overview) -> list[int]:
-    image = np.asarray(stack[view.sound[len(view.sound) // 2]], np.float32)
+    image = view.typical_slice(stack)
     bright = np.abs(image - np.quantile(image[::4, ::4], 0.1)) ** 2 + 1e-30
     return [int(np.average(range(image.shape[a]), weights=bright.sum(1 - a))) for a in (0, 1)]
 
@@ -88,15 +89,11 @@ def _centre_of_detail(stack: Stack, view: Overview) -> list[int]:
 def _second_reading(stack: Stack, view: Overview, model: Model) -> ViewTrial:
     if model.is_self_taught:
         height, width = 2 * model.section.radii
-        return ViewSearch(stack, view, Points(), (height, width)).best()
+        return ViewSearch(stack, view, (height, width)).best()
     choice = view_choice_of(model)
     at = int(np.abs(np.log(np.divide(VIEWS.scales, choice.scale))).argmin())
-    beside = [
-        replace(choice, scale=VIEWS.scales[i])
-        for i in (at - 1, at + 1)
-        if 0 <= i < len(VIEWS.scales)
-    ]
-    return ViewSearch(stack, view, Points(), None).trials(beside)[0]
+    beside = [replace(choice, scale=s) for i, s in enumerate(VIEWS.scales) if abs(i - at) == 1]
+    return ViewSearch(stack, view).trials(beside)[0]
 
 
 def _retraced(stack: Stack, model: Model, tracks: Tracks, middle: int) -> float:
@@ -111,10 +108,7 @@ def _retraced(stack: Stack, model: Model, tracks: Tracks, middle: int) -> float:
     # Those that lie together, since neighbours steer each other.
     away = np.linalg.norm(start.centres[rows] - np.median(start.centres[rows], axis=0), axis=1)
     rows = rows[np.argsort(away, kind="stable")[: EVIDENCE.most_carried]]
-    carried = carry(
-        stack, model, Points.on_one_slice(far, start.centres[rows], start.yarn[rows]), near
-    )
+    points = Points.on_one_slice(far, start.centres[rows], start.yarn[rows])
+    carried = carry(stack, model, points, near)
     gaps = carried.centres - goal.centres[np.searchsorted(goal.yarn, carried.yarn)]
-    return float(
-        np.sum(np.linalg.norm(gaps @ model.section.metric.T, axis=1) < GENERAL_FIT.same) / len(rows)
-    )
+    return float(np.sum(lengths(gaps, model.section.metric) < FINDING.same) / len(rows))

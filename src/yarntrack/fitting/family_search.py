@@ -15,7 +15,7 @@ from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.model import Model
 from yarntrack.model.general_reader import GeneralReader
 from yarntrack.model.reader_network import BINDER, LENGTHWISE, MATRIX
-from yarntrack.yarns import Points, Stack
+from yarntrack.yarns import Stack
 
 _PLACES = tuple((0.5 + np.arange(16) * 0.618) % 1)  # along the part, in no step with the weave
 
@@ -35,10 +35,10 @@ def other_families(stack: Stack, model: Model) -> FamiliesSeen:
     with one_blas_thread():
         view, size = overview(stack), 2 * model.section.radii
         if model.is_self_taught:
-            choice = ViewSearch(stack, view, Points(), (size[0], size[1])).best().choice
+            choice = ViewSearch(stack, view, (size[0], size[1])).best().choice
         else:
             choice = view_choice_of(model)
-        trial = ViewSearch(stack, view, Points(), None, _PLACES).trials([choice], len(_PLACES))[0]
+        trial = ViewSearch(stack, view, places=_PLACES).trials([choice], len(_PLACES))[0]
     shares = trial.around / max(1 - trial.around[MATRIX], 1e-9)
     # The layers lie along the columns at an angle of 0.
     crossing = 2 if abs(np.cos(choice.angle)) > abs(np.sin(choice.angle)) else 1
@@ -46,14 +46,13 @@ def other_families(stack: Stack, model: Model) -> FamiliesSeen:
         sampling = trial.sampling(view, step_for(choice.scale, stack.shape[0]))
         model = replace(model, reader=GeneralReader((choice.view,)), sampling=sampling)
     bound = shares[BINDER] > EVIDENCE.bound and trial.sureness > VIEWS.sure
-    return FamiliesSeen(
-        crossing if shares[LENGTHWISE] > EVIDENCE.crossing else None, model if bound else None
-    )
+    crossed = shares[LENGTHWISE] > EVIDENCE.crossing
+    return FamiliesSeen(crossing if crossed else None, model if bound else None)
 
 
 def first_axis(stack: Stack) -> int:
     """The stack's first axis if yarns cross it, and otherwise the one that they cross best."""
     with one_blas_thread():
-        if ViewSearch(stack, overview(stack), Points(), None).best().sureness > EVIDENCE.plain:
+        if ViewSearch(stack, overview(stack)).best().sureness > EVIDENCE.plain:
             return 0
         return better_axis(stack) or 0

@@ -20,6 +20,7 @@ from yarntrack.fitting.training_crops import overview
 from yarntrack.fitting.view_search import ViewSearch, ViewTrial
 from yarntrack.imaging.slabs import unfaded
 from yarntrack.model import Model
+from yarntrack.model.model_tuning import FINDING
 from yarntrack.model.reader_network import CUT, LENGTHWISE
 from yarntrack.settings import Settings
 from yarntrack.tracking.detection import detect
@@ -37,17 +38,15 @@ def learn(
     report("Measuring the yarns", 0.0)
     clicks, unwanted = Points.joined(annotations, pins or Points()), unwanted or Points()
     view = overview(stack)
-    search = ViewSearch(stack, view, clicks, settings.yarn_size)
-    trial = search.best()
+    search = ViewSearch(stack, view, settings.yarn_size, clicks)
+    trial, many = search.best(), len(annotations) >= CHOICE.many
     fitted: dict[str, FitResult | None] = {}
 
     @cache
     def blobs() -> SizeEstimate | None:
-        return (
-            estimate_size(stack, view, annotations, settings.yarn_size)
-            if stack.shape[0] > 2
-            else None
-        )
+        if stack.shape[0] <= 2:
+            return None
+        return estimate_size(stack, view, annotations, settings.yarn_size)
 
     def later(text: str, share: float) -> None:
         report(text, 0.95)
@@ -76,15 +75,12 @@ def learn(
     def alike(found: FitResult | None) -> FitResult | None:
         if found is None or sees_alike(stack, found.model, trial):
             return found
-        vouched = (
-            len(annotations) >= CHOICE.many
-            and merit(stack, found.model, clicks, unwanted) >= CHOICE.good
-        )
+        vouched = many and merit(stack, found.model, clicks, unwanted) >= CHOICE.good
         return found if vouched else None
 
     # The quick scorer is many times faster, and learns this very scan. It is taken where it can
     # work and sees the yarns that the general reader sees, or where that one is at a loss.
-    hurried = len(annotations) >= CHOICE.many and trial.voxels / trial.choice.scale**2 > CHOICE.slow
+    hurried = many and trial.voxels / trial.choice.scale**2 > CHOICE.slow
     if trial.sureness < CHOICE.at_a_loss:
         chosen = tried(quick) or (tried(general) if trial.sureness >= CHOICE.nothing else None)
     elif _suits_quick(trial, blobs) and (hurried or not _crossed(stack, trial)):
@@ -115,11 +111,8 @@ def _suits_quick(trial: ViewTrial, blobs: Callable[[], SizeEstimate | None]) -> 
     """Whether there is space between the yarns, and the general reader may be slow or wrong."""
     if trial.sureness < CHOICE.very_sure:
         return trial.filled < CHOICE.open[1]
-    if (
-        trial.filled > CHOICE.open[0]
-        or trial.choice.scale >= CHOICE.close_up
-        or (found := blobs()) is None
-    ):
+    close_up = trial.choice.scale >= CHOICE.close_up
+    if trial.filled > CHOICE.open[0] or close_up or (found := blobs()) is None:
         return False
     areas = np.prod(found.radii) / np.prod(trial.radii * trial.choice.scale)
     return bool(abs(np.log(areas)) < np.log(CHOICE.other_area))
@@ -132,10 +125,6 @@ def _crossed(stack: Stack, trial: ViewTrial) -> bool:
 
 def sees_alike(stack: Stack, model: Model, trial: ViewTrial) -> bool:
     """Whether the model finds the sections that the general reader trusts, and not many others."""
-    recalled, confirmed = compare(
-        trial, model, lambda z: detect(stack, z, model).centres, CHOICE.exact
-    )[::-1]
-    asked = np.minimum(
-        trial.sureness + np.array([CHOICE.recalled, CHOICE.confirmed]), CHOICE.most_asked
-    )
-    return bool(recalled >= asked[0] and confirmed >= asked[1])
+    shares = compare(trial, model, lambda z: detect(stack, z, model).centres, FINDING.settled)
+    asked = trial.sureness + np.array([CHOICE.confirmed, CHOICE.recalled])
+    return bool((np.minimum(asked, CHOICE.most_asked) <= shares).all())

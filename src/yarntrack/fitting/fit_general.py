@@ -9,17 +9,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from yarntrack.fitting.agreement import busiest_slices
-from yarntrack.fitting.fit_result import (
-    FitResult,
-    convincing,
-    few_slices,
-    fit_result,
-    follow_crops,
-    neighbour_reach,
-)
+from yarntrack.fitting.fit_result import FitResult, fit_result, follow_crops, neighbour_reach
 from yarntrack.fitting.fitting_tuning import GENERAL_FIT
 from yarntrack.fitting.training_crops import Overview, take_crops
-from yarntrack.fitting.training_patches import extents
 from yarntrack.fitting.view_search import ViewChoice, ViewTrial, step_for
 from yarntrack.imaging.binning import to_voxels
 from yarntrack.imaging.slabs import Slabs
@@ -32,7 +24,8 @@ from yarntrack.model.dynamics import (
     unknown_dynamics,
 )
 from yarntrack.model.general_reader import GeneralReader, VoteReadings, wide_context
-from yarntrack.model.model_tuning import DYNAMICS
+from yarntrack.model.measures import extents, nearest_of, weighted_median
+from yarntrack.model.model_tuning import DYNAMICS, FINDING
 from yarntrack.model.network_views import View, look
 from yarntrack.model.reader_network import RADII, SLOPE
 from yarntrack.model.section import axes_of, fit_section
@@ -69,7 +62,7 @@ def fit_general(
         first = max(min(z - reach, overview.last - 2 * reach), overview.first)
         span = (first, min(first + 2 * reach, overview.last))
         crops = take_crops(stack, sampling, seen.on_slice(z), span, GENERAL_FIT.crop)
-        tracks = convincing(follow_crops(crops, reader, dynamics, metric), crops)
+        tracks = crops.convincing(follow_crops(crops, reader, dynamics, metric))
         if not len(tracks):
             return None
         tight, normal = compacted(trial.packed, trial.choice.scale), reader.views[0].matrix[:, 0]
@@ -78,11 +71,10 @@ def fit_general(
         dynamics = stacked(replace(fitted, room=dynamics.room), normal, tight)
         dynamics = stiff_sideways(dynamics, ribbons)
         dynamics = dynamics if tight else darting(dynamics, radii)
-        points, around = crops.to_stack(tracks.points()), few_slices(crops, tracks) or seen
+        points, around = crops.to_stack(tracks.points()), crops.few_slices(tracks) or seen
     half_axes, angle = axes_of(metric / slabs.factors)
-    section = fit_section(
-        stack, clicks if len(clicks) >= GENERAL_FIT.portrait else around, guess=half_axes
-    )
+    shown = clicks if len(clicks) >= GENERAL_FIT.portrait else around
+    section = fit_section(stack, shown, guess=half_axes)
     section = replace(section, radii=half_axes, angle=angle, dark=trial.choice.dark)
     found = fit_result(points, around, section, sampling, reader, dynamics, settings)
     return replace(found, model=replace(found.model, packing=trial.packed))
@@ -92,9 +84,8 @@ def view_choice_of(model: Model) -> ViewChoice:
     """The choice from which a model with the general reader was fitted."""
     assert model.general_reader
     view = model.general_reader.views[0]
-    return ViewChoice(
-        round(model.sampling.binning[1] / view.zoom, 6), view.angle, model.section.dark
-    )
+    scale = round(model.sampling.binning[1] / view.zoom, 6)
+    return ViewChoice(scale, view.angle, model.section.dark)
 
 
 def sections_of(trial: ViewTrial) -> tuple[Points, Sections]:
@@ -112,10 +103,7 @@ def sections_of(trial: ViewTrial) -> tuple[Points, Sections]:
 
 
 def compare(
-    trial: ViewTrial,
-    model: Model,
-    centres_on: Callable[[int], Floats],
-    near: float = GENERAL_FIT.same,
+    trial: ViewTrial, model: Model, centres_on: Callable[[int], Floats], near: float = FINDING.same
 ) -> tuple[float, float]:
     """How many of a model's centres the trial's sections confirm, and how much of those, by area
     and trust, have a centre within `near` of their half-axes.
@@ -125,15 +113,13 @@ def compare(
     explained, weights = np.zeros(len(seen), bool), sections.areas * sections.trust**3
     for crop in trial.crops:
         rows, centres = seen.slices == crop.z, centres_on(crop.z)
-        mine, theirs = centres @ metric.T, seen.centres[rows] @ metric.T
+        theirs = seen.centres[rows]
         if len(centres):
-            gaps = (
-                centres[KDTree(mine).query(theirs)[1]] - seen.centres[rows]
-            ) / trial.choice.binning
+            gaps = (centres[nearest_of(centres, theirs, metric)[1]] - theirs) / trial.choice.binning
             explained[rows] = sections[rows].distances(sections.centres[rows] + gaps) < near
-        weights[rows] *= trial.inside(crop, seen.centres[rows], model.section.radii)
+        weights[rows] *= trial.inside(crop, theirs, model.section.radii)
         inner = trial.inside(crop, centres, model.section.radii)
-        confirmed.append(KDTree(theirs).query(mine[inner])[0] < GENERAL_FIT.same)
+        confirmed.append(nearest_of(theirs, centres[inner], metric)[0] < FINDING.same)
     every = np.concatenate(confirmed)
     share = weights @ explained / weights.sum() if weights.any() else 1.0
     return float(every.mean()) if len(every) else 1.0, float(share)
@@ -141,8 +127,7 @@ def compare(
 
 def _metric(sections: Sections) -> Floats:
     """That of a typical section, each counting by its area so that crumbs do not."""
-    weights = sections.areas * sections.trust**2 + 1e-9
-    yy, yx, xx = np.quantile(sections.forms, 0.5, 0, weights=weights, method="inverted_cdf")
+    yy, yx, xx = weighted_median(sections.forms, sections.areas * sections.trust**2 + 1e-9)
     most = 0.98 * np.sqrt(yy * xx)
     yx = np.clip(yx, -most, most)
     return np.asarray(np.linalg.cholesky(np.array([[yy, yx], [yx, xx]])).T)
@@ -154,9 +139,8 @@ def _step(trial: ViewTrial, slices: int) -> int:
         return 1
     speeds = [np.hypot(*(s.votes[SLOPE] / s.votes[RADII]))[s.trust > 0.5] for s in trial.outputs]
     speed = np.quantile(np.concatenate([[1e-3], *speeds]), 0.9)
-    return int(
-        np.clip(step * GENERAL_FIT.longest_step / speed, max(trial.choice.scale * 0.7, 1), step)
-    )
+    thinnest = max(trial.choice.scale * 0.7, 1)
+    return int(np.clip(step * GENERAL_FIT.longest_step / speed, thinnest, step))
 
 
 def _room(seen: Points, metric: Floats) -> float:
@@ -178,9 +162,8 @@ def _views(slabs: Slabs, first: View, seen: Points) -> tuple[View, ...]:
     if context is None:
         return (first,)
     others = [replace(first, angle=first.angle + turn) for turn in GENERAL_FIT.other_angles]
-    others += [
-        replace(first, zoom=first.zoom * z) for z in GENERAL_FIT.other_zooms if first.zoom * z <= 2
-    ]
+    zooms = [first.zoom * factor for factor in GENERAL_FIT.other_zooms]
+    others += [replace(first, zoom=zoom) for zoom in zooms if zoom <= 2]
     output = look(context, first)
     places = np.indices(context[0].shape)[:, ::2, ::2].reshape(2, -1).T.astype(float)
     supports = {view: view_support(look(context, view), output, places) for view in others}
@@ -203,8 +186,7 @@ def _without(
     deleted = _areas(slabs, reader, unwanted)
     if len(deleted) < 2:
         return reader
-    usual = np.quantile(seen.areas, 0.5, weights=seen.areas, method="inverted_cdf")
-    wanted = np.append(_areas(slabs, reader, clicks), usual)
+    wanted = np.append(_areas(slabs, reader, clicks), weighted_median(seen.areas, seen.areas))
 
     def limit(way: int) -> float | None:
         """An area between the deleted and the wanted, if few sections are of about that size."""
@@ -213,10 +195,9 @@ def _without(
         if len(beyond) < 2:
             return None
         tried = np.linspace(edge, beyond.min(), 9)[1:-1]
-        near = (np.abs(way * np.log(seen.areas) - tried[:, None]) < GENERAL_FIT.gap[0]).mean(axis=1)
-        return (
-            float(np.exp(way * tried[near.argmin()])) if near.min() < GENERAL_FIT.gap[1] else None
-        )
+        width, most = GENERAL_FIT.gap
+        near = (np.abs(way * np.log(seen.areas) - tried[:, None]) < width).mean(axis=1)
+        return float(np.exp(way * tried[near.argmin()])) if near.min() < most else None
 
     return replace(reader, least_area=limit(-1) or 0.0, most_area=limit(1))
 

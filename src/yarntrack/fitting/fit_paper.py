@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -16,15 +17,15 @@ from yarntrack.imaging.slabs import Slabs
 from yarntrack.model import Model
 from yarntrack.model.arrangement import fit_arrangement
 from yarntrack.model.blobs import grey_levels
+from yarntrack.model.measures import lengths
 from yarntrack.model.motion import fit_motion, splines
 from yarntrack.model.section import fit_section
-from yarntrack.model.slab_reader import CERTAIN
+from yarntrack.model.slab_reader import CERTAIN, within
 from yarntrack.settings import Settings
 from yarntrack.tracking.detection import detect
-from yarntrack.tracking.paper_method import PaperRules, scaled_mode
+from yarntrack.tracking.paper_method import PaperRules, heat_at, scaled_mode
 from yarntrack.tracking.slab_tracks import TrackStore, new_rows
 from yarntrack.tracking.sweep import Sweep
-from yarntrack.tracking.terms import heat_at
 from yarntrack.yarns import NO_ID, Floats, Points, Progress, Stack
 
 Place = tuple[int, int, int]  # which arrangement, and the powers of that factor in alpha and beta
@@ -43,13 +44,12 @@ def fit_paper_model(
         result = learn(stack, annotations, settings, lambda text, share: report(text, 0.3 * share))
         every = np.unique(result.points.slices)
         followed = result.points[np.isin(result.points.slices, every[::3])]
-        lacking = (
-            "the yarns' steps were" if len(annotations) >= PAPER_FIT.fewest else "the model was"
-        )
+        enough = len(annotations) >= PAPER_FIT.fewest
+        lacking = "the yarns' steps were" if enough else "the model was"
         notes.append(
             f"Too few yarns are annotated across slices, so {lacking} estimated from the scan."
         )
-        annotations = annotations if len(annotations) >= PAPER_FIT.fewest else followed
+        annotations = annotations if enough else followed
 
     report("Learning the section, the steps and the neighbours", 0.3)
     section = fit_section(stack, annotations, settings.patch_size)
@@ -59,9 +59,8 @@ def fit_paper_model(
         raise NoYarnsError
     # The seeds' slice is complete, so it shows neighbours that sparse annotations hide.
     around = Points.joined(seeds, annotations[~np.isin(annotations.slices, seeds.slices)])
-    arrangement = fit_arrangement(
-        around, section.metric, settings.neighbour_radius, settings.neighbour_count
-    )
+    arranged = partial(fit_arrangement, around, section.metric)
+    arrangement = arranged(settings.neighbour_radius, settings.neighbour_count)
     if not arrangement.strength:
         notes.append("The yarns show no regular arrangement, so neighbours do not steer them.")
     model = Model(
@@ -81,9 +80,7 @@ def fit_paper_model(
     options = [arrangement]
     if settings.neighbour_count is None and arrangement.strength and arrangement.count > 4:
         # Where columns slide past each other, one broad component a side beats two narrow ones.
-        options.append(
-            fit_arrangement(around, section.metric, arrangement.radius, arrangement.count - 2)
-        )
+        options.append(arranged(arrangement.radius, arrangement.count - 2))
 
     def variant(at: Place) -> Model:
         alpha, beta = (weights * PAPER_FIT.factor ** np.array(at[1:])).tolist()
@@ -122,20 +119,15 @@ def _trial(stack: Stack, model: Model, known: Points, seeds: Points) -> Callable
     start = max(np.unique(known.slices).tolist(), key=lambda z: len(_after(known, z)))
     starting, later = known.on_slice(start), _after(known, start)
     span = (start, int(later.slices.max(initial=start)))
-    sample = take_crops(
-        stack, model.sampling, starting, span, (1, PAPER_FIT.longest, PAPER_FIT.largest)
-    )
+    sample = take_crops(stack, model.sampling, starting, span, (1, *PAPER_FIT.crop))
     paths = sample.tracks_along(splines(known[np.isin(known.yarn, later.yarn)]))
     first = paths.on_slice(0)
-    others = sample.tiles[0].slabs.to_pixels(
-        (seeds.on_slice(start) or detect(stack, start, model)).centres
-    )
-    others = others[((others >= 0) & (others <= np.subtract(sample.shape[1:], 1))).all(axis=1)]
-    centres = np.concatenate([first.centres, others])
-    order = -np.arange(len(centres), dtype=float)
-    centres = centres[
-        strongest_apart(centres, order, model.pixel_metric, 1.0) | (-order < len(first.yarn))
-    ]
+    everyone = seeds.on_slice(start) or detect(stack, start, model)
+    others = sample.tiles[0].slabs.to_pixels(everyone.centres)
+    centres = np.concatenate([first.centres, others[within(others, sample.shape[1:], margin=0)]])
+    index = np.arange(len(centres), dtype=float)
+    apart = strongest_apart(centres, -index, model.pixel_metric, 1.0)
+    centres = centres[apart | (index < len(first.yarn))]
 
     def merit(variant: Model) -> float:
         pieces = TrackStore()
@@ -148,9 +140,7 @@ def _trial(stack: Stack, model: Model, known: Points, seeds: Points) -> Callable
             found[sweep.heads["piece"]] = sweep.heads["centre"]
             wanted = paths.on_slice(k)
             _, piece, rows = np.intersect1d(first.yarn, wanted.yarn, True, True)
-            miss = np.linalg.norm(
-                (found[piece] - wanted.centres[rows]) @ model.pixel_metric.T, axis=1
-            )
+            miss = lengths(found[piece] - wanted.centres[rows], model.pixel_metric)
             worst[piece] = np.maximum(worst[piece], miss)
             # A yarn counts until it is lost, and for less once it was nearly lost.
             total += np.sum(1 / (1 + worst[piece] ** 6))
@@ -161,7 +151,7 @@ def _trial(stack: Stack, model: Model, known: Points, seeds: Points) -> Callable
 
 def _after(points: Points, z: int) -> Points:
     """The points, within reach of a trial, of the yarns that are annotated on slice `z`."""
-    soon = (points.slices > z) & (points.slices < z + PAPER_FIT.longest)
+    soon = (points.slices > z) & (points.slices < z + PAPER_FIT.crop[0])
     return points[soon & np.isin(points.yarn, points.on_slice(z).yarn)]
 
 

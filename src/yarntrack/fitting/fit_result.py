@@ -19,10 +19,10 @@ from yarntrack.model.section import Section
 from yarntrack.model.slab_reader import SlabReader
 from yarntrack.settings import Settings
 from yarntrack.tracking.default_method import DefaultRules
+from yarntrack.tracking.refiner import smoothed
 from yarntrack.tracking.slab_tracks import TrackStore
-from yarntrack.tracking.smoothing import smoothed
+from yarntrack.tracking.sweep import SweepPlan
 from yarntrack.tracking.sweep_pieces import lasting, trimmed, without_ghosts
-from yarntrack.tracking.sweep_plan import SweepPlan
 from yarntrack.yarns import Floats, Points, Track, Tracks
 
 
@@ -42,32 +42,16 @@ def follow_crops(
     with ThreadPoolExecutor(cores()) as pool:
         for k in SweepPlan(pieces, DefaultRules(readings, dynamics, metric), 0):
             readings.prepare(k, 1, pool)
-    found, slabs = pieces.tracks(), crops.shape[0]
+    found, slabs, stiffness = pieces.tracks(), crops.shape[0], dynamics.stiffness
     if reader.fine_odds:
         found = without_ghosts(trimmed(found, slabs), found, slabs)
     else:
         found = lasting(found, slabs)
-    rows = [(index, track.first, track.rows) for index, track in enumerate(found)]
     return Tracks.of(
-        Track(index, first, smoothed(own["mark"], own["weight"], dynamics.stiffness), own["odds"])
-        for index, first, own in rows
-        if len(own) > 1
+        Track(i, t.first, smoothed(t.rows["mark"], t.rows["weight"], stiffness), t.rows["odds"])
+        for i, t in enumerate(found)
+        if len(t.rows) > 1
     )
-
-
-def convincing(tracks: Tracks, crops: TrainingCrops) -> Tracks:
-    shortest = min(CROPS.convincing[0], crops.shape[0] // 2)
-    return Tracks.of(
-        track
-        for track in tracks
-        if len(track.centres) >= shortest and track.confidence.mean() > CROPS.convincing[1]
-    )
-
-
-def few_slices(crops: TrainingCrops, tracks: Tracks) -> Points:
-    """The tracks on three slabs, as points in the stack."""
-    points = tracks.points()
-    return crops.to_stack(points[(points.slices + 1) % (crops.shape[0] // 3 + 1) == 1])
 
 
 def fit_result(

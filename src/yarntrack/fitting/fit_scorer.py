@@ -12,20 +12,14 @@ from dataclasses import replace
 import numpy as np
 
 from yarntrack.fitting.agreement import carried_share
-from yarntrack.fitting.fit_result import (
-    FitResult,
-    convincing,
-    few_slices,
-    fit_result,
-    follow_crops,
-    neighbour_reach,
-)
+from yarntrack.fitting.fit_result import FitResult, fit_result, follow_crops, neighbour_reach
 from yarntrack.fitting.fitting_tuning import SCORER_FIT
 from yarntrack.fitting.scorer_training import Network
 from yarntrack.fitting.size_estimate import SizeEstimate, with_step
 from yarntrack.fitting.training_crops import TrainingCrops, take_crops
-from yarntrack.fitting.training_patches import cut_examples, extents
+from yarntrack.fitting.training_patches import cut_examples
 from yarntrack.model.dynamics import fit_dynamics, unknown_dynamics
+from yarntrack.model.measures import extents, half_box, weighted_median
 from yarntrack.model.motion import Motion, fit_motion, splines
 from yarntrack.model.scorer import BlobReader, Scorer
 from yarntrack.model.section import fit_section
@@ -66,11 +60,11 @@ def _teach(
     rounds: int,
 ) -> FitResult | None:
     """Train on `tracks` of the sample, then on the scorer's own. None if no yarn shows."""
-    tracks = convincing(tracks, sample)
+    tracks = sample.convincing(tracks)
     if not len(tracks):
         return None
     factors = np.array(found.sampling.binning[1:])
-    section = fit_section(stack, few_slices(sample, tracks), guess=found.radii)
+    section = fit_section(stack, sample.few_slices(tracks), guess=found.radii)
     metric = section.metric * factors
     radii = extents(metric)
     reach = neighbour_reach(settings, found.sampling)
@@ -83,29 +77,25 @@ def _teach(
         report("Learning what the yarns look like", 0.35 + 0.6 * number / SCORER_FIT.most_rounds)
         if number:
             dynamics = fit_dynamics(tracks, radii, reach)
-            tracks = convincing(follow_crops(sample, reader, dynamics, metric), sample)
+            tracks = sample.convincing(follow_crops(sample, reader, dynamics, metric))
             if not len(tracks):
                 return None
         # While much of the tracks reads as murky, short rounds mend them before the long one.
         murky = np.mean(tracks.confidence < 1)
         last = number == rounds - 1 or (number > 0 and murky < SCORER_FIT.murky)
         # A murky scan has more to teach, and a large one more rare cases.
-        more = (
-            murky > SCORER_FIT.clear
-            or number > 1
-            or np.prod(stack.shape, dtype=float) > SCORER_FIT.large
-        )
+        large = np.prod(stack.shape, dtype=float) > SCORER_FIT.large
+        more = murky > SCORER_FIT.clear or number > 1 or large
         count = SCORER_FIT.long_round * (2 if more else 1) if last else SCORER_FIT.short_round
-        examples = cut_examples(
-            sample.volume, tracks, metric, blank, SCORER_FIT.examples * count, number > 0, rng
-        )
+        wanted = SCORER_FIT.examples * count
+        examples = cut_examples(sample.volume, tracks, metric, blank, wanted, number > 0, rng)
         network = network or Network(examples.patches, rng)
         network.train(examples, count)
         reader = replace(blank, layers=network.layers())
         if last:
             break
 
-    points, around = sample.to_stack(tracks.points()), few_slices(sample, tracks)
+    points, around = sample.to_stack(tracks.points()), sample.few_slices(tracks)
     dynamics = fit_dynamics(tracks, radii, reach)
     return fit_result(points, around, section, found.sampling, reader, dynamics, settings)
 
@@ -118,19 +108,13 @@ def _from_blobs(
     tracks = follow_crops(sample, found.reader, unknown_dynamics(radii), np.diag(1 / radii))
     if len(tracks):
         # The filter also finds stretches of crossing yarns. They are brief, and must not teach.
-        usual = np.quantile(tracks.lengths, 0.5, weights=tracks.lengths, method="inverted_cdf")
-        tracks = Tracks.of(
-            track for track in tracks if len(track.centres) >= SCORER_FIT.brief * usual
-        )
+        shortest = SCORER_FIT.brief * weighted_median(tracks.lengths, tracks.lengths)
+        tracks = Tracks.of(track for track in tracks if len(track.centres) >= shortest)
     return _teach(stack, found, sample, tracks, settings, report, SCORER_FIT.most_rounds)
 
 
 def _from_annotations(
-    stack: Stack,
-    found: SizeEstimate,
-    annotations: Points,
-    settings: Settings,
-    report: Progress,
+    stack: Stack, found: SizeEstimate, annotations: Points, settings: Settings, report: Progress
 ) -> FitResult | None:
     """One round only: the scorer's own tracks would bring back the errors that it is to unlearn."""
     curves = list(splines(annotations))
@@ -151,7 +135,7 @@ def _speed(motion: Motion, found: SizeEstimate) -> float:
 
 
 def _patch_size(metric: Floats, settings: Settings, factors: Floats) -> tuple[int, int]:
-    reach = SCORER_FIT.patch_reach * np.sqrt(np.diag(np.linalg.inv(metric.T @ metric)))
+    reach = SCORER_FIT.patch_reach * half_box(metric)
     half = np.array(settings.patch_size) / factors / 2 if settings.patch_size else reach
     rows, cols = 2 * np.clip(np.rint(half), 2, 9).astype(int) + 1
     return int(rows), int(cols)

@@ -20,7 +20,6 @@ class ChoiceTuning(NamedTuple):
     open: tuple[float, float] = (0.66, 0.75)
     close_up: int = 2  # the scale from which the general reader is as quick
     other_area: float = 4.0  # blobs this much smaller or larger than its sections are not those
-    exact: float = 0.6  # half-axes within which the quick scorer must find its sections
     # A less sure reader is less right, so the agreement that is asked rises with its sureness.
     recalled: float = 0.22  # beyond the sureness, of its sections that the scorer finds
     confirmed: float = 0.1  # and of the scorer's centres that it confirms
@@ -36,7 +35,6 @@ class AgreementTuning(NamedTuple):
     checked_slices: int = 3  # on which they are looked for
     far: int = 8  # slabs, which is far enough to have lost a yarn by
     carried_near: float = 1.2  # sections within which a carried click must arrive
-    found_near: float = 0.7  # and within which one must be found
     aside: float = 3.0  # sections by which a click is moved at random, to see what luck finds
 
 
@@ -45,7 +43,6 @@ class ViewTuning(NamedTuple):
 
     # Voxels to a pixel.
     scales: tuple[float, ...] = (0.5, 2 / 3, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32)
-    first_tried: tuple[int, ...] = (1, 2, 4, 8, 16, 32)  # of those scales
     # The heights of a section, in pixels, between which it reads well.
     heights: tuple[float, float] = (7.0, 20.0)
     given: tuple[float, float] = (4.5, 24.0)  # and within which a given size must come to lie
@@ -83,7 +80,6 @@ class GeneralFitTuning(NamedTuple):
     most_views: int = 4  # each takes as long as the first
     surveyed: int = 420  # pixels along each side of the part in which more views are tried
     worth_a_view: float = 0.07  # of the first view's whole support
-    same: float = 0.9  # sections within which two centres are of one yarn
     gap: tuple[float, float] = (0.1, 0.05)  # a gap between two sizes: its log width, the most in it
     portrait: int = 20  # clicks from which the section's modes are those of the clicked yarns
     other_kind: float = 1.5  # deleted sections this much smaller or larger are not yarns
@@ -112,7 +108,7 @@ class CropTuning(NamedTuple):
     places: int = 6  # along the part, at which blobs are measured
     widest: int = 2600  # voxels of a slice that are surveyed along each side
     gap: int = 12  # pixels of air between tiles: more than a patch reaches
-    convincing: tuple[float, float] = (12, 0.5)  # slabs and mean log-odds of a track that teaches
+    convincing: float = 0.5  # the least mean log-odds of a track that teaches
     yarns_for_motion: int = 60  # whose steps are learnt
     full_slice: float = 0.85  # of the most yarns on any slice, for a run to start on one
 
@@ -133,8 +129,7 @@ class ScorerFitTuning(NamedTuple):
     brief: float = 0.6  # of the usual track's length; a shorter one does not teach
     agreement: float = 0.994  # with the annotations, below which they are tried as the teacher
     fewest_to_teach: int = 1000  # slabs of annotated paths
-    on: float = 0.9  # sections from a centre within which a place is on its yarn
-    off: float = 1.25  # and beyond which it is on none
+    off: float = 1.25  # sections from every centre beyond which a place is on no yarn
     nudged: float = 0.25  # the share of examples on a yarn in which that is shifted
     cut: float = 0.2  # and in which it is rubbed out
     beside: float = 1.6  # this near a known yarn there is no room for an unknown one
@@ -164,8 +159,7 @@ class TemplateFitTuning(NamedTuple):
 class PaperFitTuning(NamedTuple):
     """Choosing the paper's weights."""
 
-    longest: int = 290  # slices over which weights are tried
-    largest: int = 70_000  # pixels of the crop in which they are
+    crop: tuple[int, int] = (290, 70_000)  # slices and pixels in which weights are tried
     fewest: int = 8  # annotated points, below which the scan's own tracks are used
     most_trials: int = 18  # each is a run through that crop
     factor: float = 2.0  # between the weights that are tried

@@ -41,17 +41,14 @@ class Network:
         self._mean = sample.mean(axis=0)
         sample = sample - self._mean
         variances, components = np.linalg.eigh(sample.T @ sample / len(sample))
-        variances, components = (
-            variances[::-1][: SCORER_FIT.features],
-            components[:, ::-1][:, : SCORER_FIT.features],
-        )
+        strongest = slice(-1, -1 - SCORER_FIT.features, -1)
+        variances, components = variances[strongest], components[:, strongest]
         # The weakest components are mostly noise, so they are not raised to the others' size.
         floor = max(variances[len(variances) // 8], 1e-6)
         self._whitening = (components / np.sqrt(np.abs(variances) + floor)).astype(np.float32)
 
-        self._shapes = [
-            (a + 1, b) for a, b in pairwise([len(variances), *SCORER_FIT.hidden, ODDS + 1])
-        ]
+        widths = [len(variances), *SCORER_FIT.hidden, ODDS + 1]
+        self._shapes = [(a + 1, b) for a, b in pairwise(widths)]
         self._weights = np.zeros(sum(a * b for a, b in self._shapes), np.float32)
         self._layers = self._split(self._weights)
         for layer in self._layers:

@@ -38,11 +38,7 @@ def estimate_size(
     pairs = list(view.pairs(stack))
     given = None if yarn_size is None else np.array(yarn_size) / 2
     blobs = likely_blobs(pairs, given)
-    guesses = [
-        (blob.radii, blob.dark)
-        for blob in blobs
-        if blob.merit > SIZE.rival * max(blobs[0].merit, 0)
-    ]
+    guesses = [(b.radii, b.dark) for b in blobs if b.merit > SIZE.rival * max(blobs[0].merit, 0)]
     if len(annotations):
         radii, dark = radii_at(stack, annotations)
         # The scan's own estimate rests on far more yarns, so it stays if the annotations agree.
@@ -90,11 +86,8 @@ def _try(
     crosswise = 0.0 if life > SIZE.long_lived else _crosswise(sample, radii)
     lasting = crosswise < SIZE.crosswise[0 if life > SIZE.lived else 1]
     # Yarns that are soon lost were too quick to follow, whatever the survivors' speed.
-    speed = (
-        _speed(tracks, reader.radii)
-        if life > SIZE.lived and crosswise < SIZE.crosswise[2]
-        else np.inf
-    )
+    followed = life > SIZE.lived and crosswise < SIZE.crosswise[2]
+    speed = _speed(tracks, reader.radii) if followed else np.inf
     found = SizeEstimate(sampling, reader, radii, span, float(merit), bool(lasting))
     return with_step(found, speed, stack.shape[0])
 

@@ -16,8 +16,9 @@ from yarntrack.errors import YarnTrackError
 from yarntrack.fitting.fitting_tuning import CROPS
 from yarntrack.imaging.binning import tamed
 from yarntrack.imaging.slabs import Sampling, Slabs, Window, probe
-from yarntrack.model.patch_readings import find_yarns
 from yarntrack.model.scorer import BlobReader
+from yarntrack.model.slab_reader import within
+from yarntrack.tracking.tracking_tuning import SWEEP
 from yarntrack.yarns import Floats, Points, Stack, Track, Tracks
 
 
@@ -30,30 +31,26 @@ class Overview:
     last: int
     sound: list[int]  # the sound ones among the slices that were looked at
 
+    def typical_slice(self, stack: Stack) -> Floats:
+        return np.asarray(stack[self.sound[len(self.sound) // 2]], np.float32)
+
     def pairs(self, stack: Stack) -> Iterator[Floats]:
         """Two images a few slices apart, each the mean of two, at places along the part."""
-        for start in np.unique(
-            np.linspace(self.first, max(self.last - 5, self.first), CROPS.places).astype(int)
-        ):
+        starts = np.linspace(self.first, max(self.last - 5, self.first), CROPS.places)
+        for start in np.unique(starts.astype(int)):
             slices = (stack[z] for z in range(start, min(start + 6, stack.shape[0])))
             run = [image for image in slices if self.sampling.is_sound(image)]
             if len(run) > 1:
                 window = _busiest_window(run[0])
                 run = [image[window] for image in run]
                 ends = (run[:2], run[-2:]) if len(run) > 3 else (run[:1], run[-1:])
-                yield tamed(
-                    np.array([np.mean(images, axis=0, dtype=np.float32) for images in ends])
-                )
+                yield tamed(np.array([np.mean(end, axis=0, dtype=np.float32) for end in ends]))
 
 
 def _busiest_window(image: NDArray[Any]) -> Window:
     """The whole of an ordinary slice, and the block of a vast one whose grey varies most."""
-    rows, cols = (
-        np.linspace(0, side, -(-side // CROPS.widest) + 1).astype(int) for side in image.shape
-    )
-    blocks = [
-        (slice(*down), slice(*across)) for down in pairwise(rows) for across in pairwise(cols)
-    ]
+    edges = (np.linspace(0, side, -(-side // CROPS.widest) + 1).astype(int) for side in image.shape)
+    blocks = [(slice(*down), slice(*across)) for down, across in product(*map(pairwise, edges))]
     return max(blocks, key=lambda block: float(image[block][::16, ::16].std()))
 
 
@@ -108,6 +105,16 @@ class TrainingCrops:
             position[rows, 1:] = tile.slabs.to_voxels(points.centres[rows] - (0, tile.left))
         return replace(points, position=position)
 
+    def few_slices(self, tracks: Tracks) -> Points:
+        """The tracks on three slabs, as points in the stack."""
+        points = tracks.points()
+        return self.to_stack(points[(points.slices + 1) % (len(self.volume) // 3 + 1) == 1])
+
+    def convincing(self, tracks: Tracks) -> Tracks:
+        shortest = min(SWEEP.lasting, len(self.volume) // 2)
+        lasting = (track for track in tracks if len(track.centres) >= shortest)
+        return Tracks.of(track for track in lasting if track.confidence.mean() > CROPS.convincing)
+
     def tracks_along(self, curves: Iterable[CubicSpline]) -> Tracks:
         """The parts of curves from slice to centre that lie in the tiles, in slabs and pixels."""
         tracks: list[Track] = []
@@ -115,9 +122,7 @@ class TrainingCrops:
             middles = tile.slabs.middle(tile.first + np.arange(len(self.volume)))
             centres = tile.slabs.to_pixels(curve(middles))
             known = (middles >= curve.x[0] - 1) & (middles <= curve.x[-1] + 1)
-            known &= ((centres >= 0) & (centres <= np.subtract(tile.slabs.shape[1:], 1))).all(
-                axis=1
-            )
+            known &= within(centres, tile.slabs.shape[1:], margin=0)
             for (run,) in ndimage.find_objects(ndimage.label(known)[0]):
                 path = centres[run] + (0, tile.left)
                 tracks.append(Track(len(tracks), run.start, path, np.ones(len(path))))
@@ -142,9 +147,8 @@ def take_crops(
     count = min(most, max(round((high - low) / length), 1))
     length = min(-(-(high - low) // count), int(1.5 * length) if count < most else length)
     firsts = np.linspace(low, high - length, count).astype(int)
-    shares = (
-        np.linspace(0, 1, count)[np.argsort(np.arange(count) * 0.618 % 1)] if count > 1 else [0.5]
-    )
+    spread = np.argsort(np.arange(count) * 0.618 % 1)
+    shares = np.linspace(0, 1, count)[spread] if count > 1 else [0.5]
     tiles, left = [], 0
     for first, share in zip(firsts, shares, strict=True):
         middle = first + length // 2
@@ -155,19 +159,15 @@ def take_crops(
             image = next((image for image in images if image is not None), None)
             if image is None:
                 continue
-            metric = np.diag(1 / near.radii)
-            centres = find_yarns([image], near, metric, 0.9, np.empty((0, 2))).centres
+            centres = near.find([image], np.diag(1 / near.radii), 0.9, np.empty((0, 2))).centres
         start, stop = _window(centres, np.array(whole.shape[1:]), area * most // count, share)
-        rows, cols = (
-            slice(a * f, b * f) for a, b, f in zip(start, stop, whole.factors, strict=True)
-        )
+        rows, cols = map(slice, start * whole.factors, stop * whole.factors)
         tiles.append(Tile(Slabs(stack, sampling, (rows, cols)), int(first), left))
         left += tiles[-1].slabs.shape[2] + CROPS.gap
     height = max((tile.slabs.shape[1] for tile in tiles), default=1)
     volume = np.zeros((length, height, max(left - CROPS.gap, 1)), np.float32)
     for tile in tiles:
-        rows_, cols_ = tile.slabs.shape[1:]
-        part = volume[:, :rows_, tile.left : tile.left + cols_]
+        part = volume[:, : tile.slabs.shape[1], tile.left : tile.left + tile.slabs.shape[2]]
         for k in range(length):
             image = tile.slabs[tile.first + k]
             part[k] = part[max(k - 1, 0)] if image is None else image

@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.spatial import KDTree
 
 from yarntrack.fitting.fitting_tuning import SCORER_FIT
 from yarntrack.fitting.scorer_training import Examples
-from yarntrack.imaging.kernels import kernel
+from yarntrack.model.measures import lengths
+from yarntrack.model.model_tuning import FINDING
 from yarntrack.model.scorer import SLOPE_UNIT, Scorer
 from yarntrack.yarns import Floats, Ints, Tracks
-
-
-def extents(metric: Floats) -> Floats:
-    """How far the section reaches from its centre along its middle row and column."""
-    return 1 / np.linalg.norm(metric, axis=0)
 
 
 def cut_examples(
@@ -63,22 +60,18 @@ def cut_examples(
     around = k[:, None] + way * scorer.reach * np.array([-1, 0, 1])
     # Some patches lack a side, as they do at the scan's ends and beside damaged slices.
     lacking = (around < 0) | (around >= len(volume)) | (rng.random((count, 3)) < 0.03)
-    seen = np.empty((count, 3, *size), np.float32)
-    _gather_turned(volume, np.where(lacking, k[:, None], around), pixels, turn[:, 0].copy(), seen)
+    seen = _turned_patches(volume, np.where(lacking, k[:, None], around), pixels, turn[:, 0], size)
     middle = seen[:, 1, size[0] // 2 - 1 : size[0] // 2 + 2, size[1] // 2 - 1 : size[1] // 2 + 2]
     dark = middle.mean(axis=(1, 2)) < 0.5
     # A bright place past an end may be the yarn of a track that was lost.
-    empty = (distance > SCORER_FIT.off) & (
-        dark | (past == 0) & (complete | (distance < SCORER_FIT.beside))
-    )
-    offsets += _nudge_some(seen, offsets, metric, np.flatnonzero(distance < SCORER_FIT.on), rng)
-    distance[distance < SCORER_FIT.on] = np.linalg.norm(
-        offsets[distance < SCORER_FIT.on] @ metric.T, axis=1
-    )
-    present = np.where(distance < SCORER_FIT.on, 1.0, np.where(empty, 0.0, np.nan))
-    cut = _cut_some(
-        seen, offsets, slopes * scorer.reach, metric, np.flatnonzero(distance < SCORER_FIT.on), rng
-    )
+    known_here = (past == 0) & (complete | (distance < SCORER_FIT.beside))
+    empty = (distance > SCORER_FIT.off) & (dark | known_here)
+    on = distance < FINDING.same
+    offsets += _nudge_some(seen, offsets, metric, np.flatnonzero(on), rng)
+    distance[on] = lengths(offsets[on], metric)
+    on = distance < FINDING.same
+    present = np.where(on, 1.0, np.where(empty, 0.0, np.nan))
+    cut = _cut_some(seen, offsets, slopes * scorer.reach, metric, np.flatnonzero(on), rng)
     present[cut], distance[cut] = 0.0, np.inf
 
     flat = seen.reshape(count, -1)
@@ -88,19 +81,14 @@ def cut_examples(
     return Examples(flat, *(answer.astype(np.float32) for answer in answers))
 
 
-@kernel
-def _gather_turned(volume: Floats, slabs: Ints, pixels: Ints, turns: Ints, seen: Floats) -> None:
-    """Fill (n, 3, rows, columns) patches from (n, 3) slabs, upside down where the turn is -1."""
-    rows, cols = seen.shape[2:]
-    for index in range(len(seen)):
-        for channel in range(3):
-            image = volume[slabs[index, channel]]
-            for row in range(rows):
-                y = pixels[index, 0] + turns[index] * (row - rows // 2)
-                for col in range(cols):
-                    x = pixels[index, 1] + turns[index] * (col - cols // 2)
-                    inside = 0 <= y < image.shape[0] and 0 <= x < image.shape[1]
-                    seen[index, channel, row, col] = image[y, x] if inside else 0
+def _turned_patches(
+    volume: Floats, slabs: Ints, pixels: Ints, turns: Ints, size: tuple[int, int]
+) -> Floats:
+    """(n, 3, rows, columns) patches from (n, 3) slabs, upside down where the turn is -1."""
+    padded = np.pad(volume, [(0, 0), *((side // 2, side // 2) for side in size)])
+    seen = sliding_window_view(padded, size, (1, 2))[slabs, pixels[:, :1], pixels[:, 1:]]
+    seen[turns < 0] = seen[turns < 0, :, ::-1, ::-1]
+    return seen
 
 
 def _nudge_some(
@@ -113,9 +101,8 @@ def _nudge_some(
     shifts = np.zeros_like(offsets)
     grid = np.indices(seen.shape[2:]).transpose(1, 2, 0) - np.array(seen.shape[2:]) // 2
     chosen = rng.permutation(candidates)[: int(SCORER_FIT.nudged * len(candidates))]
-    for rows, shift in zip(
-        np.array_split(chosen, 4), [(1, 0), (-1, 0), (0, 1), (0, -1)], strict=True
-    ):
+    ways = [(1, 0), (-1, 0), (0, 1), (0, -1)]
+    for rows, shift in zip(np.array_split(chosen, len(ways)), ways, strict=True):
         shifts[rows] = shift
         gaps = (grid - (offsets[rows] + np.divide(shift, 2))[:, None, None]) @ metric.T
         inside = (gaps[..., 0] ** 2 + gaps[..., 1] ** 2 < 1.6**2)[:, None]

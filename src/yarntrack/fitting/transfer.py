@@ -13,7 +13,7 @@ from yarntrack.fitting.view_search import ViewSearch
 from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.model import Model
 from yarntrack.model.blobs import grey_levels
-from yarntrack.yarns import Points, Stack
+from yarntrack.yarns import Stack
 
 
 def transferred(model: Model, stack: Stack) -> Model:
@@ -22,7 +22,7 @@ def transferred(model: Model, stack: Stack) -> Model:
     with one_blas_thread():
         view = overview(stack)
         if model.general_reader:
-            trial = ViewSearch(stack, view, Points(), None).trials([view_choice_of(model)])[0]
+            trial = ViewSearch(stack, view).trials([view_choice_of(model)])[0]
             air, contrast = (seen := trial.sampling(view, 1)).air, seen.contrast
         elif model.reader and not model.reader.bright_yarns:
             air, contrast = (seen := plain_sampling(stack, view)).air, seen.contrast

@@ -19,6 +19,8 @@ from yarntrack.fitting.training_crops import Overview
 from yarntrack.imaging.binning import binned, tamed, to_binned, to_voxels
 from yarntrack.imaging.kernels import cores
 from yarntrack.imaging.slabs import Sampling, unfaded
+from yarntrack.model.measures import weighted_median
+from yarntrack.model.model_tuning import FINDING
 from yarntrack.model.network_views import GAIN, NetworkOutput, View, look
 from yarntrack.model.reader_network import CONTEXT, LENGTHWISE, MATRIX, RADII, grey_scale
 from yarntrack.model.votes import read_votes, votes_of
@@ -64,9 +66,8 @@ class ViewTrial:
     @cached_property
     def sureness(self) -> float:
         """The mean trust in the votes, from 0 to 1."""
-        trust, cut = (
-            sum(getattr(s, name).sum() for s in self.outputs) for name in ("trust", "cut")
-        )
+        trust = sum(output.trust.sum() for output in self.outputs)
+        cut = sum(output.cut.sum() for output in self.outputs)
         seen = sum(output.classes.sum() for output in self.outputs) / 4
         return float(trust / (cut + VIEWS.few_yarns * seen))
 
@@ -88,9 +89,7 @@ class ViewTrial:
     def packed(self) -> float:
         """The share that they fill between the outermost of them, however thin the part is."""
         size = int(4 * self.radii[0]) | 1
-        yarn = [
-            (output.classes[MATRIX + 1 :].sum(axis=0) > 0.5)[::2, ::2] for output in self.outputs
-        ]
+        yarn = [s.classes[MATRIX + 1 :, ::2, ::2].sum(axis=0) > 0.5 for s in self.outputs]
         part = sum(ndimage.grey_closing(each, size // 2 | 1).sum() for each in yarn)
         return float(sum(each.sum() for each in yarn) / max(part, 1))
 
@@ -117,10 +116,8 @@ class ViewTrial:
     def radii(self) -> Floats:
         """A typical section's half-axes, in the network's pixels."""
         weights = np.concatenate([output.trust.ravel() for output in self.outputs]) ** 2 + 1e-12
-        radii = np.concatenate(
-            [output.votes[RADII].reshape(2, -1) for output in self.outputs], axis=1
-        )
-        return np.asarray(np.quantile(radii, 0.5, 1, weights=weights, method="inverted_cdf"))
+        radii = np.hstack([output.votes[RADII].reshape(2, -1) for output in self.outputs])
+        return weighted_median(radii, weights, axis=1)
 
     @cached_property
     def hits(self) -> float:
@@ -129,7 +126,7 @@ class ViewTrial:
         for crop, output in zip(self.crops, self.outputs, strict=True):
             if len(crop.clicks):
                 found = read_votes(votes_of([output]), crop.clicks)
-                hits.append((found.odds > 0) & (found.distances(crop.clicks) < 0.7))
+                hits.append((found.odds > 0) & (found.distances(crop.clicks) < FINDING.near))
         every = np.concatenate(hits)
         return float(every.mean()) if len(every) else 1.0
 
@@ -140,10 +137,8 @@ class ViewTrial:
         # Of two choices that read alike, the coarser is quicker, and the plainer likelier.
         plain = 1 - VIEWS.odd * self.choice.dark - VIEWS.odd * (self.choice.angle != 0)
         plain *= self.choice.scale**VIEWS.coarser * max(1 - VIEWS.off_height * off, 0.5)
-        if (
-            self.choice.scale < 1 and self.height > VIEWS.needless[0]
-        ):  # smoothed noise flatters the votes
-            plain *= VIEWS.needless[1]
+        if self.choice.scale < 1 and self.height > VIEWS.needless[0]:
+            plain *= VIEWS.needless[1]  # smoothed noise flatters the votes
         pixels = self.voxels / self.choice.scale**2 / max(2 * self.choice.scale, 1)
         plain *= 1 - VIEWS.slow * min(np.log2(max(pixels / VIEWS.quick, 1)), 3)
         return float(self.sureness * plain * (0.1 + 0.9 * self.hits))
@@ -173,26 +168,21 @@ class ViewSearch:
         self,
         stack: Stack,
         overview: Overview,
-        clicks: Points,
-        size: tuple[float, float] | None,
+        size: tuple[float, float] | None = None,
+        clicks: Points | None = None,
         places: tuple[float, ...] = VIEWS.places,
     ) -> None:
         # The network tells the families apart itself, and was never shown one faded.
-        self._stack, self._overview, self._clicks = unfaded(stack), overview, clicks
-        self._size = size
+        self._stack, self._overview = unfaded(stack), overview
+        self._size, self._clicks = size, clicks or Points()
         self._scales = [s for s in VIEWS.scales if min(stack.shape[1:]) / s >= VIEWS.smallest_crop]
         if size:
             fitting = [s for s in VIEWS.scales if VIEWS.given[0] <= min(size) / s <= VIEWS.given[1]]
-            self._scales = fitting or [
-                VIEWS.scales[0] if min(size) < VIEWS.given[0] else VIEWS.scales[-1]
-            ]
+            self._scales = fitting or [VIEWS.scales[0 if min(size) < VIEWS.given[0] else -1]]
         slices = np.rint(overview.first + np.array(places) * (overview.last - overview.first))
-        slices = np.append(busiest_slices(clicks), slices)
+        slices = np.append(busiest_slices(self._clicks), slices)
         self._slices = list(dict.fromkeys(slices.astype(int).tolist()))[: len(places)]
         self._crops: dict[tuple[float, int], SlabCrops] = {}
-
-    def best(self) -> ViewTrial:
-        return self.finalists()[0]
 
     def evenly(self, clicked: ViewTrial) -> ViewTrial:
         """A trial on slices all along the part, if it shows the same yarns as the clicked slices.
@@ -201,22 +191,17 @@ class ViewSearch:
         """
         if not len(self._clicks):
             return clicked
-        plain = ViewSearch(self._stack, self._overview, Points(), self._size)
+        plain = ViewSearch(self._stack, self._overview, self._size)
         even = plain.best()
-        if (
-            not even.is_like(clicked)
-            or self.trials([even.choice])[0].hits < clicked.hits - VIEWS.luck
-        ):
+        least_hits = clicked.hits - VIEWS.luck
+        if not even.is_like(clicked) or self.trials([even.choice])[0].hits < least_hits:
             (even,) = plain.trials([clicked.choice])
         return even if even.is_like(clicked) else clicked
 
-    def finalists(self) -> list[ViewTrial]:
+    def best(self) -> ViewTrial:
         """Every other scale on two slices, then the best and their neighbours on all."""
-        scales = (
-            [s for s in self._scales if s in VIEWS.first_tried]
-            or self._scales[:1]
-            or [VIEWS.scales[0]]
-        )
+        doublings = [s for s in self._scales if s in VIEWS.scales[2::2]]
+        scales = doublings or self._scales[:1] or [VIEWS.scales[0]]
         choices = [
             ViewChoice(scale, angle, dark)
             for scale in scales
@@ -227,14 +212,11 @@ class ViewSearch:
         finer = [trial for trial in first if trial.height * VIEWS.other_size < first[0].height]
         trials = self.trials(list({t.choice: 0 for t in (*first[: VIEWS.finalists], *finer[:1])}))
         while True:  # climb from scale to scale
-            at, tried = (
-                VIEWS.scales.index(trials[0].choice.scale),
-                {trial.choice for trial in trials},
-            )
+            at, tried = VIEWS.scales.index(trials[0].choice.scale), {t.choice for t in trials}
             beside = [s for s in VIEWS.scales[max(at - 1, 0) : at + 2] if s in self._scales]
             new = [g for s in beside if (g := replace(trials[0].choice, scale=s)) not in tried]
             if not new:
-                return trials
+                return trials[0]
             trials = _ranked([*trials, *self.trials(new)])
 
     def trials(self, choices: list[ViewChoice], places: int = len(VIEWS.places)) -> list[ViewTrial]:
@@ -246,9 +228,8 @@ class ViewSearch:
 
     def _angles(self, scale: float) -> list[float]:
         """Along the rows or the columns, and along or across the grain if that lies askew."""
-        angle = grain_angle(
-            [self._crops_at(scale, z).greys for z in self._slices[: VIEWS.first_places]]
-        )
+        slices = self._slices[: VIEWS.first_places]
+        angle = grain_angle([self._crops_at(scale, z).greys for z in slices])
         askew = abs((angle + np.pi / 4) % (np.pi / 2) - np.pi / 4) > VIEWS.square
         return [0.0, np.pi / 2, *([angle, angle + np.pi / 2] if askew else [])]
 
@@ -257,9 +238,8 @@ class ViewSearch:
             stack, factor = self._stack, max(int(scale), 1)
             step, sound = step_for(scale, stack.shape[0]), self._overview.sampling.is_sound
             clicks = to_binned(self._clicks.on_slice(z).centres, factor)
-            start, stop = _crop(
-                binned(stack[z], (factor, factor)), VIEWS.crop * scale / factor, clicks
-            )
+            coarse = binned(stack[z], (factor, factor))
+            start, stop = _crop(coarse, VIEWS.crop * scale / factor, clicks)
             window = tuple(map(slice, start * factor, stop * factor))
             slabs = []
             for offset in CONTEXT:

@@ -20,7 +20,7 @@ from yarntrack.yarns import Floats, Stack
 Window = tuple[slice, slice]  # rows and columns of a slice, in voxels
 
 _KEPT = 16  # slabs in memory: a reader's context on both sides, and those read ahead
-_GREYS = (-1.5, 2.5)  # beyond these lie only padding and specks of metal
+GREYS = (-1.5, 2.5)  # beyond these lie only padding and specks of metal
 _PROBED_ROWS = 32
 
 
@@ -129,7 +129,7 @@ class Slabs:
             return None
         air, contrast = self.sampling.air, self.sampling.contrast
         slab = sum_columns(total, cols, 1 / (count * rows * cols * contrast), -air / contrast)
-        return slab.clip(*_GREYS, out=slab)
+        return slab.clip(*GREYS, out=slab)
 
 
 def context(slabs: Source, k: int, reach: int) -> tuple[Floats, ...] | None:

@@ -65,7 +65,7 @@ class Model:
     @property
     def is_self_taught(self) -> bool:
         """Whether the scan or its annotations taught the reader, and not simulations."""
-        return self.reader is None or self.reader.self_taught
+        return self.general_reader is None
 
     @property
     def is_selective(self) -> bool:
@@ -87,10 +87,8 @@ class Model:
         if isinstance(version, int) and version > VERSION:
             raise YarnTrackError("The model was made by a newer Yarn Tracker; update to open it.")
         if isinstance(dynamics := stored.get("dynamics"), dict) and dynamics.get("pressed"):
-            stored = {
-                **stored,
-                "packing": DYNAMICS.compacted,
-            }  # version 2 kept only that it was reached
+            # Version 2 kept only that this packing was reached.
+            stored = {**stored, "packing": DYNAMICS.compacted}
         try:
             return _codec().validate_python(stored)
         except ValidationError as error:

@@ -38,19 +38,15 @@ def fit_arrangement(
     gaps = [np.diff(group[close_pairs(group, radius)], axis=1)[:, 0] for group in groups]
     one_way = thinned(np.concatenate([np.empty((0, 2)), *gaps]), ARRANGEMENT.most_pairs)
     sample = np.concatenate([one_way, -one_way], dtype=np.float32)
-    half = min(
-        ((shell_count if count is None else count) + 1) // 2,
-        len(one_way) // ARRANGEMENT.pairs_a_component,
-    )
+    count = shell_count if count is None else count
+    half = min((count + 1) // 2, len(one_way) // ARRANGEMENT.pairs_a_component)
     if not half:
         return Arrangement(np.empty(0), np.empty((0, 2)), np.empty((0, 2, 2)), radius, 0, 0, sample)
 
     least_variance = 0.01 / float(np.linalg.det(metric))  # a tenth of the section's radius
     tied = fit_symmetric_mixture(one_way, _opposite_means(one_way, half), least_variance)
-    strength = _order(tied, one_way)
-    return Arrangement(
-        tied.weights, tied.means, tied.covariances, radius, 2 * half, strength, sample
-    )
+    order = _order(tied, one_way)
+    return Arrangement(tied.weights, tied.means, tied.covariances, radius, 2 * half, order, sample)
 
 
 def _first_shell(groups: list[Floats]) -> tuple[float, int]:
@@ -73,9 +69,8 @@ def _first_shell(groups: list[Floats]) -> tuple[float, int]:
     if not lengths:
         return 0.0, 0
     reach = np.concatenate(crowding)
-    shells = np.concatenate(lengths)[
-        reach <= ARRANGEMENT.surrounded[0] * np.quantile(reach, ARRANGEMENT.surrounded[1])
-    ]
+    factor, quantile = ARRANGEMENT.surrounded
+    shells = np.concatenate(lengths)[reach <= factor * np.quantile(reach, quantile)]
     # The far side of a gap between annotated columns is no neighbour.
     shells[shells > ARRANGEMENT.farthest * np.nanmedian(shells[:, 0])] = np.nan
     count = 2 * round(float(np.isfinite(shells).sum(axis=1).mean()) / 2)
@@ -100,6 +95,5 @@ def _order(mixture: Mixture, vectors: Floats) -> float:
     found = np.median(np.log(mixture.density(vectors) + 1e-30))
     chance = np.median(np.log(mixture.density(np.column_stack([turned.real, turned.imag])) + 1e-30))
     overfit = 3 * len(mixture.weights) / len(vectors)
-    return float(
-        np.clip((found - chance - ARRANGEMENT.order[0] - overfit) / ARRANGEMENT.order[1], 0, 1)
-    )
+    begins, plain = ARRANGEMENT.order
+    return float(np.clip((found - chance - begins - overfit) / plain, 0, 1))

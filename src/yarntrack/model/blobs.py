@@ -16,6 +16,7 @@ from scipy import ndimage
 
 from yarntrack.errors import YarnTrackError
 from yarntrack.imaging.binning import binned, tamed
+from yarntrack.model.measures import weighted_median
 from yarntrack.model.model_tuning import BLOBS
 from yarntrack.yarns import Floats, Mask, Points, Stack
 
@@ -37,30 +38,25 @@ def likely_blobs(pairs: Iterable[Floats], radii: Floats | None = None) -> list[B
 
     Each pair is two images a few slices apart: their noise is new but yarns have hardly moved.
     """
-    crops: dict[tuple[int, int], list[Floats]] = {}
+    crops: dict[tuple[float, ...], list[Floats]] = {}
     for pair in pairs:
         for factors, images in _pyramid(pair - pair.mean(), radii):
-            crops.setdefault((factors[0], factors[1]), []).append(_busiest_crop(images))
-    blobs = []
+            crops.setdefault(tuple(factors), []).append(_busiest_crop(images))
+    blobs: dict[bool, list[Blobs]] = {False: [], True: []}
     for level, places in crops.items():
         images, factors = np.array(places), np.array(level)
         given = None if radii is None else [radii / factors / RADIUS_PER_SIGMA]
         for sigmas in given or list(product(BLOBS.sigmas, repeat=2)):
             found, checked = strength(images, sigmas[0], sigmas[1]).swapaxes(0, 1)
             size = RADIUS_PER_SIGMA * factors * sigmas
-            blobs += [
-                Blobs(size, sign < 0, _merit(sign * found, sign * checked)) for sign in (1, -1)
-            ]
-    best = (
-        _smallest_plain([blob for blob in blobs if blob.dark == dark]) for dark in (False, True)
-    )
-    return sorted(filter(None, best), key=lambda blob: -blob.merit)
+            for sign in (1, -1):
+                blobs[sign < 0].append(Blobs(size, sign < 0, _merit(sign * found, sign * checked)))
+    return sorted((_smallest_plain(own) for own in blobs.values() if own), key=lambda b: -b.merit)
 
 
-def _smallest_plain(blobs: list[Blobs]) -> Blobs | None:
+def _smallest_plain(blobs: list[Blobs]) -> Blobs:
     """A column of yarns is a plain blob too, so of the sizes that stand out the smallest wins."""
-    if not blobs:
-        return None
+
     sizes, merits = np.log([blob.radii for blob in blobs]), np.array([blob.merit for blob in blobs])
     similar = np.abs(sizes[:, None] - sizes).max(axis=2) < np.log(BLOBS.similar)
     peaks = np.where(similar, merits, -np.inf).max(axis=1) == merits
@@ -114,7 +110,7 @@ def grey_levels(pairs: Iterable[Floats], radii: Floats, dark: bool) -> tuple[flo
     if not len(plain):
         return 0.0, 0.0, 0.0
     # Peaks of noise are many but weak, so each peak votes by its squared strength.
-    typical = float(np.quantile(plain, 0.5, weights=plain**2, method="inverted_cdf"))
+    typical = float(weighted_median(plain, plain**2))
     strong = plain >= BLOBS.strong * typical
     air = float(np.quantile(low[strong], 0.25))
     contrast = float(np.median(core[strong])) - air
@@ -147,12 +143,8 @@ def _merit(found: Floats, checked: Floats) -> float:
 
 def _peaks(found: Floats) -> Mask:
     """The positive local maxima of (..., rows, columns) images, their borders aside."""
-    highest = np.maximum(np.maximum(found[..., :-2], found[..., 2:]), found[..., 1:-1])
-    highest = np.maximum(
-        np.maximum(highest[..., :-2, :], highest[..., 2:, :]), highest[..., 1:-1, :]
-    )
-    peaks = np.zeros(found.shape, bool)
-    peaks[..., 1:-1, 1:-1] = (found[..., 1:-1, 1:-1] == highest) & (highest > 0)
+    peaks = (found == ndimage.maximum_filter(found, 3, axes=(-2, -1))) & (found > 0)
+    peaks[..., [0, -1], :] = peaks[..., [0, -1]] = False
     return peaks
 
 
@@ -184,12 +176,9 @@ def _busiest_crop(pair: Floats) -> Floats:
     cells = binned(shared, np.minimum(cell // 2, shared.shape))
     busy = ndimage.uniform_filter(cells, 4, mode="constant")
     middle = np.array(np.unravel_index(busy.argmax(), busy.shape)) * cell
-    top, left = np.clip(
-        middle - BLOBS.crop // 2, 0, np.maximum(np.array(pair.shape[1:]) - BLOBS.crop, 0)
-    )
-    return pair[
-        :, top : top + BLOBS.crop, left : left + BLOBS.crop
-    ].copy()  # a view would hold the whole
+    room = np.maximum(np.array(pair.shape[1:]) - BLOBS.crop, 0)
+    corner = np.clip(middle - BLOBS.crop // 2, 0, room)
+    return pair[:, *map(slice, corner, corner + BLOBS.crop)].copy()  # a view would hold the whole
 
 
 @lru_cache(maxsize=256)

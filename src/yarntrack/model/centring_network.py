@@ -18,7 +18,8 @@ WEIGHTS = Path(__file__).with_name("centring.onnx")
 ROWS = 32
 OFFSETS = np.arange(ROWS) - (ROWS - 1) / 2
 # In half-widths: across the yarn itself, and through the columns beside it.
-COLUMNS = np.array([-2.05, -1.5, -1, -0.6, -0.35, -0.17, 0, 0.17, 0.35, 0.6, 1, 1.5, 2.05])
+_SIDE = np.array([0.17, 0.35, 0.6, 1, 1.5, 2.05])
+COLUMNS = np.concatenate([-np.flip(_SIDE), [0], _SIDE])
 MULTIPLE = 8  # a ribbon's length must be a multiple of this
 
 

@@ -51,13 +51,8 @@ class Dynamics:
 
 def unknown_dynamics(radii: Floats) -> Dynamics:
     """Lively yarns that owe nothing to their neighbours."""
-    return Dynamics(
-        DYNAMICS.momentum,
-        (DYNAMICS.lively[0] * radii) ** 2,
-        (DYNAMICS.lively[1] * radii) ** 2,
-        0.0,
-        np.zeros((_SECTORS, 2, 2)),
-    )
+    agility, slopes = np.outer(DYNAMICS.lively, radii) ** 2
+    return Dynamics(DYNAMICS.momentum, agility, slopes, 0.0, np.zeros((_SECTORS, 2, 2)))
 
 
 def widthwise(metric: Floats) -> Floats | None:
@@ -75,9 +70,8 @@ def stiff_sideways(dynamics: Dynamics, radii: Floats) -> Dynamics:
     if radii[wide] < DYNAMICS.flat * radii[thin]:
         return dynamics
     agility = np.array(dynamics.agility)
-    agility[wide] = min(
-        agility[wide], agility[thin] * (radii[thin] / radii[wide]) ** DYNAMICS.ribbon
-    )
+    ribbon = agility[thin] * (radii[thin] / radii[wide]) ** DYNAMICS.ribbon
+    agility[wide] = min(agility[wide], ribbon)
     return replace(dynamics, agility=agility, straight_axis=wide)
 
 
@@ -92,9 +86,8 @@ def stacked(dynamics: Dynamics, normal: Floats, compacted: bool = False) -> Dyna
 
 def darting(dynamics: Dynamics, radii: Floats) -> Dynamics:
     """Where there is room, a weft darts between columns far more sharply than on average."""
-    return replace(
-        dynamics, agility=dynamics.agility * np.where(radii == radii.min(), DYNAMICS.darting, 1)
-    )
+    sharper = np.where(radii == radii.min(), DYNAMICS.darting, 1)
+    return replace(dynamics, agility=dynamics.agility * sharper)
 
 
 def fit_dynamics(
@@ -110,9 +103,8 @@ def fit_dynamics(
     if len(bent) < DYNAMICS.fewest_bends:
         return unknown_dynamics(radii)
     bends = centres[bent + DYNAMICS.lag] - 2 * centres[bent] + centres[bent - DYNAMICS.lag]
-    agility = np.maximum(
-        np.mean(bends**2, axis=0) / (2 / 3 * DYNAMICS.lag**3), (DYNAMICS.least_bend * radii) ** 2
-    )
+    agility = np.mean(bends**2, axis=0) / (2 / 3 * DYNAMICS.lag**3)
+    agility = np.maximum(agility, (DYNAMICS.least_bend * radii) ** 2)
 
     rows = np.flatnonzero(yarn[:-4] == yarn[4:]) + 2
     steps = (centres[rows + 2] - centres[rows - 2]) / 4
@@ -122,9 +114,8 @@ def fit_dynamics(
     places = centres[rows] + np.outer(slab[rows], (0, 1)) * (np.ptp(centres) + 100 * radii.max())
     if reach is None:
         sixth = KDTree(places).query(places[:: len(places) // 2000 + 1], [7])[0]
-        reach = DYNAMICS.reach[0] * float(
-            np.quantile(np.minimum(sixth, DYNAMICS.reach[1] * radii.max()), 0.4)
-        )
+        sixth = np.minimum(sixth, DYNAMICS.reach[1] * radii.max())
+        reach = DYNAMICS.reach[0] * float(np.quantile(sixth, 0.4))
     first, second = close_pairs(places, reach).T
     sector, gaps = _sector(places[second] - places[first]), steps[second] - steps[first]
     together = np.zeros((_SECTORS, 2, 2))
@@ -152,10 +143,8 @@ def _usual(gaps: Floats, floor: Floats) -> Floats:
 def _excess_precision(gaps: Floats, independent: Floats, floor: Floats) -> Floats:
     """What these differences of steps tell beyond those of two unrelated yarns."""
     # Barely alike is not alike: a slight, lasting pull from other columns makes every yarn lag.
-    excess = np.linalg.inv(gaps.T @ gaps / len(gaps) + 2 * floor) - DYNAMICS.alike * np.linalg.inv(
-        independent
-    )
-    values, vectors = np.linalg.eigh(excess)
+    precision = np.linalg.inv(gaps.T @ gaps / len(gaps) + 2 * floor)
+    values, vectors = np.linalg.eigh(precision - DYNAMICS.alike * np.linalg.inv(independent))
     return (vectors * np.maximum(values, 0)) @ vectors.T
 
 

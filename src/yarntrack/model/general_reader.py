@@ -30,7 +30,7 @@ class GeneralReader(SlabReader):
     views: tuple[View, ...]
     least_area: float = 0.0
     most_area: float | None = None
-    name, self_taught, bright_yarns = "general", False, False
+    name, bright_yarns = "general", False
 
     @property
     def selective(self) -> bool:

@@ -76,9 +76,8 @@ def fit_symmetric_mixture(vectors: Floats, means: Floats, least_variance: float)
     weights = np.full(half, 0.5 / half)
     covariances = np.tile(np.eye(2) * np.mean(means**2) / 16, (half, 1, 1))
     for _ in range(_ROUNDS):
-        tied = Mixture(
-            np.tile(weights, 2), np.vstack([means, -means]), np.vstack([covariances] * 2)
-        )
+        opposed = np.vstack([means, -means])
+        tied = Mixture(np.tile(weights, 2), opposed, np.vstack([covariances] * 2))
         shares = softmax(tied.log_densities(both), axis=1)[:, :half].T + 1e-12
         weights = shares.mean(axis=1)
         shares /= shares.sum(axis=1, keepdims=True)
@@ -89,6 +88,6 @@ def fit_symmetric_mixture(vectors: Floats, means: Floats, least_variance: float)
     return tied
 
 
-def thinned(vectors: Floats, most: int) -> Floats:
+def thinned(vectors: np.ndarray, most: int) -> np.ndarray:
     """At most `most` of the rows, the same ones each time."""
     return vectors[np.random.default_rng(0).permutation(len(vectors))[:most]]

@@ -6,15 +6,17 @@ from typing import NamedTuple
 
 
 class FindingTuning(NamedTuple):
-    """How a patch reader looks for yarns that have no track."""
+    """When two places are on one yarn, and how a patch reader looks for yarns with no track."""
 
+    settled: float = 0.6  # sections from a place within which a reading is of that very centre,
+    near: float = 0.7  # within which two centres are surely on one yarn,
+    same: float = 0.9  # and within which they are taken to be
     apart: float = 1.1  # sections; a new yarn is at least this far from the others
     flat: float = 0.08  # of the contrast; a patch that varies less shows no yarn's rim
     stride: float = 1.25  # radii between the places that are asked
     bright: float = 0.5  # the grey from which a place is asked, between air at 0 and yarn at 1
-    # Places are read, moved and thinned in rounds: the slack in log-odds, and the gap in sections.
-    rounds: tuple[tuple[float, float], ...] = ((2.0, 0.4), (1.0, 0.4), (0.0, 1.1))
-    settled: float = 0.6  # sections that a yarn's own centre may still move
+    slacks: tuple[float, ...] = (2.0, 1.0, 0.0)  # log-odds, by round of reading and moving places
+    thinned: float = 0.4  # sections between the places that go on to another round
     doubt: int = 20  # log-odds lost for each squared section of a reading's variance
 
 
@@ -56,7 +58,6 @@ class TemplateTuning(NamedTuple):
     """Reading with a template."""
 
     apart: float = 1.5  # sections between finds; a template has lesser peaks around its true one
-    reach: float = 0.7  # sections within which a place is drawn to a peak
     steepness: float = 16.0  # log-odds from no heat to a typical yarn's
     spread: float = 0.12  # sections; the error of a typical yarn's peak
 

@@ -34,9 +34,8 @@ def run_network(slabs: Floats, inside: Floats) -> tuple[Floats, Floats]:
     offset from its middle to its section's centre, that section's half-axes, its step to the next
     slab, and the chance that the offset is right.
     """
-    classes, votes = session(WEIGHTS).run(
-        None, {"slabs": slabs[None], "inside": inside[None, None]}
-    )
+    inputs = {"slabs": slabs[None], "inside": inside[None, None]}
+    classes, votes = session(WEIGHTS).run(None, inputs)
     return classes[0], votes[0]
 
 

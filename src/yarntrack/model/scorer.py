@@ -37,7 +37,7 @@ class Scorer(PatchReader):
     reach: int
     layers: tuple[Array, ...]
 
-    def read(self, slabs: Sequence[Floats], places: Floats) -> Reading:
+    def read(self, slabs: Sequence[Floats], places: Floats, metric: Floats) -> Reading:
         pixels = np.rint(places).astype(np.int64)
         output = np.empty((len(pixels), ODDS + 1))
 
@@ -56,17 +56,11 @@ class Scorer(PatchReader):
             fill(starts)
         # A patch unlike any in training must not throw a centre far away.
         output = np.nan_to_num(output)
-        offsets, slopes = (
-            np.clip(output[:, OFFSET], -SCORER.farthest, SCORER.farthest),
-            np.clip(output[:, SLOPE], -SCORER.steepest, SCORER.steepest),
-        )
+        offsets = output[:, OFFSET].clip(-SCORER.farthest, SCORER.farthest) * self.radii
+        slopes = output[:, SLOPE].clip(-SCORER.steepest, SCORER.steepest) * SLOPE_UNIT * self.radii
         spread = np.exp(np.clip(output[:, SPREAD] + LOG_SPREAD, -3, 1)) * self.radii
-        return Reading(
-            pixels + offsets * self.radii,
-            spread**2,
-            slopes * SLOPE_UNIT * self.radii,
-            np.clip(output[:, ODDS], -SCORER.surest, SCORER.surest),
-        )
+        odds = output[:, ODDS].clip(-SCORER.surest, SCORER.surest)
+        return Reading(pixels + offsets, spread**2, slopes, odds)
 
 
 def activations(layers: Sequence[Floats], inputs: Floats) -> list[Floats]:
@@ -116,7 +110,7 @@ class BlobReader(PatchReader):
         core = gaussian**3 / (gaussian**3).sum(axis=(1, 2), keepdims=True)
         return np.concatenate([filters / self.typical, core[None]]).astype(np.float32)
 
-    def read(self, slabs: Sequence[Floats], places: Floats) -> Reading:
+    def read(self, slabs: Sequence[Floats], places: Floats, metric: Floats) -> Reading:
         pixels = np.rint(places).astype(np.int64)
         kinds, tilts, rows, cols = self._filters.shape
         seen = patches(slabs, pixels, (rows, cols)).reshape(-1, rows * cols)
@@ -127,11 +121,8 @@ class BlobReader(PatchReader):
         each = np.arange(len(pixels))
         strength, best = strengths[each, tilt], output[each, :, tilt].astype(np.float64)
         pulls, stiffness, grey = best[:, 3:5], best[:, 5:7], best[:, 7]
-        moves = np.clip(
-            pulls / np.maximum(stiffness, SCORER.least_stiffness),
-            -SCORER.longest_move,
-            SCORER.longest_move,
-        )
+        moves = pulls / np.maximum(stiffness, SCORER.least_stiffness)
+        moves = moves.clip(-SCORER.longest_move, SCORER.longest_move)
         offsets = (self._frames[tilt] * moves[:, None]).sum(axis=2)
         variances = (SCORER.blob_spread * self.radii) ** 2 / np.clip(stiffness / 3, 0.1, 1)
         # A crossing yarn hides the blob but leaves the place bright: that is doubt, not absence.

@@ -11,6 +11,8 @@ from yarntrack.errors import YarnTrackError
 from yarntrack.imaging.binning import binned, tamed, to_binned
 from yarntrack.model.blobs import FEATURELESS, radii_at
 from yarntrack.model.json_arrays import Array
+from yarntrack.model.measures import half_box
+from yarntrack.model.mixture import thinned
 from yarntrack.model.model_tuning import SECTION
 from yarntrack.yarns import Floats, Ints, Points, Stack
 
@@ -60,29 +62,21 @@ def fit_section(
     mean = wide.mean(axis=0)
     rows, cols = (np.indices(mean.shape) - half[:, None, None]) * (factors / guess)[:, None, None]
     reach = np.hypot(rows, cols)
-    dark = bool(
-        mean[reach <= SECTION.core].mean()
-        < mean[(reach > SECTION.ring[0]) & (reach <= SECTION.ring[1])].mean()
-    )
+    ring = (reach > SECTION.ring[0]) & (reach <= SECTION.ring[1])
+    dark = bool(mean[reach <= SECTION.core].mean() < mean[ring].mean())
     wide = -wide if dark else wide
     ellipse = outline(-mean if dark else mean, np.diag(factors / guess)) / factors
     radii, angle = axes_of(ellipse)
 
-    extent = np.sqrt(np.diag(np.linalg.inv(ellipse.T @ ellipse)))
-    # An even size is made odd: it would shift every centre by half a voxel.
-    kept = (
-        np.array(patch_size) // factors // 2
-        if patch_size
-        else SECTION.patch_reach * extent / factors
-    )
+    kept = SECTION.patch_reach * half_box(ellipse) / factors
+    if patch_size:  # an even size is made odd: it would shift every centre by half a voxel
+        kept = np.array(patch_size) // factors // 2
     kept = np.clip(np.rint(kept).astype(int), 1, half)
     (top, left), (bottom, right) = half - kept, half + kept + 1
     tight = wide[:, top:bottom, left:right]
     modes, explained = _principal_modes(tight)
     response = abs(float(np.median(np.tensordot(tight, modes[0].astype(float), 2))))
-    return Section(
-        modes, explained, response, radii, angle, dark, (int(factors[0]), int(factors[1]))
-    )
+    return Section(modes, explained, response, radii, angle, dark, tuple(factors.tolist()))
 
 
 def outline(mean: Floats, metric: Floats) -> Floats:
@@ -135,9 +129,7 @@ def _principal_modes(patches: Floats) -> tuple[Floats, Floats]:
 def _spread_sample(points: Points) -> Points:
     slices = np.unique(points.slices)
     points = points[np.isin(points.slices, slices[:: len(slices) // SECTION.most_slices + 1])]
-    return points[
-        np.sort(np.random.default_rng(0).permutation(len(points))[: SECTION.most_patches])
-    ]
+    return points[np.sort(thinned(np.arange(len(points)), SECTION.most_patches))]
 
 
 def _patches(stack: Stack, points: Points, factors: Ints, half: Ints) -> Floats:

@@ -38,7 +38,6 @@ class SlabReader(ABC):
     """Tells where the nearest yarn's centre is. What sets one kind apart is an attribute here."""
 
     name: ClassVar[str] = "quick"
-    self_taught: ClassVar[bool] = True  # by the scan or its annotations, and not by simulations
     bright_yarns: ClassVar[bool] = True  # its slabs have air at 0 and yarn at 1
     fine_odds: ClassVar[bool] = True  # its log-odds are good enough to trim a track by
 
@@ -70,9 +69,9 @@ class Readings(ABC):
         """Up to 1 where the reader was never taught such a place, and guesses."""
         return 0.0
 
+    @abstractmethod
     def prepare(self, k: int, direction: int, pool: ThreadPoolExecutor) -> None:
         """Start on the work that the slabs after `k` will need."""
-        read_ahead(self.slabs, k, direction, 0, pool)
 
 
 def read_ahead(slabs: Source, k: int, direction: int, reach: int, pool: ThreadPoolExecutor) -> None:
@@ -88,8 +87,10 @@ def least_odds(threshold: float) -> float:
     return float(min(logit(max(threshold, 1e-5)), CERTAIN))
 
 
-def within(centres: Floats, shape: tuple[int, ...]) -> Mask:
-    return np.asarray(((centres >= -0.5) & (centres <= np.subtract(shape, 0.5))).all(axis=1))
+def within(centres: Floats, shape: tuple[int, ...], margin: float = 0.5) -> Mask:
+    """Which centres lie in an image, up to `margin` beyond the middles of its outer pixels."""
+    inside = (centres >= -margin) & (centres <= np.subtract(shape, 1 - margin))
+    return inside[:, 0] & inside[:, 1]
 
 
 def score(odds: Floats) -> Floats:

@@ -66,10 +66,8 @@ def votes_of(outputs: Sequence[NetworkOutput]) -> Votes:
         centres, radii, slopes = output.ballots(rows, cols)
         (a, b), (c, d) = np.linalg.inv(output.matrix)
         down, across = np.maximum(radii, 1.5).T ** -2.0
-        form = [
-            down * u * v + across * p * q
-            for u, v, p, q in [(a, a, c, c), (a, b, c, d), (b, b, d, d)]
-        ]
+        yy, xx = down * a * a + across * c * c, down * b * b + across * d * d
+        form = [yy, down * a * b + across * c * d, xx]
         share = cut[rows, cols] * 4 / np.pi * np.sqrt(down * across)
         trust = output.trust[rows, cols] / cut[rows, cols]
         parts.append(np.column_stack([centres, *form, share, trust, slopes]).astype(np.float32))
@@ -95,9 +93,8 @@ def view_support(output: NetworkOutput, first: NetworkOutput, places: Floats) ->
     """How sure a view is around these places of the slab. The first view is hard to displace."""
     blocks = VOTES.region * np.linalg.norm(first.matrix) / np.linalg.norm(output.matrix)
     sure = ndimage.gaussian_filter(output.trust**3, blocks, truncate=2)
-    found = ndimage.map_coordinates(
-        sure, (output.from_slab(places).T - 0.5) / 2, order=1, mode="nearest"
-    )
+    at = (output.from_slab(places).T - 0.5) / 2
+    found = ndimage.map_coordinates(sure, at, order=1, mode="nearest")
     return np.asarray(VOTES.favour * found + VOTES.head_start if output is first else found)
 
 
@@ -111,24 +108,15 @@ def read_votes(slab: Votes, places: Floats, slopes: Floats | None = None) -> Sec
     if len(votes) and len(places):
         yy, yx, xx = votes[:: len(votes) // 500 + 1, FORM].T
         reach = 1.5 * float(np.sqrt(np.quantile(xx / (yy * xx - yx * yx), 0.97)))
-        _gather(
-            votes,
-            np.ascontiguousarray(votes[:, 0]),
-            reach,
-            np.array(VOTES.gather),
-            0.0 if slopes is None else VOTES.askew**-2,
-            found,
-        )
+        picky = 0.0 if slopes is None else VOTES.askew**-2
+        _gather(votes, votes[:, 0].copy(), reach, np.array(VOTES.gather), picky, found)
     forms, shares, trust = found[:, FORM], found[:, SHARE], found[:, TRUSTED]
     forms[~(forms[:, 0] > 0)] = (0.04, 0, 0.04)
     yy, yx, xx = forms.T
     extents = np.column_stack([xx, yy]) / np.maximum(yy * xx - yx * yx, 1e-12)[:, None]
     # The votes of one section err together, so their own scatter says too little.
-    doubt = (
-        VOTES.doubt[0]
-        + VOTES.doubt[1] * (1 - trust)
-        + VOTES.doubt[2] * np.maximum(VOTES.full - shares, 0)
-    )
+    least, distrusted, unvoted = VOTES.doubt
+    doubt = least + distrusted * (1 - trust) + unvoted * np.maximum(VOTES.full - shares, 0)
     variances = extents * doubt[:, None] ** 2 + 0.5 * found[:, 9:11]
     # A section that a side of the scan cuts has fewer votes, through no fault of its own.
     centres, last = found[:, CENTRE], np.subtract(slab.filled.shape, 1)
@@ -169,10 +157,8 @@ def labels_of(outputs: Sequence[NetworkOutput], centres: Floats, places: Floats)
         chosen = np.flatnonzero((cut > 0.5) & own[*blocks.T])
         if len(chosen):
             targets, radii, _ = output.ballots(*blocks[chosen].T)
-            usual, mine, theirs = (
-                np.median(radii, axis=0),
-                *map(output.from_slab, (targets, centres)),
-            )
+            usual = np.median(radii, axis=0)
+            mine, theirs = output.from_slab(targets), output.from_slab(centres)
             nearest = KDTree(theirs / usual).query(mine / usual)[1]
             near = np.linalg.norm((theirs[nearest] - mine) / radii, axis=1) < 1.2
             labels[chosen[near]] = nearest[near] + 1

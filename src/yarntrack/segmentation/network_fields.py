@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from yarntrack.imaging.kernels import cores, kernel
+from yarntrack.imaging.slabs import GREYS
 from yarntrack.model import Model
 from yarntrack.model.general_reader import wide_context
 from yarntrack.model.reader_network import CUT, OFFSET
@@ -19,7 +20,7 @@ from yarntrack.yarns import Floats
 CLASSES, TO_CENTRE = slice(0, 4), slice(4, 6)  # the planes of a field
 TILE = (160, 384, 384)  # cells
 _MARGIN = 20  # of the network's pixels, around a tile
-_GREYS = (-1.5, 2.5)
+FULL = 255  # a certainty, where chances are kept in bytes
 _INSIDE = 0.05  # the chance of a cut yarn from which a pixel's vote means something
 
 
@@ -35,7 +36,7 @@ class NetworkFields:
         self._reader, self.step = replace(reader, views=views), max(round(step / factor), 1)
         self.margin = int(np.ceil(_MARGIN / min(views[0].zoom, 1)))
 
-    def slabs(self, block: Block) -> Iterator[tuple[float, Floats]]:
+    def _slabs(self, block: Block) -> Iterator[tuple[float, Floats]]:
         """The field of each slab that reaches the core of a block, which is turned to its slices.
 
         With it comes the cell, perhaps a fraction, in the slab's middle.
@@ -47,7 +48,7 @@ class NetworkFields:
             slabs += greys[part : count * step : step]
         slabs -= np.float32(step * self._sampling.air)
         slabs /= np.float32(step * self._sampling.contrast)
-        slabs.clip(*_GREYS, out=slabs)
+        slabs.clip(*GREYS, out=slabs)
         along, rows, cols = block.core
 
         def field(k: int) -> Floats:
@@ -63,10 +64,8 @@ class NetworkFields:
                 _resample(output.classes, offsets, own, back, start, output.matrix, found)
             return found
 
-        first = max((along.start - step // 2) // step, 0)
-        wanted: Sequence[int] = range(
-            min(first, count - 1), min((along.stop + step // 2) // step + 1, count)
-        )
+        first = min(max((along.start - step // 2) // step, 0), count - 1)
+        wanted: Sequence[int] = range(first, min((along.stop + step // 2) // step + 1, count))
         if step == 1:  # sections change too little from one cell to the next to read each
             wanted = sorted({*wanted[::2], wanted[-1]})
         with ThreadPoolExecutor(cores()) as pool:
@@ -77,7 +76,7 @@ class NetworkFields:
 
     def planes(self, block: Block) -> Iterator[Floats]:
         """The field of each plane of the block's core, from the slabs before and after it."""
-        slabs = self.slabs(block)
+        slabs = self._slabs(block)
         before = after = next(slabs)
         for cell in range(block.low[0], block.high[0]):
             while after[0] < cell and (later := next(slabs, None)):

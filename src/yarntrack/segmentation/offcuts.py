@@ -5,11 +5,12 @@ from __future__ import annotations
 from itertools import product
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from yarntrack.imaging.slabs import Slabs
 from yarntrack.model import Model
 from yarntrack.model.general_reader import wide_context
+from yarntrack.model.measures import half_box, nearest_of
+from yarntrack.model.model_tuning import FINDING
 from yarntrack.model.votes import sections_in
 from yarntrack.segmentation.segmentation_tuning import OFFCUT_LINKS, OFFCUTS
 from yarntrack.tracking.linker import Piece, chains, possible_links
@@ -21,7 +22,7 @@ def find_offcuts(stack: Stack, model: Model, tracks: Tracks) -> Tracks:
     if (reader := model.general_reader) is None or not len(tracks):
         return Tracks.of()
     metric, sides = model.section.metric, np.array(stack.shape[1:])
-    extents = np.sqrt(np.diag(np.linalg.inv(metric.T @ metric)))
+    extents = half_box(metric)
     pixel = model.sampling.binning[1] / reader.views[0].zoom
     found: list[Points] = []
     for axis, far in product((0, 1), (False, True)):
@@ -58,14 +59,13 @@ def continued(offcuts: Tracks, tracks: Tracks, metric: Floats, step: int) -> Int
     owners = np.full(len(offcuts), -1)
     reach = OFFCUTS.every * int(OFFCUT_LINKS.reach) * step
     for index, offcut in enumerate(offcuts):
-        every = range(offcut.first - reach, offcut.last + reach + 1, step)
         gaps = np.full(len(tracks), np.inf)
-        for z in every:
+        for z in range(offcut.first - reach, offcut.last + reach + 1, step):
             frame = tracks.on_slice(z)
             if len(frame.yarn):
                 row = int(np.clip(z - offcut.first, 0, len(offcut.centres) - 1))
-                gap, which = KDTree(frame.centres @ metric.T).query(metric @ offcut.centres[row])
+                gap, which = nearest_of(frame.centres, offcut.centres[row], metric)
                 np.minimum.at(gaps, np.searchsorted(tracks.yarn, frame.yarn[which]), gap)
-        if gaps.min(initial=np.inf) < OFFCUTS.same:
+        if gaps.min(initial=np.inf) < FINDING.same:
             owners[index] = gaps.argmin()
     return owners

@@ -9,7 +9,7 @@ from yarntrack.tracking.tracking_tuning import LinkTuning
 # The linker's costs for a binder's pieces, in thicknesses of a binder.
 BINDER_LINKS = LinkTuning(loose=1.5, reach=10, apart=0.1, turn=1.0, heading=5)
 # And for the readings along a side, in readings and sections: an offcut may be missed four times.
-OFFCUT_LINKS = LinkTuning(loose=0.5, reach=5, apart=0.03, heading=1)
+OFFCUT_LINKS = LinkTuning(loose=0.5, reach=5, heading=1)
 
 
 class BinderTuning(NamedTuple):
@@ -34,7 +34,6 @@ class OffcutTuning(NamedTuple):
     every: int = 2  # slabs from one reading to the next
     least_odds: float = -5.0  # a sliver of a section has few votes
     inside: float = 0.15  # half-axes inside the scan at which a track may already have stopped
-    same: float = 0.9  # half-axes within which an offcut continues a track
     fewest: int = 4  # readings of one
 
 

@@ -11,6 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from yarntrack.fabric import Box3, Curve
+from yarntrack.imaging.binning import to_binned
 from yarntrack.imaging.kernels import kernel, one_blas_thread
 from yarntrack.segmentation.grid import Grid
 from yarntrack.segmentation.network_fields import TILE, NetworkFields
@@ -61,16 +62,14 @@ class TiledLabels:
 
     def _labelled(self, box: Box3, cells_of: Callable[[Ints, Ints], Tile]) -> Ints:
         grid = self._grid
-        start, stop, steps = np.transpose(
-            [s.indices(n) for s, n in zip(box, self.shape, strict=True)]
-        )
+        start, stop, steps = np.transpose(list(map(slice.indices, box, self.shape)))
         found = np.zeros(np.maximum(stop - start, 0), self.dtype)
         first = np.maximum(start, grid.origin)
         end = np.minimum(stop, grid.origin + grid.stack.shape)
         if (first < end).all():
             part = found[*map(slice, first - start, end - start)]
             places = [
-                np.clip((np.arange(a, b) - origin + 0.5) / grid.factor - 0.5, 0, size - 1)
+                np.clip(to_binned(np.arange(a, b) - origin, grid.factor), 0, size - 1)
                 for a, b, origin, size in zip(first, end, grid.origin, grid.shape, strict=True)
             ]
             low = np.array([int(along[0]) for along in places])
@@ -90,9 +89,8 @@ class TiledLabels:
             for edges, a, b in zip(self._edges, low, high, strict=True)
         ]
         for index in product(*spans):
-            start, stop = np.transpose(
-                [e[i : i + 2] for e, i in zip(self._edges, index, strict=True)]
-            )
+            cuts = [edges[i : i + 2] for edges, i in zip(self._edges, index, strict=True)]
+            start, stop = np.transpose(cuts)
             a, b = np.maximum(start, low), np.minimum(stop, high)
             for into, tile in zip(whole, self._tile(index, start, stop), strict=True):
                 into[*map(slice, a - low, b - low)] = tile[*map(slice, a - start, b - start)]

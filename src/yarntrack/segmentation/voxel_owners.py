@@ -10,22 +10,22 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
+from scipy.ndimage import gaussian_filter, uniform_filter1d
 from scipy.spatial import KDTree
 
 from yarntrack.fabric import Curve
+from yarntrack.imaging.binning import to_binned
 from yarntrack.imaging.kernels import kernel
 from yarntrack.model import Model
 from yarntrack.model.reader_network import BINDER, CUT, LENGTHWISE
 from yarntrack.segmentation.grid import Block, Grid
-from yarntrack.segmentation.network_fields import TO_CENTRE, NetworkFields
+from yarntrack.segmentation.network_fields import FULL, TO_CENTRE, NetworkFields
 from yarntrack.segmentation.segmentation_tuning import OWNERS
 from yarntrack.yarns import Floats, Ints, Orientation, Tracks
 
 _WINDOW = 2.4  # half-axes around a centre in which cells may be its own
 _LANDING = 1.1  # half-axes from a centre within which a cell's vote must land
 _RIM, _SOFT = 1.12, 0.5  # half-axes at which a section read from its greys must end; over how many
-_FULL = 255
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,12 +58,10 @@ def voxel_owners(
         weights[index, CUT] = 1
         weights /= 1 + OWNERS.crosswise * (len({families[i].orientation.axis for i in readers}) - 1)
         weights[len(families) :, BINDER] = 1 / len(readers)
-        _by_network(grid, block.turned(order), family, _FULL * weights, seen, mine)
+        _by_network(grid, block.turned(order), family, FULL * weights, seen, mine)
     for index in readers:  # the slabs' mirrors differ, and so do their errors
         axis = families[index].orientation.axis
-        chances[index] = ndimage.uniform_filter1d(
-            chances[index], OWNERS.along, axis, mode="nearest"
-        )
+        chances[index] = uniform_filter1d(chances[index], OWNERS.along, axis, mode="nearest")
     if curves:
         spare = np.zeros((3, *shape), np.uint8)
         for index in readers:
@@ -71,7 +69,7 @@ def voxel_owners(
         if families and not readers:  # nothing tells kinds of yarn apart, so a track comes first
             sampling = families[0].model.sampling
             yarn = (block.greys[block.core] - sampling.air) / sampling.contrast
-            chances[-1] = OWNERS.untracked * _FULL * yarn.clip(0, 1)
+            chances[-1] = OWNERS.untracked * FULL * yarn.clip(0, 1)
         _by_curves(grid, block, curves, spare, chances[-1], labels[-1])
     won, margin = np.empty(shape, dtype), np.empty(shape, np.uint8)
     _decide(chances.reshape(count, -1), labels.reshape(count, -1), won.ravel(), margin.ravel())
@@ -88,7 +86,7 @@ def _centres(grid: Grid, block: Block, family: Tracked, cell: int) -> tuple[Ints
     before = np.maximum(rows - 2, tracks.offsets[present])
     after = np.minimum(rows + 2, tracks.offsets[present + 1] - 1)
     slopes = tracks.centres[after] - tracks.centres[before]
-    centres = (tracks.centres[rows] - shift[1:] + 0.5) / grid.factor - 0.5 - block.low[1:]
+    centres = to_binned(tracks.centres[rows] - shift[1:], grid.factor) - block.low[1:]
     return family.labels[present], centres, slopes / np.maximum(after - before, 1)[:, None]
 
 
@@ -124,11 +122,11 @@ def _by_greys(grid: Grid, block: Block, family: Tracked, chances: Ints, labels: 
         if model.reader and not model.reader.bright_yarns:  # it may be known by its rim alone
             chance = 0.5 + (1 - depth) / _SOFT
         else:
-            greys = ndimage.gaussian_filter(image, OWNERS.smoothing, truncate=2)[*window]
+            greys = gaussian_filter(image, OWNERS.smoothing, truncate=2)[*window]
             yarn = np.maximum((greys - sampling.air) / sampling.contrast, depth < OWNERS.core)
             chance = np.minimum(yarn, 0.5 + (_RIM - depth) / _SOFT)
             chance *= 1 + 0.1 * (_RIM - np.minimum(depth, _RIM))  # the deeper family wins
-        chances[plane] = _FULL * chance.clip(0, 1)
+        chances[plane] = FULL * chance.clip(0, 1)
 
 
 def _by_curves(
@@ -150,14 +148,14 @@ def _by_curves(
         ball = np.argwhere(np.ones((2 * int(core) + 1,) * 3)) - int(core)
         ball = ball[np.linalg.norm(ball, axis=1) <= core]
         cells = np.rint(places[near[cores == core], None] + ball).astype(int)
-        chances[*cells[((cells >= 0) & (cells < labels.shape)).all(axis=2)].T] = _FULL
-    cells = np.argwhere(np.maximum(chances, spare.max(axis=0)) > _FULL // 8)
+        chances[*cells[((cells >= 0) & (cells < labels.shape)).all(axis=2)].T] = FULL
+    cells = np.argwhere(np.maximum(chances, spare.max(axis=0)) > FULL // 8)
     apart, nearest = KDTree(places[near]).query(cells, distance_upper_bound=reach)
     rows = near[nearest % len(near)]
     within = apart <= OWNERS.binder_reach * widths[rows]
     at, rows = tuple(cells[within].T), rows[within]
     labels[at] = np.repeat([curve.label for curve in curves], counts)[rows]
-    chances[at] += np.minimum(spare[axes[rows], *at], _FULL - chances[at])
+    chances[at] += np.minimum(spare[axes[rows], *at], FULL - chances[at])
 
 
 @kernel
@@ -220,6 +218,6 @@ def _decide(chances: Ints, labels: Ints, won: Ints, margin: Ints) -> None:
                 first, second, label = chance, first, labels[family, cell]
             elif chance > second:
                 second = chance
-        rest = max(_FULL - first - second, 0)
+        rest = max(FULL - first - second, 0)
         won[cell] = label if first > rest else 0
-        margin[cell] = min(abs(first - max(second, rest)) + 1, _FULL)
+        margin[cell] = min(abs(first - max(second, rest)) + 1, FULL)

@@ -76,9 +76,8 @@ def _paint(filled: Floats, points: Floats, z: int, radii: Floats) -> None:
         col = int(np.rint(points[index, 2]))
         if 0 <= col < filled.shape[1]:
             reach = radii[1] * np.sqrt(max(_REACH**2 - depth**2, 0.0))
-            for row in range(
-                max(int(middle - reach) + 1, 0), min(int(middle + reach) + 1, len(filled))
-            ):
+            top, bottom = int(middle - reach) + 1, int(middle + reach) + 1
+            for row in range(max(top, 0), min(bottom, len(filled))):
                 rim = np.sqrt(depth**2 + ((row - middle) / radii[1]) ** 2)
                 ramp = min(max(0.5 + (1 - rim) / (3 * _SOFT), 0.0), 1.0)
                 filled[row, col] = max(filled[row, col], ramp * ramp * (3 - 2 * ramp))

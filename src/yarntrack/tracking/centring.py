@@ -5,10 +5,11 @@ One slab hardly shows which side of a pinch is whose. A cut along the whole trac
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+from scipy.linalg import solveh_banded
 
 from yarntrack.imaging.kernels import cores
 from yarntrack.imaging.slabs import Source
@@ -22,10 +23,10 @@ from yarntrack.model.centring_network import (
     ribbons_of,
     run_centring,
 )
+from yarntrack.model.measures import extents
 from yarntrack.model.network_views import GAIN, View
 from yarntrack.tracking.slab_tracks import SlabTrack
 from yarntrack.tracking.tracking_tuning import REFINING
-from yarntrack.tracking.waves import on_their_wave
 from yarntrack.yarns import Floats, Ints
 
 _BLOCK, _MARGIN = 128, 16  # slabs that are centred at a time, and seen on each side of them
@@ -46,7 +47,7 @@ def centred(
         return tracks
     (view,) = model.general_reader.views
     first, paths = [t.first for t in tracks], [t.rows["centre"].astype(float) for t in tracks]
-    half_height, half_width = 1 / np.linalg.norm(model.pixel_metric @ view.matrix, axis=0)
+    half_height, half_width = extents(model.pixel_metric @ view.matrix)
     up, upward = view.matrix[:, 0], np.linalg.inv(view.matrix)[0]
     heights = [path @ upward for path in paths]
     # The network does best from the yarn's axis, which a regular wave gives even at a path's ends.
@@ -56,14 +57,10 @@ def centred(
     chances = _chances(slabs, np.array(first), guides, view, half_width)
     for index, rows, inside, centroid in chances:
         check()
-        paths[index][rows] += np.outer(_shift(inside, centroid), up)
+        # Towards the centroid, but only among the rows that are surely in the yarn.
+        weights = inside.astype(float) ** 4 * centroid + 1e-30
+        paths[index][rows] += np.outer(OFFSETS @ weights / weights.sum(axis=0), up)
     return list(map(SlabTrack.moved, tracks, paths))
-
-
-def _shift(inside: Floats, centroid: Floats) -> Floats:
-    """Towards the centroid, but only among the rows that are surely in the yarn."""
-    weights = inside.astype(float) ** 4 * centroid + 1e-30
-    return np.asarray(OFFSETS @ weights / weights.sum(axis=0))
 
 
 def _chances(
@@ -78,9 +75,8 @@ def _chances(
             stop = min(start + _BLOCK, last.max() + 1)
             k = np.arange(max(start - _MARGIN, 0), min(stop + _MARGIN, slabs.shape[0]))
             k = np.pad(k, (0, -len(k) % MULTIPLE), "edge")
-            centres = np.reshape(
-                [paths[i][k.clip(first[i], last[i]) - first[i]] for i in here], (-1, len(k), 2)
-            )
+            own_paths = [paths[i][k.clip(first[i], last[i]) - first[i]] for i in here]
+            centres = np.reshape(own_paths, (-1, len(k), 2))
             greys = np.zeros((len(here), len(k), len(COLUMNS), ROWS), np.float16)
             seen = np.diff(k, prepend=-1) > 0
             for at, number in enumerate(k.tolist() if len(here) else ()):
@@ -105,3 +101,37 @@ def _read(greys: Floats, heights: Floats) -> tuple[Floats, Floats]:
     mirrored = run_centring(ribbons_of(greys[:, ::-1, ::-1, ::-1], -heights[:, ::-1]))
     inside, centroid = ((a + b[:, ::-1, ::-1]) / 2 for a, b in zip(plain, mirrored, strict=True))
     return inside, centroid
+
+
+def on_their_wave(heights: Sequence[Floats], most: float) -> list[Floats]:
+    """Each path's heights moved, by less than `most`, towards a wave of the period they share."""
+    period = shared_period(heights)
+    if period is None:
+        return list(heights)
+    return [
+        h + most * np.tanh((_wave(h, period) - h) / most) if len(h) > period else h for h in heights
+    ]
+
+
+def shared_period(heights: Sequence[Floats]) -> float | None:
+    """In slabs: that of the strongest wave in the paths' slopes, if it is of use."""
+    sample = sorted(heights, key=len)[-REFINING.sample :]
+    longest = [np.diff(h) for h in sample if len(h) > REFINING.periods[0]]
+    if not longest:
+        return None
+    size = max(8 * len(longest[-1]), 4096)
+    power = sum(np.abs(np.fft.rfft(slopes - slopes.mean(), size)) ** 2 for slopes in longest)
+    period = size / max(int(np.argmax(power)), 1)
+    return period if REFINING.periods[0] <= period <= REFINING.periods[1] else None
+
+
+def _wave(heights: Floats, period: float) -> Floats:
+    """The nearest path under a penalty that a line, and a sine of this period, do not pay."""
+    turn, count = 2 * np.pi / period, len(heights)
+    stencil = np.convolve([1, -2 * np.cos(turn), 1], [1, -2, 1]) * REFINING.regular**0.5 / turn**4
+    bands = np.zeros((5, count))
+    for d in range(5):
+        bands[d, : count - d] = np.convolve(np.ones(count - 4), stencil[: 5 - d] * stencil[d:])
+    bands[0] += 1
+    line = np.linspace(heights[0], heights[-1], count)  # taken out, to keep rounding small
+    return np.asarray(line + solveh_banded(bands, heights - line, lower=True))

@@ -14,9 +14,8 @@ from yarntrack.imaging.slabs import probe
 from yarntrack.model.network_views import View, look
 from yarntrack.model.reader_network import CONTEXT
 from yarntrack.model.votes import Votes, sections_in
-from yarntrack.tracking.smoothing import smoothed
-from yarntrack.tracking.solver import minimise
-from yarntrack.tracking.terms import TargetTerm
+from yarntrack.tracking.refiner import smoothed
+from yarntrack.tracking.solver import System, minimise
 from yarntrack.yarns import Floats, Progress
 
 
@@ -28,13 +27,13 @@ def _count_votes(image: Floats) -> None:
 def warm_up(progress: Progress | None = None) -> None:
     """Load the default method's kernels from the disk cache, or compile them the first time."""
     image, centres = np.ones((4, 4), np.float32), np.eye(2)
-    pull = TargetTerm(np.arange(2), centres, np.array([np.eye(2), np.eye(2)]))
+    pull = partial(System.pull, targets=centres, precisions=np.array([np.eye(2), np.eye(2)]))
     jobs: list[Callable[[], object]] = [
         partial(binned, image.astype(np.uint8), (2, 2)),
         partial(probe, image.astype(np.uint8)),
         partial(patches, [image], centres.astype(np.int64), (3, 3)),
         partial(strongest_apart, centres, np.ones(2), centres, 2.0),
-        partial(minimise, [pull], centres),
+        partial(minimise, pull, centres, 1.0),
         partial(smoothed, centres, np.ones((2, 2)), np.ones(2)),
         partial(_count_votes, image),
     ]

@@ -10,14 +10,17 @@ from __future__ import annotations
 from functools import cache
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 from scipy.spatial import KDTree
 from scipy.special import expit
 
 from yarntrack.imaging.neighbours import close_pairs
 from yarntrack.model import Model
 from yarntrack.model.dynamics import Dynamics
+from yarntrack.model.measures import lengths
+from yarntrack.model.slab_reader import CERTAIN
 from yarntrack.tracking.slab_tracks import SlabTrack, Table, TrackTable
-from yarntrack.tracking.tracking_tuning import CONFIDENCE, REFINING
+from yarntrack.tracking.tracking_tuning import CONFIDENCE, DETOURS, REFINING, SWEEP
 from yarntrack.yarns import Floats, Ints
 
 
@@ -47,7 +50,7 @@ def likeness(odds: Floats) -> Floats:
 
 def momentary(rows: Table) -> Floats:
     """The confidence of rows by themselves, for tracks that are still being followed."""
-    return np.asarray(expit(rows["odds"] + CONFIDENCE.benefit) * expit(-rows["risk"]))
+    return np.asarray(expit(rows["odds"] + CERTAIN) * expit(-rows["risk"]))
 
 
 def along(rows: Table, origin: int) -> Floats:
@@ -60,8 +63,7 @@ def along(rows: Table, origin: int) -> Floats:
     lost = expit(rows["risk"])
     lost[origin:] = np.maximum.accumulate(lost[origin:])
     lost[origin::-1] = np.maximum.accumulate(lost[origin::-1])
-    odds = np.concatenate([rows["odds"][:1], rows["odds"], rows["odds"][-1:]])
-    present = expit(np.maximum(np.maximum(odds[:-2], odds[2:]), odds[1:-1]) + CONFIDENCE.benefit)
+    present = expit(maximum_filter1d(rows["odds"], 3, mode="nearest") + CERTAIN)
     return np.asarray(present * (1 - np.maximum(lost, lost.max() / 2)))
 
 
@@ -93,7 +95,7 @@ def weigh_ends(table: TrackTable, metric: Floats, slabs: int, order: float) -> N
                 squared = y * y + x * x
                 near = np.flatnonzero((squared > least**2) & (squared < most**2))
                 angles = np.sort(np.arctan2(y[near], x[near]))
-                gaps = np.diff(angles, append=angles[:1] + 2 * np.pi)
+                gaps = np.concatenate([angles[1:], angles[:1] + 2 * np.pi]) - angles
                 enclosed = len(gaps) > 0 and gaps.max() < CONFIDENCE.opening
                 risk = table.rows["risk"]
                 risk[start + k] = risk_of_ending(risk[start + k], beyond, order * enclosed)
@@ -110,8 +112,8 @@ def slips(table: TrackTable, metric: Floats, dynamics: Dynamics, least: float) -
         before, after = centres[here].astype(float), centres[here + span]
         pairs = close_pairs(before, CONFIDENCE.further * dynamics.reach)
         a, b = pairs[dynamics.ties(before[pairs[:, 1]] - before[pairs[:, 0]])].T
-        steps, ends = (after - before) @ metric.T, np.concatenate([a, b])
-        changed = np.tile(np.linalg.norm(steps[a] - steps[b], axis=1) > least, 2)
+        steps, ends = after - before, np.concatenate([a, b])
+        changed = np.tile(lengths(steps[a] - steps[b], metric) > least, 2)
         found.append(here[np.bincount(ends, 2 * changed - 1, len(here)) > 0] + span // 2)
     return np.concatenate(found)
 
@@ -119,7 +121,7 @@ def slips(table: TrackTable, metric: Floats, dynamics: Dynamics, least: float) -
 def merges(table: TrackTable, metric: Floats) -> Ints:
     """The rows where another track runs into one and ends: either may be what goes on."""
     centres, found = table.rows["centre"], [np.empty(0, int)]
-    lasting = table.last - table.first >= CONFIDENCE.lasting
+    lasting = table.last - table.first >= SWEEP.lasting
     for tips, way in ((table.first, -1), (table.last, 1)):
         for k in np.unique(tips[lasting]):
             ends, others = table.starts[lasting & (tips == k)] + k, table.spanning(k, k + way)
@@ -135,4 +137,4 @@ def shared(table: TrackTable, metric: Floats) -> Ints:
     """The rows where two tows were read as one for a while. Yarns are 1 apart by `metric`."""
     meetings = table.meetings(metric / REFINING.double)
     _, pair, counts = np.unique(table.owner[meetings] @ (len(table.first), 1), False, True, True)
-    return np.asarray(meetings[counts[pair] >= CONFIDENCE.shared].ravel())
+    return np.asarray(meetings[counts[pair] >= DETOURS.stay].ravel())

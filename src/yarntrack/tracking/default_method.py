@@ -9,13 +9,13 @@ import numpy as np
 from scipy.special import expit
 
 from yarntrack.model.dynamics import Dynamics
+from yarntrack.model.measures import lengths
 from yarntrack.model.slab_reader import CERTAIN, Reading, Readings
 from yarntrack.tracking.confidence import likeness, risk_of
-from yarntrack.tracking.neighbour_terms import NeighbourTerms, lengths
+from yarntrack.tracking.neighbour_terms import NeighbourTerms
 from yarntrack.tracking.slab_tracks import DAMAGED, ROW, Table, new_rows
-from yarntrack.tracking.solver import Term, minimise
+from yarntrack.tracking.solver import System
 from yarntrack.tracking.sweep import BLIND
-from yarntrack.tracking.terms import TargetTerm
 from yarntrack.tracking.tracking_tuning import STEP, SWEEP
 from yarntrack.yarns import Floats
 
@@ -43,8 +43,8 @@ class DefaultRules:
         step = self.dynamics.momenta * direction * heads["slope"]
         spread, cross, step_spread = self._uncertainty(heads)
         expected = heads["centre"] + step
-        everyone = np.arange(len(heads))
-        terms: list[Term] = [TargetTerm(everyone, expected, _diagonal(self.alpha / spread))]
+        system = System(expected)
+        system.pull(expected, _diagonal(self.alpha / spread))
 
         reading = self._read(k, expected, heads)
         read, precision, noise = expected, np.zeros_like(spread), np.full_like(spread, np.inf)
@@ -52,18 +52,18 @@ class DefaultRules:
             # A reading counts for less where there may be no yarn, and far from the expected place.
             read = reading.centres
             noise = reading.variances / np.maximum(expit(reading.odds), STEP.faintest)[:, None]
-            precision = (
-                1 / noise / np.maximum((read - expected) ** 2 / (spread + noise) / STEP.gate, 1)
-            )
-            terms.append(TargetTerm(everyone, read, _diagonal(precision)))
+            deviations = (read - expected) ** 2 / (spread + noise)
+            precision = 1 / noise / np.maximum(deviations / STEP.gate, 1)
+            system.pull(read, _diagonal(precision))
 
         crowd = NeighbourTerms(heads, expected, settled, direction, self.metric, self.dynamics)
         if self.beta and self.dynamics.together.any():
-            terms += crowd.together(self._firmness(k))
+            settling = self.pinch is not None and abs(k - self.pinch) in STEP.settling
+            crowd.add_together(system, self.beta * STEP.slack if settling else self.beta)
         if self.exclusive:
-            terms += crowd.room()
+            crowd.add_room(system)
         # The terms are quadratic, so one Gauss-Newton step lands on the minimum.
-        centres = minimise(terms, expected, iterations=1)
+        centres = expected + system.solve()
 
         left = 1 / (1 + spread * precision)  # the share of the uncertainty that the reading leaves
         heads["centre"] = centres
@@ -88,12 +88,11 @@ class DefaultRules:
         heads["unsure"] += STEP.signs * (error - heads["unsure"])
         faint = np.maximum(likeness(-reading.odds), flat)
         heads["faint"] += STEP.signs * (faint - heads["faint"])
-        heads["drift"] = STEP.drift_kept * heads["drift"] + crowd.strain(centres)
+        heads["drift"] = (1 - STEP.trust) * heads["drift"] + crowd.strain(centres)
         drift = lengths(heads["drift"], self.metric)
         heads["risk"] = risk_of(heads["unsure"], heads["faint"], crowd.squeeze(), drift)
-        heads["trust"] += STEP.trust * (
-            expit(reading.odds) * np.exp(-STEP.surprise * surprise) - heads["trust"]
-        )
+        steady = expit(reading.odds) * np.exp(-STEP.surprise * surprise)
+        heads["trust"] += STEP.trust * (steady - heads["trust"])
         evidence = reading.odds.copy()
         if self.exclusive:
             crowd.give_way(read, evidence)
@@ -107,10 +106,6 @@ class DefaultRules:
 
     def prepare(self, k: int, direction: int, pool: ThreadPoolExecutor) -> None:
         self.readings.prepare(k, direction, pool)
-
-    def _firmness(self, k: int) -> float:
-        settling = self.pinch is not None and abs(k - self.pinch) in STEP.settling
-        return self.beta * STEP.slack if settling else self.beta
 
     def _uncertainty(self, heads: Table) -> tuple[Floats, Floats, Floats]:
         """A Kalman filter's prediction, for each yarn and axis, of what `HEAD["filter"]` holds."""

@@ -8,7 +8,6 @@ from scipy.spatial import KDTree
 from scipy.special import expit
 
 from yarntrack.errors import YarnTrackError
-from yarntrack.imaging.binning import to_binned
 from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.imaging.neighbours import fix_positions, strongest_apart
 from yarntrack.imaging.slabs import Slabs
@@ -16,9 +15,8 @@ from yarntrack.model import Model
 from yarntrack.model.general_reader import wide_context
 from yarntrack.model.slab_reader import score
 from yarntrack.model.votes import labels_of
-from yarntrack.tracking.paper_method import in_material, scaled_mode
-from yarntrack.tracking.solver import minimise
-from yarntrack.tracking.terms import HeatTerm, TargetTerm, heat_at
+from yarntrack.tracking.paper_method import add_section, heat_at, in_material, scaled_mode
+from yarntrack.tracking.solver import System, minimise
 from yarntrack.tracking.tracking_tuning import DETECTION
 from yarntrack.yarns import Floats, Ints, Points, Stack
 
@@ -38,12 +36,8 @@ def heatmap(stack: Stack, z: int, model: Model) -> Floats:
         assert reading is not None
         offsets = (reading.centres - places) @ model.pixel_metric.T
         heat[*places.T] = expit(reading.odds) * np.exp(-DETECTION.fall * (offsets**2).sum(axis=1))
-    for axis, (size, factor) in enumerate(zip(stack.shape[1:], slabs.factors, strict=True)):
-        where = np.clip(to_binned(np.arange(size), factor), 0, heat.shape[axis] - 1)
-        share = np.expand_dims(where % 1, 1 - axis).astype(np.float32)
-        low, high = (heat.take(index.astype(int), axis) for index in (where, np.ceil(where)))
-        heat = low + share * (high - low)
-    return heat
+    steps, start = np.diag(1 / slabs.factors), slabs.to_pixels(np.zeros(2))
+    return ndimage.affine_transform(heat, steps, start, stack.shape[1:], order=1, mode="nearest")
 
 
 def detect(stack: Stack, z: int, model: Model, threshold: float | None = None) -> Points:
@@ -103,13 +97,15 @@ def _correlation(slab: Floats, model: Model) -> Floats:
 def _maxima(slab: Floats, model: Model, threshold: float) -> tuple[Floats, Floats]:
     """The paper's initialisation: sub-voxel peaks of the heatmap inside the part, kept apart."""
     heat, mode, metric = _correlation(slab, model), scaled_mode(model), model.pixel_metric
-    peaks = np.argwhere((heat == ndimage.maximum_filter(heat, 3)) & (heat >= threshold)).astype(
-        float
-    )
+    peaks = 1.0 * np.argwhere((heat == ndimage.maximum_filter(heat, 3)) & (heat >= threshold))
     peaks = peaks[in_material(slab, peaks, metric) > 0]
-    # A slight pull to the peak's pixel keeps the system solvable where the heatmap is flat.
-    stay = TargetTerm(np.arange(len(peaks)), peaks, np.tile(1e-3 * np.eye(2), (len(peaks), 1, 1)))
-    centres = minimise([HeatTerm(slab, mode), stay], peaks, longest_step=DETECTION.longest_step)
+
+    def add_terms(system: System) -> None:
+        add_section(system, slab, mode)
+        # A slight pull to the peak's pixel keeps the system solvable where the heatmap is flat.
+        system.pull(peaks, np.tile(1e-3 * np.eye(2), (len(peaks), 1, 1)))
+
+    centres = minimise(add_terms, peaks, DETECTION.longest_step)
     scores = heat_at(slab, mode, np.ascontiguousarray(centres))[:, 0]
     keep = strongest_apart(centres, scores, metric, 1.0) & (scores >= threshold)
     return fix_positions(centres[keep], metric, DETECTION.apart), scores[keep]

@@ -114,9 +114,8 @@ def _facing(tips: Floats, tuning: LinkTuning, onward: Floats | None) -> tuple[In
         return a[a // 2 != b // 2], b[a // 2 != b // 2]
     # Lengths along the way are squeezed, so that a search does not take in the whole lattice.
     along, aside = tips @ onward, 4 * tuning.loose
-    places = np.column_stack(
-        [(tips - np.outer(along, onward)) / aside, along / (tuning.reach + 1e-6)]
-    )
+    across = tips - np.outer(along, onward)
+    places = np.column_stack([across / aside, along / (tuning.reach + 1e-6)])
     near = KDTree(places[1::2]).sparse_distance_matrix(KDTree(places[::2]), 1, np.inf, "ndarray")
     near.sort(order=["i", "j"])
     a, b = 2 * near["i"] + 1, 2 * near["j"]

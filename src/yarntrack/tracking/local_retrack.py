@@ -11,13 +11,13 @@ from yarntrack.imaging.binning import to_binned
 from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.imaging.slabs import Slabs, Window
 from yarntrack.model import Model
+from yarntrack.model.measures import lengths
 from yarntrack.model.slab_reader import CERTAIN
 from yarntrack.tracking.methods import rules_for, starting_rows
-from yarntrack.tracking.refiner import refined
-from yarntrack.tracking.slab_tracks import ROW, Table, TrackStore, new_rows
-from yarntrack.tracking.smoothing import track_of
+from yarntrack.tracking.refiner import refined, track_of
+from yarntrack.tracking.slab_tracks import ROW, TrackStore, new_rows
 from yarntrack.tracking.sweep import Sweep
-from yarntrack.tracking.tracking_tuning import DETOURS
+from yarntrack.tracking.tracking_tuning import CONFIDENCE, DETOURS
 from yarntrack.yarns import NO_ID, Points, Stack, Track, Tracks
 
 _SMALL_SLICE = 300_000  # voxels
@@ -61,8 +61,7 @@ def detours(
     around = _neighbours(tracks, pins, model)
     slabs = Slabs(stack, model.sampling, _window(stack, model, around, pins))
     pieces = _settled(around, slabs)
-    owners = [track.yarn for track in around]
-    old_piece = {yarn: piece for piece, yarn in enumerate(owners)}
+    old_piece = {track.yarn: piece for piece, track in enumerate(around)}
     first, rules = len(pieces.table), rules_for(slabs, model, exclusive=False)
     pins = pins[np.argsort(pins.slices, kind="stable")]
     for k in np.unique(slabs.holding(pins.slices)):
@@ -73,10 +72,10 @@ def detours(
     guides = _Guides(around, own[0], slabs, model) if len(pins) == 1 and around else None
 
     for direction in (1, -1):
-        limits = np.array(
-            [_limit(anchors, *pin, direction) for pin in zip(pins.yarn, pins.slices, strict=True)]
-        )
-        limits = np.floor(np.clip(limits, -1e9, 1e9) / slabs.step)
+        ends = [
+            _limit(anchors, *pin, direction) for pin in zip(pins.yarn, pins.slices, strict=True)
+        ]
+        limits = np.floor(np.clip(ends, -1e9, 1e9) / slabs.step)
         sweep, stayed = Sweep(pieces, rules, direction), np.zeros(len(pins))
         for k in range(slabs.shape[0])[::direction]:
             free = len(sweep.heads) and (limits[0] - k) * direction > DETOURS.stay
@@ -87,17 +86,15 @@ def detours(
                 pin = heads["piece"] - first
                 old = np.full((len(pieces.table) + 1, 2), np.nan)
                 old[rows["piece"]] = rows["centre"]
-                apart = np.linalg.norm(
-                    (heads["centre"] - old[own[pin]]) @ model.pixel_metric.T, axis=1
-                )
+                apart = lengths(heads["centre"] - old[own[pin]], model.pixel_metric)
                 stayed[pin] = np.where(apart < DETOURS.rejoined, stayed[pin] + 1, 0)
                 done = (stayed[pin] >= DETOURS.stay) | ((k - limits[pin]) * direction >= 0)
                 heads["sure"][done] = k
                 sweep.stop(done)
         sweep.finish()
 
-    followed = refined(pieces.tracks()[first:], model, slabs)
-    return [Detour(int(z), track_of(t, slabs)) for z, t in zip(pins.slices, followed, strict=True)]
+    followed = (track_of(t, slabs, t.yarn) for t in refined(pieces.tracks()[first:], model, slabs))
+    return list(map(Detour, pins.slices.tolist(), followed))
 
 
 class _Guides:
@@ -118,32 +115,26 @@ class _Guides:
         sound = self._confidence >= DETOURS.sound
         sound[:, 1:-1] &= np.linalg.norm(np.diff(sections, 2, axis=1), axis=2) < DETOURS.jerk
         if own != NO_ID:
-            sound &= ~(np.linalg.norm(sections - sections[own], axis=2) < DETOURS.clear)
+            sound &= ~(np.linalg.norm(sections - sections[own], axis=2) < CONFIDENCE.merged)
         self._sound = minimum_filter1d(sound, 2 * DETOURS.stay + 1, mode="constant")
         self._on, self._stayed = NO_ID, 0
 
     def lead(self, sweep: Sweep, k: int) -> bool:
         """Take the one head to slab `k` along the track that it has stayed on, if that is sound."""
         head, before = sweep.heads, self._centres[:, k - sweep.direction]
-        apart = np.linalg.norm((before - head["centre"]) @ self._metric.T, axis=1)
+        apart = lengths(before - head["centre"], self._metric)
         near = np.flatnonzero(apart < DETOURS.rejoined)
         on = int(near[0]) if len(near) == 1 and head["doubt"][0] == 0 else NO_ID
         self._on, self._stayed = on, self._stayed + 1 if on == self._on else 0
         if on == NO_ID or self._stayed < DETOURS.stay or not self._sound[on, k]:
             return False
-        sweep.pieces.grow(k, sweep.direction, row := self._row(head, on, k), sweep.pieces.on(k))
+        previous, here, after = self._centres[on, k - 1 : k + 2]
+        row = new_rows(here[None], (after - previous) / 2, CERTAIN)
+        row["piece"], row["weight"] = head["piece"], DETOURS.guided
+        row["risk"] = np.log(1 - self._confidence[on, k] + 1e-4)
+        sweep.pieces.grow(k, sweep.direction, row, sweep.pieces.on(k))
         head["centre"], head["slope"], head["sure"] = row["centre"], row["slope"], k
         return True
-
-    def _row(self, head: Table, on: int, k: int) -> Table:
-        before, here, after = self._centres[on, k - 1 : k + 2]
-        row, lost = new_rows(here[None], (after - before) / 2, CERTAIN), 1 - self._confidence[on, k]
-        row["piece"], row["weight"], row["risk"] = (
-            head["piece"],
-            DETOURS.guided,
-            np.log(lost + 1e-4),
-        )
-        return row
 
 
 def _limit(anchors: Points, yarn: int, z: int, direction: int) -> float:
@@ -156,7 +147,7 @@ def _neighbours(tracks: Tracks, pins: Points, model: Model) -> list[Track]:
     ids = set(pins.yarn.tolist())
     for z, centre in zip(pins.slices, pins.centres, strict=True):
         frame = tracks.on_slice(z)
-        apart = np.linalg.norm((frame.centres - centre) @ model.section.metric.T, axis=1)
+        apart = lengths(frame.centres - centre, model.section.metric)
         ids.update(frame.yarn[apart < DETOURS.around].tolist())
     return [tracks[yarn] for yarn in sorted(ids) if yarn in tracks]
 
@@ -177,10 +168,8 @@ def _settled(tracks: list[Track], slabs: Slabs) -> TrackStore:
     for piece, track in enumerate(tracks):
         k = np.arange(slabs.holding(track.first), slabs.holding(track.last) + 1)
         slices = np.arange(track.first, track.last + 1)
-        path = np.column_stack(
-            [np.interp(slabs.middle(k), slices, axis) for axis in track.centres.T]
-        )
-        centres = slabs.to_pixels(path)
+        path = [np.interp(slabs.middle(k), slices, axis) for axis in track.centres.T]
+        centres = slabs.to_pixels(np.column_stack(path))
         rows = new_rows(centres, np.gradient(centres, axis=0) if len(k) > 1 else 0.0, CERTAIN)
         rows["piece"] = piece
         every.append(k)

@@ -6,6 +6,8 @@ import numpy as np
 
 from yarntrack.imaging.slabs import Slabs
 from yarntrack.model import Model
+from yarntrack.model.measures import lengths
+from yarntrack.model.model_tuning import FINDING
 from yarntrack.model.slab_reader import CERTAIN
 from yarntrack.tracking.default_method import DefaultRules
 from yarntrack.tracking.paper_method import PaperRules
@@ -44,6 +46,6 @@ def starting_rows(slabs: Slabs, rules: DefaultRules | PaperRules, k: int, points
         return new_rows(places, 0.0, CERTAIN)
     slopes = np.zeros_like(places) if reading.slopes is None else reading.slopes
     places += slopes * ((slabs.middle(k) - points.position[:, :1]) / slabs.step)
-    near = np.linalg.norm((reading.centres - places) @ rules.metric.T, axis=1) < SWEEP.click_error
+    near = lengths(reading.centres - places, rules.metric) < FINDING.settled
     centres = np.where((near & (reading.odds > 0))[:, None], (places + reading.centres) / 2, places)
     return new_rows(centres, slopes, reading.odds)

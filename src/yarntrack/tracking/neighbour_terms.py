@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from yarntrack.imaging.neighbours import close_pairs
 from yarntrack.model.dynamics import Dynamics
+from yarntrack.model.measures import lengths
 from yarntrack.model.model_tuning import DYNAMICS, FINDING
 from yarntrack.model.slab_reader import CERTAIN
 from yarntrack.tracking.slab_tracks import Table
-from yarntrack.tracking.solver import Term
-from yarntrack.tracking.terms import PairTerm, TargetTerm
+from yarntrack.tracking.solver import System
 from yarntrack.tracking.tracking_tuning import STEP, SWEEP
 from yarntrack.yarns import Floats, Ints, Mask
 
@@ -37,7 +37,7 @@ class NeighbourTerms:
         self._heads, self._metric, self._settled = heads, metric, settled["centre"]
         before = np.concatenate([heads["centre"], self._settled - direction * settled["slope"]])
         self._expected = np.concatenate([expected, self._settled])
-        self._rank = np.concatenate([heads["age"] >= SWEEP.mature // 2, np.full(len(settled), 2)])
+        self._rank = np.concatenate([heads["age"] >= SWEEP.lasting, np.full(len(settled), 2)])
         self._dynamics, self._room = dynamics, dynamics.room
         touching = dynamics.room / np.linalg.norm(metric, -2)
         pairs = close_pairs(before, max(dynamics.reach, touching))
@@ -49,29 +49,28 @@ class NeighbourTerms:
             self._close &= np.abs(self._will - self._was)[:, axis] < DYNAMICS.passing
         self._alike = (self._pairs[:0], self._was[:0], self._apart[:0])
 
-    def together(self, weight: float) -> list[Term]:
+    def add_together(self, system: System, weight: float) -> None:
         """Neighbours that were seen to move alike keep about the vector between them."""
         precisions = self._dynamics.couplings(self._was)
         use = (self._apart > FINDING.apart) & (precisions[:, 0, 0] + precisions[:, 1, 1] > 0)
         pairs, was, will, precisions = _rows(use, self._pairs, self._was, self._will, precisions)
         self._alike = (pairs, was, precisions[:, 0, 0] + precisions[:, 1, 1])
-        return self._springs(
-            pairs, was + STEP.lasting * (will - was), STEP.together * weight * precisions
-        )
+        vectors = was + STEP.lasting * (will - was)
+        self._springs(system, pairs, vectors, STEP.together * weight * precisions)
 
-    def room(self) -> list[Term]:
+    def add_room(self, system: System) -> None:
         """Where columns merge, two old yarns are pushed apart along the line between them."""
         pairs, gaps, apart = _rows(self._close, self._pairs, self._will, self._apart)
         pairs, gaps, apart = _rows(self._rank[pairs].all(axis=1) & (apart > 0), pairs, gaps, apart)
         normals = gaps @ (self._metric.T @ self._metric) / apart[:, None]
         precisions = STEP.firmness * normals[:, :, None] * normals[:, None, :]
-        return self._springs(pairs, gaps * (self._room / apart[:, None]), precisions)
+        self._springs(system, pairs, gaps * (self._room / apart[:, None]), precisions)
 
     def give_way(self, read: Floats, evidence: Floats) -> None:
         """Of two tracks that read one yarn, the newer or less steady one loses evidence."""
         heads, pairs = self._heads, _rows(self._apart < 2, self._pairs)[0]
         gaps = _gaps(np.concatenate([read, self._settled]), pairs)
-        pairs = pairs[lengths(gaps, self._metric) < STEP.same_yarn]
+        pairs = pairs[lengths(gaps, self._metric) < FINDING.near]
         if not len(pairs):
             return
         standing = np.full(len(self._expected), np.inf)
@@ -97,25 +96,20 @@ class NeighbourTerms:
         """How far each head is inside the room of another old yarn, in sections."""
         pairs, apart = _rows(self._close, self._pairs, self._apart)
         squeeze = np.zeros(len(self._expected))
-        np.maximum.at(
-            squeeze, pairs, (self._room - apart)[:, None] * (self._rank[pairs[:, ::-1]] > 0)
-        )
+        by_old = self._rank[pairs[:, ::-1]] > 0
+        np.maximum.at(squeeze, pairs, (self._room - apart)[:, None] * by_old)
         return squeeze[: len(self._heads)]
 
-    def _springs(self, pairs: Ints, vectors: Floats, precisions: Floats) -> list[Term]:
+    def _springs(self, system: System, pairs: Ints, vectors: Floats, precisions: Floats) -> None:
         lead = self._rank[pairs[:, 1]] - self._rank[pairs[:, 0]]
         if not lead.any():
-            return [PairTerm(pairs, vectors, precisions)] if len(pairs) else []
+            system.tie(pairs, vectors, precisions)
+            return
         unequal, led, gaps, stiffness = _rows(lead != 0, pairs, lead > 0, vectors, precisions)
         followers, leaders = np.where(led, unequal.T, unequal.T[::-1])
         targets = self._expected[leaders] - np.where(led[:, None], gaps, -gaps)
-        equal = PairTerm(*_rows(lead == 0, pairs, vectors, precisions))
-        return [equal, TargetTerm(followers, targets, stiffness)]
-
-
-def lengths(vectors: Floats, metric: Floats) -> Floats:
-    y, x = metric @ vectors.T
-    return np.sqrt(y * y + x * x)
+        system.tie(*_rows(lead == 0, pairs, vectors, precisions))
+        system.pull(targets, stiffness, followers)
 
 
 def _gaps(centres: Floats, pairs: Ints) -> Floats:

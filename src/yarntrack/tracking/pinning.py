@@ -10,14 +10,15 @@ from collections import Counter
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from yarntrack.imaging.kernels import one_blas_thread
 from yarntrack.model import Model
+from yarntrack.model.measures import lengths, nearest_of
+from yarntrack.model.model_tuning import FINDING
 from yarntrack.tracking.linker import Piece, chains, possible_links
 from yarntrack.tracking.local_retrack import Detour, detours
-from yarntrack.tracking.tracking_tuning import LINKING, PINS, STEP
-from yarntrack.yarns import NO_ID, Floats, Ints, Points, Stack, Track, Tracks
+from yarntrack.tracking.tracking_tuning import LINKING, PINS
+from yarntrack.yarns import NO_ID, Floats, Ints, Mask, Points, Stack, Track, Tracks
 
 
 def retrack(
@@ -45,7 +46,7 @@ def named_by_pins(tracks: Tracks, pins: Points, metric: Floats, first_free: int)
     for z in np.unique(pins.slices):
         frame, here = tracks.on_slice(z), pins.on_slice(z)
         if len(frame.yarn):
-            apart, nearest = KDTree(frame.centres @ metric.T).query(here.centres @ metric.T)
+            apart, nearest = nearest_of(frame.centres, here.centres, metric)
             found = frame.yarn[nearest]
             on = (apart < 1) & (found >= first_free)
             votes.update(zip(found[on].tolist(), here.yarn[on].tolist(), strict=True))
@@ -65,7 +66,7 @@ def through_pins(
         frame, rows = tracks.on_slice(z), np.flatnonzero(pins.slices == z)
         rows = rows[np.isin(pins.yarn[rows], frame.yarn)]
         gaps = frame.centres[np.searchsorted(frame.yarn, pins.yarn[rows])] - pins.centres[rows]
-        missed[rows] = np.linalg.norm(gaps @ model.section.metric.T, axis=1) > PINS.close
+        missed[rows] = lengths(gaps, model.section.metric) > PINS.close
     return _Pinning(model, tracks, pins, seeds).apply(stack, pins[missed], pins)
 
 
@@ -104,17 +105,21 @@ class _Pinning:
 
     def _apart(self, one: Track, other: Track, slices: Ints) -> Floats:
         """The distance in sections on these slices; infinite where either track is absent."""
-        gaps = (_at(one, slices) - _at(other, slices)) @ self.model.section.metric.T
-        return np.nan_to_num(np.linalg.norm(gaps, axis=1), nan=np.inf, posinf=np.inf)
+        apart = lengths(_at(one, slices) - _at(other, slices), self.model.section.metric)
+        return np.where(np.isnan(apart), np.inf, apart)
+
+    def _on(self, one: Track, other: Track, slices: Ints) -> Mask:
+        """On which of these slices the two are on one yarn."""
+        return self._apart(one, other, slices) < FINDING.near
 
     def _reroute(self, detour: Detour) -> None:
         old = self._current(detour.track.yarn)
         new, *sides = self._cut(old, detour)
         parts = [(part, old.yarn) for part in (sides[0], new, sides[1])]
         slices = np.arange(new.first, new.last + 1)
-        slices = slices[self._apart(old, new, slices) > STEP.same_yarn]
+        slices = slices[self._apart(old, new, slices) > FINDING.near]
         for other in self._near(new, slices):
-            shared = slices[self._apart(other, new, slices) < STEP.same_yarn]
+            shared = slices[self._on(other, new, slices)]
             if len(shared) < min(self._bend, len(other.centres) / 2):
                 continue
             first, last = int(shared[0]), int(shared[-1])
@@ -130,10 +135,7 @@ class _Pinning:
             # It may take over the path that the pinned track left, unless a third one is on that.
             left = old.between(first, last)
             on = np.arange(left.first, left.last + 1)
-            if all(
-                np.mean(self._apart(left, t, on) < STEP.same_yarn) < 0.5
-                for t in self._near(left, on)
-            ):
+            if all(self._on(left, third, on).mean() < 0.5 for third in self._near(left, on)):
                 parts.append((replace(left, yarn=NO_ID), NO_ID))
         self._link([(part, yarn) for part, yarn in parts if len(part.centres)])
 
@@ -167,7 +169,7 @@ class _Pinning:
             beyond = (self._anchored(old.yarn) - z) * way
             held, slices = (beyond > 0).any(), np.arange(z, end + way, way)
             apart = self._apart(old, new, slices[: beyond[beyond > 0].min(initial=len(slices))])
-            rejoined, cut = apart[-1] <= STEP.same_yarn, len(apart) - 1
+            rejoined, cut = apart[-1] <= FINDING.near, len(apart) - 1
             if held and not rejoined and np.isfinite(apart).any():
                 # A gap needs slices for its bridge before the anchor, or it would pass for sure.
                 cut = int(apart[: max(len(apart) - self._bend, 1)].argmin())
@@ -189,12 +191,10 @@ class _Pinning:
         probes = slices[:: max(self._bend // 2, len(slices) // 100)]
         for z, centre in zip(probes, _at(track, probes), strict=True):
             frame = self.tracks.on_slice(z)
-            apart = np.linalg.norm((frame.centres - centre) @ self.model.section.metric.T, axis=1)
-            ids.update(frame.yarn[apart < STEP.same_yarn].tolist())
+            apart = lengths(frame.centres - centre, self.model.section.metric)
+            ids.update(frame.yarn[apart < FINDING.near].tolist())
         others = (self._current(yarn) for yarn in sorted(ids - {track.yarn}))
-        return [
-            other for other in others if (self._apart(track, other, probes) < STEP.same_yarn).any()
-        ]
+        return [other for other in others if self._on(track, other, probes).any()]
 
 
 def _at(track: Track, slices: Ints) -> Floats:
@@ -223,13 +223,11 @@ def _bent(track: Track, pins: Points, reach: int) -> Track:
     free = free[np.abs(free[:, None] - pinned).min(axis=1) >= reach]
     knots = np.concatenate([pinned, free])
     shifts = np.zeros((len(knots), 3))
-    shifts[: len(rows)] = np.column_stack(
-        [pins.centres[rows] - _at(track, pinned), np.ones(len(rows))]
-    )
+    shifts[: len(rows), :2] = pins.centres[rows] - _at(track, pinned)
+    shifts[: len(rows), 2] = 1
     order, slices = np.argsort(knots), np.arange(track.first, track.last + 1)
     dy, dx, sure = (np.interp(slices, knots[order], column[order]) for column in shifts.T)
     centres = (track.centres + np.column_stack([dy, dx])).astype(np.float32)
-    sure[(track.confidence <= np.float32(PINS.forced)) & (sure < 1)] = (
-        0  # a pin vouches for no bridge
-    )
+    bridged = track.confidence <= np.float32(PINS.forced)
+    sure[bridged & (sure < 1)] = 0  # a pin vouches for no bridge
     return Track(track.yarn, track.first, centres, np.maximum(track.confidence, sure, dtype="f4"))

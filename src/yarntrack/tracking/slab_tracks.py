@@ -35,9 +35,8 @@ ROW = np.dtype(
 PIECE = np.dtype(
     [("yarn", "i8"), ("origin", "i4"), ("tips", "i4", 2), ("open", "?", 2), ("beyond", "f4", 2)]
 )
-DAMAGED = (
-    -1 + 2**-20
-)  # marks the odds of a row on a damaged slab, as readers give round numbers too
+# Marks the odds of a row on a damaged slab. It is odd, as readers give round numbers too.
+DAMAGED = -1 + 2**-20
 _START_WEIGHT, _START_RISK = 5.0, -10.0  # a first row is known to half a pixel, and is no jump
 
 
@@ -118,9 +117,7 @@ class TrackTable:
 
     def spanning(self, k: int, other: int) -> Ints:
         """The rows on slab `k` of the tracks that reach the `other` slab too."""
-        return np.asarray(
-            self.starts[(self.first <= min(k, other)) & (max(k, other) <= self.last)] + k
-        )
+        return self.starts[(self.first <= min(k, other)) & (max(k, other) <= self.last)] + k
 
     def meetings(self, metric: Floats) -> Ints:
         """The pairs of rows that are on one slab, and within 1 of each other by this metric."""
@@ -199,16 +196,11 @@ class TrackStore:
         for k in self._rows:
             rows = self.on(k)
             _raw(ordered)[offsets[rows["piece"]] + k - first[rows["piece"]]] = _raw(rows)
-        every = zip(
-            *(self.table[name].tolist() for name in ("yarn", "origin", "beyond")), strict=True
-        )
-        return [
-            SlabTrack(
-                yarn, origin, int(first[i]), ordered[offsets[i] : offsets[i + 1]], tuple(beyond)
-            )
-            for i, (yarn, origin, beyond) in enumerate(every)
-            if last[i] >= first[i]
-        ]
+        tracks = []
+        for piece, (yarn, origin, tips, _, beyond) in enumerate(self.table.tolist()):
+            if len(own := ordered[offsets[piece] : offsets[piece + 1]]):
+                tracks.append(SlabTrack(yarn, origin, int(tips[0]), own, tuple(beyond.tolist())))
+        return tracks
 
     def arrays(self) -> dict[str, Table]:
         slabs = np.array([(k, len(rows)) for k, rows in self._rows.items()], np.int64)

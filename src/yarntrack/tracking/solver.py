@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import Protocol
+from collections.abc import Callable
 
 import numpy as np
 
@@ -28,10 +27,10 @@ class System:
         self.pairs: Ints = np.empty((0, 2), np.int64)
         self.couplings: Floats = np.empty((0, 2, 2))
 
-    def pull(self, yarns: Ints, targets: Floats, precisions: Floats) -> None:
-        """Add half the squared Mahalanobis distance of each of `yarns` from its target."""
-        pairs = np.column_stack([yarns, np.full(len(yarns), -1)])
-        self._add(pairs, -targets, precisions)
+    def pull(self, targets: Floats, precisions: Floats, yarns: Ints | None = None) -> None:
+        """Add half the squared Mahalanobis distance from its target of each yarn, or of `yarns`."""
+        yarns = np.arange(len(targets)) if yarns is None else yarns
+        self._add(np.column_stack([yarns, np.full(len(yarns), -1)]), -targets, precisions)
 
     def tie(self, pairs: Ints, vectors: Floats, precisions: Floats) -> None:
         """The same for the vector from the first yarn of each pair to the second."""
@@ -53,24 +52,17 @@ class System:
         )
 
 
-class Term(Protocol):
-    def add_to(self, system: System) -> None:
-        """Add this term's energy, gradient and Hessian at `system.centres`."""
-
-
 def minimise(
-    terms: Sequence[Term],
+    add_terms: Callable[[System], None],
     centres: Floats,
-    *,
+    longest_step: float,
     iterations: int = PAPER.iterations,
-    longest_step: float = np.inf,
     mend: Callable[[Floats], Floats] | None = None,
 ) -> Floats:
     """Move the centres downhill on the sum of the terms; `mend` has the last word on each step."""
     for _ in range(iterations):
         system = System(centres)
-        for term in terms:
-            term.add_to(system)
+        add_terms(system)
         step = system.solve()
         length = np.hypot(step[:, :1], step[:, 1:])
         centres = centres + step / np.maximum(length / longest_step, 1)

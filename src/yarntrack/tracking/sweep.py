@@ -1,4 +1,4 @@
-"""One pass through the slabs: start the pieces that wait, advance them together, end the lost.
+"""Passes through the slabs: each starts pieces that wait, advances them together, ends the lost.
 
 A yarn ends by a cumulative-sum test. Each slab's evidence adds to or pays off its `doubt`; when
 the doubt outgrows the rules' patience, the piece is cut back to the last slab where it had none.
@@ -6,11 +6,12 @@ the doubt outgrows the rules' patience, the piece is cut back to the last slab w
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
 from typing import Protocol
 
 import numpy as np
 
-from yarntrack.model.slab_reader import CERTAIN
+from yarntrack.model.slab_reader import CERTAIN, within
 from yarntrack.tracking.confidence import likeness
 from yarntrack.tracking.slab_tracks import ROW, Table, TrackStore, joined, selected, side
 from yarntrack.tracking.tracking_tuning import SWEEP
@@ -40,6 +41,7 @@ HEAD = np.dtype(
         ("sure", "i8"),
     ]
 )
+_LATER_PASS = 0.15  # the work of a slab that is met again, for the progress bar
 BLIND = -0.25 * CERTAIN  # the evidence of a slab that shows nothing
 
 
@@ -78,9 +80,8 @@ class Sweep:
         An old one that a crossing tow hides goes on, as it did at other crossings.
         """
         heads = self.heads
-        hidden = (
-            self.rules.compacted & (heads["age"] >= SWEEP.mature) & (heads["beyond"] > SWEEP.hidden)
-        )
+        old = heads["age"] >= SWEEP.mature
+        hidden = self.rules.compacted & old & (heads["beyond"] > SWEEP.hidden)
         self.stop((heads["doubt"] > SWEEP.last_patience) & ~hidden)
         self.pieces.table["open"][:, side(self.direction)] = False
 
@@ -102,9 +103,8 @@ class Sweep:
                 heads[name] = rows[name]
             heads["sure"] = k
             table = self.pieces.table[rows["piece"]]
-            heads["age"] = np.where(
-                table["yarn"] == NO_ID, np.ptp(table["tips"], axis=1), SWEEP.mature
-            )
+            seeded = table["yarn"] != NO_ID
+            heads["age"] = np.where(seeded, SWEEP.mature, np.ptp(table["tips"], axis=1))
             heads["trust"] = np.minimum(heads["age"] / SWEEP.mature, 1)
             self.heads = joined(self.heads, heads)
 
@@ -113,9 +113,7 @@ class Sweep:
         evidence = self.rules.advance(k, self.direction, heads, settled)
         heads["doubt"] = np.maximum(heads["doubt"] - np.clip(evidence, -CERTAIN, CERTAIN), 0)
         heads["age"] += 1
-        y, x = heads["centre"].T
-        height, width = self.rules.shape[1:]
-        outside = ~((y >= -0.5) & (y <= height - 0.5) & (x >= -0.5) & (x <= width - 0.5))
+        outside = ~within(heads["centre"], self.rules.shape[1:])
         heads["sure"][(heads["doubt"] == 0) & ~outside] = k
         since = np.maximum(abs(k - heads["sure"]), 1)
         heads["beyond"] += (likeness(heads["odds"]) - heads["beyond"]) / since
@@ -125,3 +123,76 @@ class Sweep:
         for name in ROW.names or ():
             rows[name] = self.heads[name]
         self.pieces.grow(k, self.direction, rows, settled)
+
+
+class SweepPlan:
+    """The order of work: out from the start slab, back for what was found late, and out again.
+
+    Iterating does it, and gives the index of each slab on which something changed.
+    """
+
+    def __init__(
+        self,
+        pieces: TrackStore,
+        rules: Rules,
+        start: int,
+        direction: str = "both",
+        search: bool = True,
+    ) -> None:
+        self.pieces, self._rules = pieces, rules
+        last = rules.shape[0] - 1
+        low = start if direction == "forward" else 0
+        high = start if direction == "backward" else last
+        self._ends = (low, high)
+        outwards = -1 if direction == "backward" else 1
+        # Each step is a pass, its direction, a slab, and whether to look for new yarns there.
+        self._plan: list[tuple[int, int, int, bool]] = []
+        costs = [0.0]
+        for number, heading in enumerate((outwards, -outwards, outwards)):
+            for k in range(low, high + 1)[::heading]:
+                fresh = number == (0 if (k - start) * outwards >= 0 else 1)
+                due = (k - start) % SWEEP.search_every == 0 or k in (low, high)
+                self._plan.append((number, heading, k, search and fresh and due))
+                costs.append(1.0 if fresh else _LATER_PASS * search)
+        self._costs = np.cumsum(costs)
+        self._done = 0
+        self.sweep = Sweep(pieces, rules, outwards)
+
+    @property
+    def progress(self) -> float:
+        return float(self._costs[self._done] / self._costs[-1])
+
+    @property
+    def heading(self) -> int:
+        """The direction of the latest step."""
+        return self._plan[max(self._done - 1, 0)][1]
+
+    def __iter__(self) -> Iterator[int]:
+        while self._done < len(self._plan):
+            number, _, k, search = self._plan[self._done]
+            busy = self.sweep.step(k, search)
+            self._done += 1
+            if self._done == len(self._plan) or self._plan[self._done][0] != number:
+                self._turn()
+            if busy:
+                yield k
+
+    def arrays(self) -> dict[str, Table]:
+        state = np.array([self._done, self.sweep.direction])
+        return {**self.pieces.arrays(), "heads": self.sweep.heads.copy(), "pass": state}
+
+    def restore(self, arrays: Mapping[str, Table]) -> None:
+        self.pieces.restore(arrays)
+        self._done, self.sweep.direction = arrays["pass"].tolist()
+        self.sweep.heads = arrays["heads"].copy()
+
+    def _turn(self) -> None:
+        self.sweep.finish()
+        table = self.pieces.table
+        length, odds = table["tips"][:, 1] - table["tips"][:, 0], self.pieces.mean_odds()
+        # Following ghosts back would mean reading most of the scan again.
+        usual = np.average(odds, weights=length + 1) if (length >= 0).any() else -np.inf
+        brief = length < np.where(odds < SWEEP.faint * usual, 3 * SWEEP.brief, SWEEP.brief)
+        had_room = np.abs(table["origin"][:, None] - self._ends).min(axis=1) > 2 * SWEEP.brief
+        self.pieces.discard(np.flatnonzero(brief & had_room & (table["yarn"] == NO_ID)))
+        self.sweep = Sweep(self.pieces, self._rules, -self.sweep.direction)

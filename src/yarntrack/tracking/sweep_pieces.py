@@ -14,6 +14,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from yarntrack.model import Model
 from yarntrack.model.dynamics import widthwise
+from yarntrack.model.measures import weighted_median
 from yarntrack.model.model_tuning import DYNAMICS
 from yarntrack.tracking.confidence import likeness
 from yarntrack.tracking.linker import Links, Piece, chains, possible_links
@@ -83,9 +84,8 @@ def relinked(
     links = _allowed(possible_links(pieces, costs, np.eye(3)[0]), parts, metric)
     for index in range(1, len(parts)):
         if source[index - 1] is source[index]:
-            if (
-                ends := (2 * index - 1, 2 * index)
-            ) not in links:  # only the sweep would go this way
+            ends = (2 * index - 1, 2 * index)
+            if ends not in links:  # only the sweep would go this way
                 risk = parts[index].rows["risk"]
                 risk[0] = max(risk[0], CONFIDENCE.link)
             links[ends] = PIECES.followed * links.get(ends, 2 * costs.loose)
@@ -105,17 +105,15 @@ def relinked(
 
 def _typical(tracks: list[SlabTrack]) -> Floats:
     """The log-odds and the length of a typical yarn."""
-    lengths = np.array([len(track.rows) for track in tracks])
+    if not tracks:
+        return np.zeros(2)
     medians, read = np.empty(len(tracks)), [track.read for track in tracks]
     # Arrays of one length go together: thousands of brief sorts would starve a window's thread.
     sizes = np.array([len(odds) for odds in read])
     for size in np.unique(sizes):
         medians[sizes == size] = np.median([read[i] for i in np.flatnonzero(sizes == size)], axis=1)
-    if not tracks:
-        return np.zeros(2)
-    return np.asarray(
-        np.quantile([medians, lengths], 0.5, 1, weights=lengths, method="inverted_cdf")
-    )
+    slabs = [len(track.rows) for track in tracks]
+    return weighted_median(np.column_stack([medians, slabs]), slabs)
 
 
 def _is_seen(track: SlabTrack, shortest: int) -> bool:
@@ -193,11 +191,8 @@ def _allowed(links: Links, parts: list[SlabTrack], metric: Floats) -> Links:
         return float(np.median(np.diff(path @ sideways))) if len(path) > PIECES.solid else np.nan
 
     def fits(before: SlabTrack, after: SlabTrack) -> bool:
-        leaving, entering = (
-            before.rows["centre"][-2 * PIECES.lane :],
-            after.rows["centre"][: 2 * PIECES.lane],
-        )
-        turns = abs(drift(leaving) - drift(entering)) > DYNAMICS.passing
+        leaving = drift(before.rows["centre"][-PIECES.lane :])
+        turns = abs(leaving - drift(after.rows["centre"][: PIECES.lane])) > DYNAMICS.passing
         return not turns and (before.yarn == NO_ID or after.first > before.origin)
 
     return {(a, b): cost for (a, b), cost in links.items() if fits(parts[a // 2], parts[b // 2])}

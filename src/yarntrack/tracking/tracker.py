@@ -21,11 +21,10 @@ from yarntrack.tracking import detection
 from yarntrack.tracking.confidence import doubted, momentary
 from yarntrack.tracking.methods import rules_for, starting_rows
 from yarntrack.tracking.pinning import named_by_pins, through_pins
-from yarntrack.tracking.refiner import refined
+from yarntrack.tracking.refiner import refined, track_of
 from yarntrack.tracking.slab_tracks import TrackStore
-from yarntrack.tracking.smoothing import track_of
+from yarntrack.tracking.sweep import SweepPlan
 from yarntrack.tracking.sweep_pieces import lasting, yarns_of
-from yarntrack.tracking.sweep_plan import SweepPlan
 from yarntrack.yarns import NO_ID, Frame, Points, Stack, Tracks
 
 
@@ -47,13 +46,13 @@ class Tracker:
     ) -> None:
         chosen = {name: getattr(settings, name) for name in ("alpha", "beta", "threshold")}
         model = replace(model, **{name: set_ for name, set_ in chosen.items() if set_ is not None})
-        self._stack, self._model = stack, model
-        self._direction = settings.direction
-        self._slabs = Slabs(stack, model.sampling)
+        self._stack, self._model, self._slabs = stack, model, Slabs(stack, model.sampling)
         if min(self._slabs.shape[1:]) < 2:
             raise YarnTrackError("The model's yarns are larger than this scan; fit a new model.")
         pins = pins[(pins.yarn != NO_ID) & pins.inside(stack.shape)] if pins else Points()
         self._start = _start_slice(stack, model, seeds, settings)
+        self._first = self._start if settings.direction == "forward" else 0
+        self._last = self._start if settings.direction == "backward" else stack.shape[0] - 1
         if not len(seeds) and model.reader is None:
             seeds = detection.detect(stack, self._start, model)
             seeds = replace(seeds, yarn=np.full(len(seeds), NO_ID))
@@ -115,16 +114,14 @@ class Tracker:
             found = refined(found, model, None if rough else slabs, check)
             found = doubted(found, model, slabs.shape[0])
         ids = count(self._next_id)
-        found = [replace(t, yarn=next(ids)) if t.yarn == NO_ID else t for t in found]
-        tracks = Tracks.of(track_of(track, slabs).between(*self._range) for track in found)
+        paths = (track_of(t, slabs, next(ids) if t.yarn == NO_ID else t.yarn) for t in found)
+        tracks = Tracks.of(path.between(self._first, self._last) for path in paths)
         if not len(self._pins):
             return tracks
         pins = self._pins
         if self.progress < 1:
-            pins = pins[
-                (pins.slices >= tracks.first.min(initial=self._range[1]))
-                & (pins.slices <= tracks.last.max(initial=self._range[0]))
-            ]
+            first, last = tracks.first.min(initial=self._last), tracks.last.max(initial=self._first)
+            pins = pins[(pins.slices >= first) & (pins.slices <= last)]
         tracks = named_by_pins(tracks, pins, model.section.metric, self._next_id)
         return tracks.replaced(through_pins(self._stack, model, tracks, pins, self._seeds))
 
@@ -137,11 +134,6 @@ class Tracker:
         self._sweeps.restore(checkpoint)
         self._slabs.damaged.update(checkpoint["damaged"].tolist())
 
-    @property
-    def _range(self) -> tuple[int, int]:
-        first = self._start if self._direction == "forward" else 0
-        return first, self._start if self._direction == "backward" else self._stack.shape[0] - 1
-
     def _frames(self, k: int) -> Iterator[Frame]:
         slabs, rows = self._slabs, self._pieces.on(k)
         seeded = self._pieces.table["yarn"][rows["piece"]]
@@ -149,9 +141,9 @@ class Tracker:
         centres = slabs.to_voxels(rows["centre"]).astype(np.float32)
         slopes = (rows["slope"] * (slabs.factors / slabs.step)).astype(np.float32)
         confidence = momentary(rows)
-        (first, last), middle = self._range, float(slabs.middle(k))
+        middle = float(slabs.middle(k))
         for z in slabs.slices(k)[:: self._sweeps.heading]:
-            if first <= z <= last:
+            if self._first <= z <= self._last:
                 yield Frame(z, yarn, centres + slopes * (z - middle), confidence)
 
 

@@ -14,11 +14,11 @@ class SweepTuning(NamedTuple):
     search_every: int = 8  # slabs; a yarn found late is followed back, so waiting loses nothing
     brief: int = 2  # slabs; a find that is lost within so many was no yarn
     faint: float = 0.5  # of the mean odds; a find that reads worse has three times as long
+    lasting: int = 12  # slabs; a briefer track may be a ghost
     mature: int = 24  # slabs after which a yarn that was found counts as much as a seeded one
     last_patience: float = 6.0  # the doubt at which a yarn ends on the last slab
     hidden: float = 0.25  # a likeness between that of the matrix and of another yarn's inside
     patience: float = 16.0  # the doubt at which a yarn outside any lattice ends
-    click_error: float = 0.6  # sections; a reading that is farther from a click is of another yarn
 
 
 class StepTuning(NamedTuple):
@@ -28,8 +28,7 @@ class StepTuning(NamedTuple):
     sharpest: float = 6.0  # times its mean variance is a path's sharpest bend; lag there loses it
     own: float = 0.1  # the weight in a mark of the estimate, which carries what neighbours said
     signs: float = 0.17  # the weight of the latest slab in the signs of trouble
-    trust: float = 0.15  # and in a track's trust
-    drift_kept: float = 0.85  # of the drift from the neighbours, from slab to slab
+    trust: float = 0.15  # and in a track's trust, and its drift from the neighbours
     blind_doubt: float = 0.05  # squared sections that a slab with no reading adds to `unsure`
     surprise: float = 4.0  # how fast trust falls with a reading's squared sections off course
     faintest: float = 1e-3  # the least chance by which a reading's variance is divided
@@ -41,7 +40,6 @@ class StepTuning(NamedTuple):
     slack: float = 0.15  # of their firmness
     # The general reader is blind where a thin yarn crosses others, which with room is no danger.
     vaguest: float = 0.5  # squared sections that this may count as trouble
-    same_yarn: float = 0.7  # sections; centres closer than this are on one yarn
     firmness: float = 15.0  # the precision, by squared section, with which yarns keep their room
     faint_tie: float = 5.0  # a precision; neighbours tied less than this say little about a yarn
     lasting: float = 0.7  # the share of a difference in slope that neighbours keep
@@ -75,12 +73,11 @@ class DetourTuning(NamedTuple):
     """Following a yarn from a pin."""
 
     rejoined: float = 0.35  # sections from a track within which a detour is on it
-    stay: int = 6  # slabs for which a detour must stay on its old track to have rejoined it
+    stay: int = 6  # slabs for which two paths must lie on each other to be on one yarn
     around: int = 6  # sections around a pin in which other tracks are its neighbours
     margin: int = 24  # pixels read beyond the neighbours' paths
     sound: float = 0.9  # the least confidence of a track that may guide a detour
     jerk: float = 0.5  # and its sharpest turn, in sections
-    clear: float = 1.5  # sections between two tracks that cannot have changed places
     guided: float = 50.0  # the weight of a mark that was smoothed before
 
 
@@ -113,7 +110,7 @@ class PieceTuning(NamedTuple):
     unusual: float = 2.5  # and so many times as far as the scan's yarns; a plain wave reaches 1.4
     slide_slabs: int = 12  # a flat tow does not move sideways, in so many slabs,
     slide: float = 0.8  # by so many half-widths
-    lane: int = 24  # slabs over which an end's way along the layers is taken
+    lane: int = 48  # slabs over which an end's way along the layers is taken
     followed: float = 0.8  # of its cost is left to a link that the track itself made
     # Loose fibres meet end to end by chance, and the yarns of a lattice hardly ever do.
     fibre_loose: float = 0.6  # what a fibre's loose end costs
@@ -141,7 +138,6 @@ class ConfidenceTuning(NamedTuple):
     slab: tuple[float, ...] = (-9.8, 8.0, 4.0, 4.5, 3.0)  # a constant, and each sign of `risk_of`
     ending: tuple[float, ...] = (1.8, 1.0, 9.0, 3.0)  # the same for `risk_of_ending`
     gentle: float = 3  # odds over which the likeness to a yarn changes
-    benefit: float = 4  # odds that a yarn is there because its track is
     link: float = -2.0  # the risk at a link that only the sweep, or only the linker, would make
     around: tuple[float, float] = (0.5, 5)  # sections between which other yarns enclose an end
     opening: float = 2.0  # radians between them, at most
@@ -150,9 +146,7 @@ class ConfidenceTuning(NamedTuple):
     slip: float = 1.0  # by so many sections,
     roomy_slip: float = 2.5  # or by so many where sound yarns have room to move
     further: float = 1.6  # of the neighbours' reach, to take in the second yarn each way
-    merged: float = 1.5  # sections from an end within which another track may be what goes on
-    lasting: int = 12  # slabs; a briefer track that ends in another was a ghost of it
-    shared: int = 6  # slabs for which two tracks lie on each other before both are doubted
+    merged: float = 1.5  # sections within which two tracks may have changed places
 
 
 class PinTuning(NamedTuple):
