@@ -124,7 +124,8 @@ def _trial(stack: Stack, model: Model, known: Points, seeds: Points) -> Callable
     first = paths.on_slice(0)
     everyone = seeds.on_slice(start) or detect(stack, start, model)
     others = sample.tiles[0].slabs.to_pixels(everyone.centres)
-    centres = np.concatenate([first.centres, others[within(others, sample.shape[1:], margin=0)]])
+    others = others[within(others, sample.volume.shape[1:], margin=0)]
+    centres = np.concatenate([first.centres, others])
     index = np.arange(len(centres), dtype=float)
     apart = strongest_apart(centres, -index, model.pixel_metric, 1.0)
     centres = centres[apart | (index < len(first.yarn))]
@@ -132,9 +133,9 @@ def _trial(stack: Stack, model: Model, known: Points, seeds: Points) -> Callable
     def merit(variant: Model) -> float:
         pieces = TrackStore()
         pieces.start(0, new_rows(centres, 0.0, CERTAIN))
-        sweep = Sweep(pieces, PaperRules(sample, variant, iterations=2), 1)
+        sweep = Sweep(pieces, PaperRules(sample.volume, variant, iterations=2), 1)
         worst, total = np.zeros(len(first.yarn)), 0.0
-        for k in range(1, sample.shape[0]):
+        for k in range(1, len(sample.volume)):
             sweep.step(k)
             found = np.full_like(centres, 1e3)
             found[sweep.heads["piece"]] = sweep.heads["centre"]

@@ -38,11 +38,11 @@ def follow_crops(
     crops: TrainingCrops, reader: SlabReader, dynamics: Dynamics, metric: Floats
 ) -> Tracks:
     """Smooth tracks in the crops' slabs and pixels, with their log-odds as confidence."""
-    pieces, readings = TrackStore(), reader.on(crops, metric)
+    pieces, readings = TrackStore(), reader.on(crops.volume, metric)
     with ThreadPoolExecutor(cores()) as pool:
         for k in SweepPlan(pieces, DefaultRules(readings, dynamics, metric), 0):
             readings.prepare(k, 1, pool)
-    found, slabs, stiffness = pieces.tracks(), crops.shape[0], dynamics.stiffness
+    found, slabs, stiffness = pieces.tracks(), len(crops.volume), dynamics.stiffness
     if reader.fine_odds:
         found = without_ghosts(trimmed(found, slabs), found, slabs)
     else:

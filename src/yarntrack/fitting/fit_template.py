@@ -55,8 +55,8 @@ def fit_template(
                 return None
             dynamics = fit_dynamics(tracks, half_axes, neighbour_reach(settings, slabs.sampling))
             if not last:
-                every = range(0, crops.shape[0], crops.shape[0] // TEMPLATE_FIT.slices + 1)
-                more = [(features(crops[k]), tracks.on_slice(k).centres) for k in every]
+                every = range(len(crops.volume))[:: len(crops.volume) // TEMPLATE_FIT.slices + 1]
+                more = [(features(crops.volume[k]), tracks.on_slice(k).centres) for k in every]
                 reader = _reader(more, against, half_axes)
         points, around = crops.to_stack(tracks.points()), crops.few_slices(tracks) or clicks
     section = replace(fit_section(stack, around, guess=radii), radii=radii, angle=0.0)

@@ -77,7 +77,7 @@ def _try(
     tracks = follow_crops(sample, reader, unknown_dynamics(reader.radii), np.diag(1 / reader.radii))
     if not len(tracks):
         return SizeEstimate(sampling, reader, radii, span, 0.0, False)
-    life = np.average(tracks.lengths, weights=tracks.lengths) / sample.shape[0]
+    life = np.average(tracks.lengths, weights=tracks.lengths) / len(sample.volume)
     merit = life * typical * abs(contrast) * np.mean(tracks.confidence > 1)
     if SIZE.as_air[0] < (_surroundings(pairs) - air) / contrast < SIZE.as_air[1]:
         merit /= 2  # blobs as grey as the air around the part are more likely its pores

@@ -88,13 +88,6 @@ class TrainingCrops:
     volume: Floats
     tiles: list[Tile]
 
-    @property
-    def shape(self) -> tuple[int, int, int]:
-        return (len(self.volume), *self.volume.shape[1:])  # type: ignore[return-value]
-
-    def __getitem__(self, k: int) -> Floats:
-        return self.volume[k]
-
     def to_stack(self, points: Points) -> Points:
         """From slabs and pixels of the sample to slices and voxels. Ids stay apart by tile."""
         which = np.searchsorted([tile.left for tile in self.tiles], points.centres[:, 1] + 1) - 1

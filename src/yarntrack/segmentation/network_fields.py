@@ -52,7 +52,7 @@ class NetworkFields:
         along, rows, cols = block.core
 
         def field(k: int) -> Floats:
-            seen = wide_context(slabs, k)  # type: ignore[arg-type]
+            seen = wide_context(slabs, k)
             assert seen is not None
             outputs = self._reader.outputs(seen, k // 2 if step == 1 else k)
             found = np.zeros((6, rows.stop - rows.start, cols.stop - cols.start), np.float32)

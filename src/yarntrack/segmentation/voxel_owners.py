@@ -19,7 +19,7 @@ from yarntrack.imaging.kernels import kernel
 from yarntrack.model import Model
 from yarntrack.model.reader_network import BINDER, CUT, LENGTHWISE
 from yarntrack.segmentation.grid import Block, Grid
-from yarntrack.segmentation.network_fields import FULL, TO_CENTRE, NetworkFields
+from yarntrack.segmentation.network_fields import CLASSES, FULL, TO_CENTRE, NetworkFields
 from yarntrack.segmentation.segmentation_tuning import OWNERS
 from yarntrack.yarns import Floats, Ints, Orientation, Tracks
 
@@ -106,7 +106,7 @@ def _by_network(
         size = float(np.quantile(np.hypot(*metric @ inside), 0.99)) if inside.size else 1.0
         nearest, depth = _nearest(centres, ways, metric, limits, max(size, 1.0))
         labels[plane] = np.append(names, 0)[nearest]
-        seen = np.tensordot(weights, field[:4], 1)
+        seen = np.tensordot(weights, field[CLASSES], 1)
         np.maximum(seen[own], weights[own, CUT] * (depth < OWNERS.core), out=seen[own])
         chances[:, plane] += seen.astype(np.uint8)
 

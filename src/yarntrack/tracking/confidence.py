@@ -10,8 +10,6 @@ from __future__ import annotations
 from functools import cache
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
-from scipy.spatial import KDTree
 from scipy.special import expit
 
 from yarntrack.imaging.neighbours import close_pairs
@@ -63,7 +61,8 @@ def along(rows: Table, origin: int) -> Floats:
     lost = expit(rows["risk"])
     lost[origin:] = np.maximum.accumulate(lost[origin:])
     lost[origin::-1] = np.maximum.accumulate(lost[origin::-1])
-    present = expit(maximum_filter1d(rows["odds"], 3, mode="nearest") + CERTAIN)
+    odds = np.concatenate([rows["odds"][:1], rows["odds"], rows["odds"][-1:]])
+    present = expit(np.maximum(np.maximum(odds[:-2], odds[2:]), odds[1:-1]) + CERTAIN)
     return np.asarray(present * (1 - np.maximum(lost, lost.max() / 2)))
 
 
@@ -85,19 +84,19 @@ def doubted(tracks: list[SlabTrack], model: Model, slabs: int) -> list[SlabTrack
 
 def weigh_ends(table: TrackTable, metric: Floats, slabs: int, order: float) -> None:
     """Set the risk where tracks stop short of the scan's ends. `order` is the lattice's."""
-    centres, (least, most) = table.rows["centre"], CONFIDENCE.around
+    centres, risk, (least, most) = table.rows["centre"], table.rows["risk"], CONFIDENCE.around
     on = cache(lambda k: metric @ centres[table.spanning(k, k)].T)
     for track, start in zip(table.given, table.starts, strict=True):
         for k, way, beyond in zip((track.first, track.last), (-1, 1), track.beyond, strict=True):
             if 0 <= k + way < slabs:
                 # Just before the end, as neighbours that are lost with it enclosed it too.
-                y, x = on(k - way) - (metric @ centres[start + k])[:, None]
-                squared = y * y + x * x
-                near = np.flatnonzero((squared > least**2) & (squared < most**2))
-                angles = np.sort(np.arctan2(y[near], x[near]))
+                (ys, xs), (y, x) = on(k - way), metric @ centres[start + k]
+                close = np.flatnonzero(np.abs(xs - x) < most)
+                dy, dx = ys[close] - y, xs[close] - x
+                apart = np.sqrt(dy * dy + dx * dx)
+                angles = np.sort(np.arctan2(dy, dx)[(apart > least) & (apart < most)])
                 gaps = np.concatenate([angles[1:], angles[:1] + 2 * np.pi]) - angles
                 enclosed = len(gaps) > 0 and gaps.max() < CONFIDENCE.opening
-                risk = table.rows["risk"]
                 risk[start + k] = risk_of_ending(risk[start + k], beyond, order * enclosed)
 
 
@@ -125,11 +124,9 @@ def merges(table: TrackTable, metric: Floats) -> Ints:
     for tips, way in ((table.first, -1), (table.last, 1)):
         for k in np.unique(tips[lasting]):
             ends, others = table.starts[lasting & (tips == k)] + k, table.spanning(k, k + way)
-            tree = KDTree(centres[ends] @ metric.T)
-            apart, _ = tree.query(
-                centres[others] @ metric.T, distance_upper_bound=CONFIDENCE.merged
-            )
-            found.append(others[apart < CONFIDENCE.merged])
+            places = centres[np.append(ends, others)] @ metric.T
+            a, b = close_pairs(places, CONFIDENCE.merged).T
+            found.append(others[np.unique(b[(a < len(ends)) & (b >= len(ends))]) - len(ends)])
     return np.concatenate(found)
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.ndimage import minimum_filter1d
 
@@ -21,14 +19,6 @@ from yarntrack.tracking.tracking_tuning import CONFIDENCE, DETOURS
 from yarntrack.yarns import NO_ID, Points, Stack, Track, Tracks
 
 _SMALL_SLICE = 300_000  # voxels
-
-
-@dataclass(frozen=True)
-class Detour:
-    """Where the yarn under a pin on slice `z` leads, as far as its old track or its next anchor."""
-
-    z: int
-    track: Track
 
 
 def carry(stack: Stack, model: Model, points: Points, to: int) -> Points:
@@ -54,8 +44,11 @@ def carry(stack: Stack, model: Model, points: Points, to: int) -> Points:
 
 def detours(
     stack: Stack, model: Model, tracks: Tracks, pins: Points, anchors: Points
-) -> list[Detour]:
-    """Follow from every pin both ways. The tracks around lead as neighbours do, but stay put."""
+) -> list[tuple[int, Track]]:
+    """Each pin's slice, and where its yarn leads both ways, up to its old track or next anchor.
+
+    The tracks around lead as neighbours do, but stay put.
+    """
     if not len(pins):
         return []
     around = _neighbours(tracks, pins, model)
@@ -93,8 +86,8 @@ def detours(
                 sweep.stop(done)
         sweep.finish()
 
-    followed = (track_of(t, slabs, t.yarn) for t in refined(pieces.tracks()[first:], model, slabs))
-    return list(map(Detour, pins.slices.tolist(), followed))
+    followed = refined(pieces.tracks()[first:], model, slabs)
+    return [(int(z), track_of(t, slabs)) for z, t in zip(pins.slices, followed, strict=True)]
 
 
 class _Guides:

@@ -16,7 +16,7 @@ from yarntrack.model import Model
 from yarntrack.model.measures import lengths, nearest_of
 from yarntrack.model.model_tuning import FINDING
 from yarntrack.tracking.linker import Piece, chains, possible_links
-from yarntrack.tracking.local_retrack import Detour, detours
+from yarntrack.tracking.local_retrack import detours
 from yarntrack.tracking.tracking_tuning import LINKING, PINS
 from yarntrack.yarns import NO_ID, Floats, Ints, Mask, Points, Stack, Track, Tracks
 
@@ -85,8 +85,8 @@ class _Pinning:
     def apply(self, stack: Stack, missed: Points, bent: Points) -> list[Track]:
         with one_blas_thread():
             found = detours(stack, self.model, self.tracks, missed, self._anchors)
-        for detour in found:
-            self._reroute(detour)
+        for z, detour in found:
+            self._reroute(z, detour)
         for yarn in {*bent.yarn.tolist(), *self._changed}:
             track = _bent(self._current(yarn), self.pins[self.pins.yarn == yarn], self._bend)
             inside = track.centres.clip(0, np.subtract(stack.shape[1:], 1), dtype=np.float32)
@@ -112,9 +112,9 @@ class _Pinning:
         """On which of these slices the two are on one yarn."""
         return self._apart(one, other, slices) < FINDING.near
 
-    def _reroute(self, detour: Detour) -> None:
-        old = self._current(detour.track.yarn)
-        new, *sides = self._cut(old, detour)
+    def _reroute(self, z: int, detour: Track) -> None:
+        old = self._current(detour.yarn)
+        new, *sides = self._cut(old, detour, z)
         parts = [(part, old.yarn) for part in (sides[0], new, sides[1])]
         slices = np.arange(new.first, new.last + 1)
         slices = slices[self._apart(old, new, slices) > FINDING.near]
@@ -162,9 +162,9 @@ class _Pinning:
                 taken.add(yarn)
                 self._changed[yarn] = _bridged(yarn, [part for part, _ in own])
 
-    def _cut(self, old: Track, detour: Detour) -> tuple[Track, Track, Track]:
-        """The detour, and the old track before and after it if that is the same yarn."""
-        new, z, cuts, sides = detour.track, detour.z, [], []
+    def _cut(self, old: Track, new: Track, z: int) -> tuple[Track, Track, Track]:
+        """The detour from slice `z`, and the old track before and after it if on the same yarn."""
+        cuts, sides = [], []
         for way, end in ((-1, new.first), (1, new.last)):
             beyond = (self._anchored(old.yarn) - z) * way
             held, slices = (beyond > 0).any(), np.arange(z, end + way, way)

@@ -52,18 +52,25 @@ def without_doubles(tracks: list[SlabTrack], metric: Floats) -> list[SlabTrack]:
 
 def smoothed(marks: Floats, weights: Floats, stiffness: Floats) -> Floats:
     """The path nearest to the (n, 2) marks once its squared bends are penalised."""
-    return _smooth_twice(marks.astype(np.float64), weights.astype(np.float64), stiffness)
+    path = np.empty(marks.shape)
+    for axis, stiff in enumerate(stiffness):
+        values, weight = marks[:, axis].astype(float), weights[:, axis].astype(float)
+        # Smoothing flattens a yarn's wave a little; smoothing what it took away gives that back.
+        once = _whittaker(values, weight, stiff)
+        path[:, axis] = once + _whittaker(values - once, weight, stiff)
+    return path
 
 
-def track_of(track: SlabTrack, slabs: Slabs, yarn: int) -> Track:
+def track_of(track: SlabTrack, slabs: Slabs) -> Track:
     """From a track's slabs to every slice, with a confidence for each point."""
-    centres = slabs.to_voxels(track.rows["centre"].astype(float))
+    on_slabs = np.empty((len(track.rows), 3))
+    on_slabs[:, :2] = slabs.to_voxels(track.rows["centre"].astype(float))
+    on_slabs[:, 2] = along(track.rows, track.origin - track.first)
     middles = slabs.middle(np.arange(track.first, track.last + 1))
     first, stop = slabs.slices(track.first).start, slabs.slices(track.last).stop
     limits = np.array([*slabs.stack.shape[1:], 2], np.float64) - 1
-    on_slabs = np.column_stack([centres, along(track.rows, track.origin - track.first)])
     values = _on_slices(middles - first, on_slabs, stop - first, limits)
-    return Track(yarn, first, values[:, :2], values[:, 2])
+    return Track(track.yarn, first, values[:, :2], values[:, 2])
 
 
 @kernel
@@ -80,16 +87,6 @@ def _on_slices(knots: Floats, values: Floats, count: int, limits: Floats) -> Flo
             value = values[low, column] + share * (values[high, column] - values[low, column])
             result[z, column] = min(max(value, 0.0), limits[column])
     return result
-
-
-@kernel
-def _smooth_twice(marks: Floats, weights: Floats, stiffness: Floats) -> Floats:
-    """Smoothing flattens a yarn's wave a little; smoothing what it took away gives that back."""
-    path = np.zeros(marks.shape)
-    for axis in (0, 1, 0, 1):
-        left = marks[:, axis] - path[:, axis]
-        path[:, axis] += _whittaker(left, weights[:, axis], stiffness[axis])
-    return path
 
 
 @kernel

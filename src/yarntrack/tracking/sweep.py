@@ -48,7 +48,7 @@ BLIND = -0.25 * CERTAIN  # the evidence of a slab that shows nothing
 class Rules(Protocol):
     """What makes a method: its energy terms, and whether it looks for new yarns."""
 
-    shape: tuple[int, int, int]
+    shape: tuple[int, ...]
     patience: float
     compacted: bool  # whether crossing tows may hide a yarn altogether
 

@@ -178,7 +178,8 @@ def _parts(track: SlabTrack, doubtful: Mask) -> list[SlabTrack]:
 
 def _piece(part: SlabTrack, metric: Floats, slabs: int, loose: float) -> Piece:
     """In slabs and sections. A scrap is worth little, but more where the scan's end cuts it off."""
-    path = np.column_stack([np.arange(part.first, part.last + 1), part.rows["centre"] @ metric.T])
+    path = np.empty((len(part.rows), 3))
+    path[:, 0], path[:, 1:] = np.arange(part.first, part.last + 1), part.rows["centre"] @ metric.T
     cropped = (part.first == 0) + (part.last == slabs - 1)
     return Piece(path, part.yarn, loose * (2 * len(path) / PIECES.shortest + cropped))
 

@@ -114,8 +114,8 @@ class Tracker:
             found = refined(found, model, None if rough else slabs, check)
             found = doubted(found, model, slabs.shape[0])
         ids = count(self._next_id)
-        paths = (track_of(t, slabs, next(ids) if t.yarn == NO_ID else t.yarn) for t in found)
-        tracks = Tracks.of(path.between(self._first, self._last) for path in paths)
+        found = [replace(t, yarn=next(ids)) if t.yarn == NO_ID else t for t in found]
+        tracks = Tracks.of(track_of(t, slabs).between(self._first, self._last) for t in found)
         if not len(self._pins):
             return tracks
         pins = self._pins
