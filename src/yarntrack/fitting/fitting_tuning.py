@@ -41,7 +41,7 @@ class AgreementTuning(NamedTuple):
 class ViewTuning(NamedTuple):
     """The general reader's scale, angle and shade. Pixels are the network's."""
 
-    # Voxels to a pixel.
+    # Voxels to a pixel. The search begins with every other one from 1 on.
     scales: tuple[float, ...] = (0.5, 2 / 3, 1, 1.5, 2, 3, 4, 6, 8, 12, 16, 24, 32)
     # The heights of a section, in pixels, between which it reads well.
     heights: tuple[float, float] = (7.0, 20.0)
