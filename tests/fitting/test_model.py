@@ -132,6 +132,6 @@ def test_models_survive_json_exactly(model, paper_model):
     for stored in (model.to_dict(), paper_model.to_dict()):
         assert Model.from_dict(json.loads(json.dumps(stored))).to_dict() == stored
     with pytest.raises(YarnTrackError, match="newer"):
-        Model.from_dict({**stored, "version": 3})
+        Model.from_dict({**stored, "version": stored["version"] + 1})
     with pytest.raises(YarnTrackError, match="damaged"):
         Model.from_dict({**stored, "section": {**stored["section"], "radii": "wide"}})
