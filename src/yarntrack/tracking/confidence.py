@@ -10,14 +10,15 @@ from __future__ import annotations
 from functools import cache
 
 import numpy as np
-from scipy.spatial import KDTree
 from scipy.special import expit
 
 from yarntrack.imaging.neighbours import close_pairs
 from yarntrack.model import Model
 from yarntrack.model.dynamics import Dynamics
+from yarntrack.model.measures import lengths
+from yarntrack.model.slab_reader import CERTAIN
 from yarntrack.tracking.slab_tracks import SlabTrack, Table, TrackTable
-from yarntrack.tracking.tracking_tuning import CONFIDENCE, REFINING
+from yarntrack.tracking.tracking_tuning import CONFIDENCE, DETOURS, REFINING, SWEEP
 from yarntrack.yarns import Floats, Ints
 
 
@@ -47,7 +48,7 @@ def likeness(odds: Floats) -> Floats:
 
 def momentary(rows: Table) -> Floats:
     """The confidence of rows by themselves, for tracks that are still being followed."""
-    return np.asarray(expit(rows["odds"] + CONFIDENCE.benefit) * expit(-rows["risk"]))
+    return np.asarray(expit(rows["odds"] + CERTAIN) * expit(-rows["risk"]))
 
 
 def along(rows: Table, origin: int) -> Floats:
@@ -61,7 +62,7 @@ def along(rows: Table, origin: int) -> Floats:
     lost[origin:] = np.maximum.accumulate(lost[origin:])
     lost[origin::-1] = np.maximum.accumulate(lost[origin::-1])
     odds = np.concatenate([rows["odds"][:1], rows["odds"], rows["odds"][-1:]])
-    present = expit(np.maximum(np.maximum(odds[:-2], odds[2:]), odds[1:-1]) + CONFIDENCE.benefit)
+    present = expit(np.maximum(np.maximum(odds[:-2], odds[2:]), odds[1:-1]) + CERTAIN)
     return np.asarray(present * (1 - np.maximum(lost, lost.max() / 2)))
 
 
@@ -83,19 +84,19 @@ def doubted(tracks: list[SlabTrack], model: Model, slabs: int) -> list[SlabTrack
 
 def weigh_ends(table: TrackTable, metric: Floats, slabs: int, order: float) -> None:
     """Set the risk where tracks stop short of the scan's ends. `order` is the lattice's."""
-    centres, (least, most) = table.rows["centre"], CONFIDENCE.around
+    centres, risk, (least, most) = table.rows["centre"], table.rows["risk"], CONFIDENCE.around
     on = cache(lambda k: metric @ centres[table.spanning(k, k)].T)
-    for track, start in zip(table.tracks(), table.starts, strict=True):
+    for track, start in zip(table.given, table.starts, strict=True):
         for k, way, beyond in zip((track.first, track.last), (-1, 1), track.beyond, strict=True):
             if 0 <= k + way < slabs:
                 # Just before the end, as neighbours that are lost with it enclosed it too.
-                y, x = on(k - way) - (metric @ centres[start + k])[:, None]
-                apart = np.sqrt(y * y + x * x)
-                near = (apart > least) & (apart < most)
-                angles = np.sort(np.arctan2(y[near], x[near]))
-                gaps = np.diff(angles, append=angles[:1] + 2 * np.pi)
+                (ys, xs), (y, x) = on(k - way), metric @ centres[start + k]
+                close = np.flatnonzero(np.abs(xs - x) < most)
+                dy, dx = ys[close] - y, xs[close] - x
+                apart = np.sqrt(dy * dy + dx * dx)
+                angles = np.sort(np.arctan2(dy, dx)[(apart > least) & (apart < most)])
+                gaps = np.concatenate([angles[1:], angles[:1] + 2 * np.pi]) - angles
                 enclosed = len(gaps) > 0 and gaps.max() < CONFIDENCE.opening
-                risk = table.rows["risk"]
                 risk[start + k] = risk_of_ending(risk[start + k], beyond, order * enclosed)
 
 
@@ -110,8 +111,8 @@ def slips(table: TrackTable, metric: Floats, dynamics: Dynamics, least: float) -
         before, after = centres[here].astype(float), centres[here + span]
         pairs = close_pairs(before, CONFIDENCE.further * dynamics.reach)
         a, b = pairs[dynamics.ties(before[pairs[:, 1]] - before[pairs[:, 0]])].T
-        steps, ends = (after - before) @ metric.T, np.concatenate([a, b])
-        changed = np.tile(np.linalg.norm(steps[a] - steps[b], axis=1) > least, 2)
+        steps, ends = after - before, np.concatenate([a, b])
+        changed = np.tile(lengths(steps[a] - steps[b], metric) > least, 2)
         found.append(here[np.bincount(ends, 2 * changed - 1, len(here)) > 0] + span // 2)
     return np.concatenate(found)
 
@@ -119,12 +120,13 @@ def slips(table: TrackTable, metric: Floats, dynamics: Dynamics, least: float) -
 def merges(table: TrackTable, metric: Floats) -> Ints:
     """The rows where another track runs into one and ends: either may be what goes on."""
     centres, found = table.rows["centre"], [np.empty(0, int)]
-    lasting = table.last - table.first >= CONFIDENCE.lasting
+    lasting = table.last - table.first >= SWEEP.lasting
     for tips, way in ((table.first, -1), (table.last, 1)):
         for k in np.unique(tips[lasting]):
             ends, others = table.starts[lasting & (tips == k)] + k, table.spanning(k, k + way)
-            apart = KDTree(centres[ends] @ metric.T).query(centres[others] @ metric.T)[0]
-            found.append(others[apart < CONFIDENCE.merged])
+            places = centres[np.append(ends, others)] @ metric.T
+            a, b = close_pairs(places, CONFIDENCE.merged).T
+            found.append(others[np.unique(b[(a < len(ends)) & (b >= len(ends))]) - len(ends)])
     return np.concatenate(found)
 
 
@@ -132,4 +134,4 @@ def shared(table: TrackTable, metric: Floats) -> Ints:
     """The rows where two tows were read as one for a while. Yarns are 1 apart by `metric`."""
     meetings = table.meetings(metric / REFINING.double)
     _, pair, counts = np.unique(table.owner[meetings] @ (len(table.first), 1), False, True, True)
-    return np.asarray(meetings[counts[pair] >= CONFIDENCE.shared].ravel())
+    return np.asarray(meetings[counts[pair] >= DETOURS.stay].ravel())

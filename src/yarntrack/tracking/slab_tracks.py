@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -35,9 +35,8 @@ ROW = np.dtype(
 PIECE = np.dtype(
     [("yarn", "i8"), ("origin", "i4"), ("tips", "i4", 2), ("open", "?", 2), ("beyond", "f4", 2)]
 )
-DAMAGED = (
-    -1 + 2**-20
-)  # marks the odds of a row on a damaged slab, as readers give round numbers too
+# Marks the odds of a row on a damaged slab. It is odd, as readers give round numbers too.
+DAMAGED = -1 + 2**-20
 _START_WEIGHT, _START_RISK = 5.0, -10.0  # a first row is known to half a pixel, and is no jump
 
 
@@ -86,8 +85,8 @@ class SlabTrack:
     @cached_property
     def read(self) -> Floats:
         """The log-odds of its slabs but the damaged, which speak neither for nor against it."""
-        odds = self.rows["odds"]
-        return np.asarray(odds if (odds == DAMAGED).all() else odds[odds != DAMAGED])
+        sound = self.rows["odds"][self.rows["odds"] != DAMAGED]
+        return sound if len(sound) else self.rows["odds"]
 
     def between(self, first: int, last: int) -> SlabTrack:
         """The part on these slabs. It has the id only if it has the origin."""
@@ -98,16 +97,19 @@ class SlabTrack:
         return SlabTrack(yarn, self.origin, first, rows, (before, after))
 
     def moved(self, path: Floats) -> SlabTrack:
-        rows = joined(self.rows)
+        rows = _raw(self.rows).copy().view(ROW)
         rows["centre"] = path
-        return replace(self, rows=rows)
+        return self.with_rows(rows)
+
+    def with_rows(self, rows: Table) -> SlabTrack:
+        return SlabTrack(self.yarn, self.origin, self.first, rows, self.beyond)
 
 
 class TrackTable:
     """A copy of some tracks' rows, end to end, with the `owner` and the `slab` of each."""
 
     def __init__(self, tracks: list[SlabTrack]) -> None:
-        self._tracks, self.rows = tracks, joined(np.zeros(0, ROW), *(t.rows for t in tracks))
+        self.given, self.rows = tracks, joined(np.zeros(0, ROW), *(t.rows for t in tracks))
         self.first, self.last = np.array([(t.first, t.last) for t in tracks], int).reshape(-1, 2).T
         self.starts = np.cumsum(self.last - self.first + 1) - self.last - 1  # slab 0 would be here
         self.owner = np.repeat(np.arange(len(tracks)), self.last - self.first + 1)
@@ -115,9 +117,7 @@ class TrackTable:
 
     def spanning(self, k: int, other: int) -> Ints:
         """The rows on slab `k` of the tracks that reach the `other` slab too."""
-        return np.asarray(
-            self.starts[(self.first <= min(k, other)) & (max(k, other) <= self.last)] + k
-        )
+        return self.starts[(self.first <= min(k, other)) & (max(k, other) <= self.last)] + k
 
     def meetings(self, metric: Floats) -> Ints:
         """The pairs of rows that are on one slab, and within 1 of each other by this metric."""
@@ -126,8 +126,8 @@ class TrackTable:
 
     def tracks(self) -> list[SlabTrack]:
         return [
-            replace(track, rows=self.rows[start + track.first : start + track.last + 1])
-            for track, start in zip(self._tracks, self.starts, strict=True)
+            track.with_rows(self.rows[start + track.first : start + track.last + 1])
+            for track, start in zip(self.given, self.starts, strict=True)
         ]
 
 
@@ -196,16 +196,11 @@ class TrackStore:
         for k in self._rows:
             rows = self.on(k)
             _raw(ordered)[offsets[rows["piece"]] + k - first[rows["piece"]]] = _raw(rows)
-        every = zip(
-            *(self.table[name].tolist() for name in ("yarn", "origin", "beyond")), strict=True
-        )
-        return [
-            SlabTrack(
-                yarn, origin, int(first[i]), ordered[offsets[i] : offsets[i + 1]], tuple(beyond)
-            )
-            for i, (yarn, origin, beyond) in enumerate(every)
-            if last[i] >= first[i]
-        ]
+        tracks = []
+        for piece, (yarn, origin, tips, _, beyond) in enumerate(self.table.tolist()):
+            if len(own := ordered[offsets[piece] : offsets[piece + 1]]):
+                tracks.append(SlabTrack(yarn, origin, int(tips[0]), own, tuple(beyond.tolist())))
+        return tracks
 
     def arrays(self) -> dict[str, Table]:
         slabs = np.array([(k, len(rows)) for k, rows in self._rows.items()], np.int64)
