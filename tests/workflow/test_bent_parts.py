@@ -11,10 +11,13 @@ import tifffile
 import yarntrack
 from yarntrack import Points, Project
 from yarntrack.fabric import Curve
-from yarntrack.part import FlatFrame
+from yarntrack.io.scans import Scan
+from yarntrack.io.scans.volumes import Volume
+from yarntrack.part import FlatFrame, FoundPart, TextileMask
 from yarntrack.part.flat_space import FlatSpace
 from yarntrack.project.document import Document
 from yarntrack.project.edits import fixing
+from yarntrack.project.part_file import StoredPart
 from yarntrack.simulation.bent import BENT_PRESETS, BentSample
 from yarntrack.workflow import caveats, computing, finding_part
 
@@ -142,6 +145,16 @@ def test_a_holder_is_left_out_unless_a_person_marks_a_yarn_in_it(tmp_path):
     project.save_points("seeds", Points.on_one_slice(50, [(10, 10)]))
     finding_part.examine(project)
     assert np.array_equal(project.as_tracked().stack[50], project.stack[50])
+
+
+def test_a_single_image_is_masked_too():
+    image = np.random.default_rng(0).integers(1, 255, (1, 64, 96), np.uint8)
+    cells = np.arange(12)[None, None].repeat(8, axis=1) < 6
+    shape = np.array(image.shape)
+    mask = TextileMask(cells, np.array([0, 3.5, 3.5]), np.array([1.0, 8, 8]), shape, np.arange(2))
+    stored = StoredPart(FoundPart(mask), "", ((0, 1), (0, 64), (0, 96)), masked=True, flat=False)
+    seen = stored.textile(Scan(Volume(image))).along(0)[0]
+    assert np.array_equal(seen[:, :40], image[0, :, :40]) and not seen[:, 64:].any()
 
 
 @pytest.fixture

@@ -13,6 +13,7 @@ import numpy as np
 
 from yarntrack.io.regions import Region, region_of
 from yarntrack.io.scans import Scan
+from yarntrack.io.scans.volumes import Volume
 from yarntrack.project import archives
 
 if TYPE_CHECKING:
@@ -54,7 +55,9 @@ class StoredPart:
             part.mask if self.masked else None, part.frame if self.flat else None, part.grey
         )
         voxels = scan.array if whole else _Cropped(scan.array, self.region)
-        return Scan.of(used.view(voxels), scan.voxel_size)
+        view = used.view(voxels)
+        is_image = scan.shape[0] == 1
+        return Scan(Volume(view[:, :, :])) if is_image else Scan.of(view, scan.voxel_size)
 
 
 class _Cropped:
