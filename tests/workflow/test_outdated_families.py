@@ -29,6 +29,19 @@ def test_a_replaced_scan_takes_its_weft_with_it(command, seeded_weft_project):
     assert "model" in project.weft().stale() and len(project.weft().points("pins")) == 1
 
 
+def test_so_does_one_that_differs_only_towards_its_end(seeded_weft_project):
+    project, scan = seeded_weft_project, seeded_weft_project.scan
+    yarntrack.track(project)
+    voxels = np.array(scan.array)
+    voxels[-5:] = voxels[-6]
+    tifffile.imwrite(scan.path.with_name("new.tif"), voxels)
+    scan.path.with_name("new.tif").replace(scan.path)
+    project = yarntrack.Project.open(project.folder)
+    assert project.scan.fingerprint == scan.fingerprint and project.weft().tracks()
+    yarntrack.track(project)
+    assert project.weft().tracks() is None and "model" in project.weft().stale()
+
+
 def test_tracking_the_warp_again_keeps_the_other_families(seeded_weft_project):
     project, weft = seeded_weft_project, seeded_weft_project.weft().tracks()
     yarntrack.track(project)

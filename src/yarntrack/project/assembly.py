@@ -191,7 +191,7 @@ class LazyLabels:
         # The tiles are known by all that they follow from.
         about = __version__, grid.origin.tolist(), grid.stack.shape, files.volume is files.scan
         digest = hashlib.sha256(WEIGHTS.read_bytes())
-        digest.update(repr((about, [s.files.manifest.fingerprint for s in sweeps])).encode())
+        digest.update(repr((about, [s.files.scan_version for s in sweeps])).encode())
         arrays = [part for c in free for part in (c.path, np.array([c.label, *c.radii]))]
         for each in tracked:
             digest.update(json.dumps([each.model.to_dict(), repr(each.orientation)]).encode())

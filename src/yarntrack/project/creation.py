@@ -112,6 +112,8 @@ def _follow(files: Folder, old: Folder, scan: Scan) -> None:
             voxel_size=was.voxel_size or now.voxel_size,
             complete_slices=was.complete_slices,
             imported=was.imported,
+            content=was.content,
+            revision=was.revision,
         )
         return
     tables = list((path / "points").glob("[!.]*.csv"))

@@ -33,7 +33,7 @@ if TYPE_CHECKING:
 WEFT = Path("families", "weft")
 UNKNOWN_SIZE = (8.0, 8.0)  # voxels; it sizes marks and clicks until a section has been learnt
 # What the weft's folder takes from the project's, whatever its own manifest says.
-_SHARED = ("scan_options", "fingerprint", "shape", "region", "voxel_size")
+_SHARED = ("scan_options", "fingerprint", "revision", "shape", "region", "voxel_size")
 
 
 class ScanMissingError(YarnTrackError):
@@ -207,9 +207,19 @@ class Folder:
         return f"{self.manifest.axis} {region}"
 
     @property
+    def scan_version(self) -> str:
+        return self.manifest.fingerprint + self.manifest.revision
+
+    def notice_scan(self) -> None:
+        """Put all results out of date if the scan has changed, as when its file was completed."""
+        known, now = self.root.manifest.content, self.scan.content
+        if known != now:
+            self.root.change(content=now, revision=now if known else "")
+
+    @property
     def source(self) -> str:
         """The scan and the part of it that yarns are found in."""
-        return f"{self.manifest.fingerprint} {self.root.place}"
+        return f"{self.scan_version} {self.root.place}"
 
     def model(self) -> Model | None:
         path = self.computed / "model.json"

@@ -61,6 +61,8 @@ class Manifest(BaseModel):
     scan: Place | None
     scan_options: ScanOptions = ScanOptions()
     fingerprint: str
+    content: str = ""  # the scan's, when it was last tracked
+    revision: str = ""  # the same, but empty until it has changed under one fingerprint
     shape: tuple[Index, Index, Index]
     axis: Literal[0, 1, 2]
     region: tuple[Range, Range, Range]

@@ -84,7 +84,7 @@ def inputs(files: Folder, result: str) -> dict[str, str]:
     manifest = files.manifest
     found = {
         "frame": files.as_tracked().frame,
-        "scan": manifest.fingerprint,
+        "scan": files.scan_version,
         "place": files.place,
         "settings": manifest.settings.model_dump_json(exclude_defaults=True),
     }

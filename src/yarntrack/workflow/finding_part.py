@@ -106,6 +106,7 @@ def lay_flat(project: Project) -> None:
 
 def prepare_part(project: Project, progress: Progress | None = None) -> None:
     """Examine the scan, and lay its textile flat if that is possible and needed."""
+    project.files.notice_scan()
     examine(project, progress)
     if may_lay_flat(project):
         lay_flat(project)

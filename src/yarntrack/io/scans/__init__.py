@@ -94,6 +94,9 @@ def voxel_size_of(size: float | Sequence[float] | None) -> VoxelSize | None:
     return z, y, x
 
 
+_CONTENT_SLICES = 16
+
+
 class Scan:
     """A grey (z, y, x) volume. `voxel_size` is in microns, and `notes` are for the user."""
 
@@ -158,8 +161,16 @@ class Scan:
     @cached_property
     def fingerprint(self) -> str:
         """A digest of two slices: equal for one scan in any format, and unlike another scan's."""
+        return self._digest((0, self.shape[0] // 2))
+
+    @cached_property
+    def content(self) -> str:
+        """The same of slices from end to end, which tells a scan from its unfinished copy."""
+        return self._digest(np.linspace(0, self.shape[0] - 1, _CONTENT_SLICES).astype(int).tolist())
+
+    def _digest(self, slices: Sequence[int]) -> str:
         digest = hashlib.sha256(repr(self.shape).encode())
-        for z in (0, self.shape[0] // 2):
+        for z in slices:
             with np.errstate(over="ignore"):
                 digest.update(np.nan_to_num(plane(self._voxels, z).astype("<f4")).tobytes())
         return digest.hexdigest()[:16]
