@@ -62,8 +62,9 @@ def test_finding_a_yarn_that_jumped(user, tracked_project, pair, sample):
     user.open(tracked_project)
     review, table = user.bench.review, user.bench.review.table
     assert user.bench.step is review
-    assert [table.model().index(0, column).data() for column in (0, 1, 3)] == [
+    assert [table.model().index(0, column).data() for column in (0, 1, 2, 4)] == [
         str(bad.yarn),
+        "warp",
         "40%",
         "50",
     ]

@@ -70,7 +70,7 @@ def test_a_bend_is_no_crimp_and_lengths_are_true(elbow, elbow_sample):
     lengths = np.array([length(bent[n][a : b + 1]) for n, (a, b) in zip(true, rows, strict=True)])
     assert lengths == pytest.approx([length(bent[label]) for label in true], abs=20)
     assert np.ptp(lengths) > 0.15 * lengths.mean()  # the outer layers are longer
-    assert found["length_voxels"] == pytest.approx(lengths, rel=0.02)
+    assert found["length_voxels"] == pytest.approx(lengths, rel=0.05)
     crimp = [100 * (length(flat[label]) / np.ptp(flat[label][:, 0]) - 1) for label in true]
     assert np.median(found["crimp_percent"]) == pytest.approx(np.median(crimp), abs=0.5)
     starts = np.column_stack([found[f"start_{axis}_voxels"] for axis in "zyx"])

@@ -45,7 +45,10 @@ def read_points(
     found = _read(path, shape, axis or 0, voxel_size)
     if not len(found.position):
         raise YarnTrackError(f"{path} holds no points: mark some yarns in it, or leave it out.")
-    if {"confidence", "family"} <= set(found.extra) and np.ptp(found.extra["family"]):
+    # The yarns of several families, or of a part that was laid flat, are not one point a slice.
+    if {"confidence", "family"} <= set(found.extra) and (
+        np.ptp(found.extra["family"]) or not checks.whole_axes(found.position)
+    ):
         if shape is not None:
             checks.check_inside(found, path, shape, axis or 0)
         return _of_families(Points(found.ids(names), found.position, found.extra), path, axis)
