@@ -61,7 +61,7 @@ def test_one_button_needs_no_annotations(user, sample, sample_folder, tmp_path):
     user.tab("Review")
     confidence = user.session.assessment.confidence
     assert (np.diff(confidence) >= 0).all()
-    assert user.bench.review.table.model().index(0, 2).data() == f"{confidence.min():.2f}"
+    assert user.bench.review.table.model().index(0, 3).data() == f"{confidence.min():.2f}"
 
 
 def test_streaming_pausing_and_stopping(user, tracked_project, sample, gate):

@@ -72,7 +72,7 @@ def test_a_bend_is_no_crimp_and_lengths_are_true(elbow, elbow_sample):
     assert np.ptp(lengths) > 0.15 * lengths.mean()  # the outer layers are longer
     assert found["length_voxels"] == pytest.approx(lengths, rel=0.05)
     crimp = [100 * (length(flat[label]) / np.ptp(flat[label][:, 0]) - 1) for label in true]
-    # Smoothing reads this weave's crimp low. The bend would add over 15 percent.
+    # Smoothing reads this weave's crimp low. Counting the bend would read it high.
     assert 0.6 < np.median(found["crimp_percent"]) / np.median(crimp) < 1.05
     starts = np.column_stack([found[f"start_{axis}_voxels"] for axis in "zyx"])
     assert starts == pytest.approx(np.array([paths[y][0] for y in found["yarn"]]), abs=0.01)
