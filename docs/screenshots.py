@@ -134,8 +134,7 @@ class Tour:
         bench.show_step("Review")
         self.press("All in 3D")
         self.shoot("three-d")
-        bench.show_step("Annotate")
-        self.press("To the warp")
+        tasks.turn(session)
         self.two_docks(middle)
         self.viewer.close()
 
