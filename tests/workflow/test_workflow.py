@@ -9,7 +9,8 @@ import pytest
 
 import yarntrack
 from yarntrack import Points, Project, Tracks, YarnTrackError, workflow
-from yarntrack.project import corrections, overlaps
+from yarntrack.project.document import Document
+from yarntrack.project.edits import fixing
 
 # A real process signals itself part-way, so that the test does not depend on timing.
 STOPPED_RUN = """
@@ -80,8 +81,10 @@ def test_pinned_annotations_need_no_seeds(copied, sample):
 def test_corrections_outlive_a_new_run(copied):
     project = Project.open(copied)
     before = project.tracks()
-    project.save_points("deleted", overlaps.trace(project.fabric()[7]))
-    project.save_points("ends", corrections.end_mark(before[9], 40, 1))
+    document = Document(project)
+    document.do(fixing.delete(document.work, 7))
+    document.do(fixing.end(document.work, 9, before[9].position[40 - before[9].first], 1))
+    document.close()
     after = yarntrack.track(project)
     assert 7 not in after and after[9].last == 40 and len(after) == len(before) - 1
 
